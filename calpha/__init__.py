@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 from calpha.errors import CalphaError, DegenerateScoreError, SizeWarning
 
 if TYPE_CHECKING:
-    from calpha.core.distributions import ChiBarSquare
+    from calpha.core.chibar import ChiBarSquare
+    from calpha.inference.power import local_power, sample_size
     from calpha.models.binomial import binomial_test
     from calpha.models.cone import cone_test
     from calpha.models.hazard import hazard_test
@@ -14,7 +15,6 @@ if TYPE_CHECKING:
     from calpha.models.location_scale import location_scale_test
     from calpha.models.panel import panel_slope_test
     from calpha.models.poisson import poisson_test
-    from calpha.models.power import local_power, sample_size
     from calpha.models.regression import regression_test
     from calpha.result import Result
 
@@ -41,19 +41,19 @@ __all__ = [
 
 # Names load on first use, so that `calpha --help` and simulation workers never wait for pandas.
 _MODULES = {
-    "ChiBarSquare": "core.distributions",
+    "ChiBarSquare": "core.chibar",
     "Result": "result",
     "binomial_test": "models.binomial",
     "cone_test": "models.cone",
     "hazard_test": "models.hazard",
     "likelihood_test": "models.likelihood",
-    "local_power": "models.power",
+    "local_power": "inference.power",
     "location_scale_test": "models.location_scale",
     "panel_slope_test": "models.panel",
     "poisson_test": "models.poisson",
     "regression_test": "models.regression",
     "restriction_test": "models.likelihood",
-    "sample_size": "models.power",
+    "sample_size": "inference.power",
 }
 
 

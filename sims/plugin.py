@@ -2,8 +2,8 @@
 
 from calpha.core.distributions import ChiSquare, Normal, Statistic
 from calpha.core.sample import Sample
-from calpha.kernels.arrays import Regressors
 from calpha.kernels.counts import PoissonSample
+from calpha.numerics.arrays import Regressors
 from sims.designs import Design
 
 __all__ = ["ChiSquare", "Design", "Normal", "PoissonSample", "Regressors", "Sample", "Statistic"]

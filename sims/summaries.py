@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.special import bdtr
 
-from calpha.core.linalg import Array
+from calpha.core.sample import critical_rank
+from calpha.numerics.linalg import Array
 from sims.engine.blocks import Block
 from sims.engine.plan import Curve
 
@@ -32,7 +33,7 @@ def critical_value(null: Array, level: float) -> tuple[float, float, float]:
     def from_top(rank: int) -> float:
         return float(null[n - rank]) if 1 <= rank <= n else np.inf if rank < 1 else -np.inf
 
-    return from_top(floor(level * (n + 1) + 1e-9)), from_top(many + 1), from_top(few)
+    return from_top(critical_rank(n, level)), from_top(many + 1), from_top(few)
 
 
 def corrected_share(evidence: Array, bounds: tuple[float, float, float]) -> dict[str, float]:

@@ -5,9 +5,9 @@ from functools import cache
 
 import numpy as np
 
-from calpha.core.linalg import RANK_TOLERANCE, Array, independent_columns
 from calpha.core.score import pairs
 from calpha.errors import CalphaError, DegenerateScoreError
+from calpha.numerics.linalg import RANK_TOLERANCE, Array, independent_columns
 
 MOST_CONSTRAINED = 20
 

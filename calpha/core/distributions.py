@@ -3,14 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from calpha.core.linalg import Array
 from calpha.errors import CalphaError
+from calpha.numerics.linalg import Array
 
 
 class Reference(Protocol):
@@ -59,24 +59,8 @@ class ChiSquare:
         return f"χ²({self.df})"
 
 
-class ChiBarSquare:
-    """The χ̄² distribution: a mixture of χ² distributions, where χ²(0) is a point mass at zero.
-
-    Parameters
-    ----------
-    weights : array_like, shape (..., d + 1)
-        ``weights[..., j]`` is the weight on χ²(j). Leading axes hold a batch of distributions.
-    error : float
-        The standard error of a simulated weight; 0 for exact weights.
-
-    Examples
-    --------
-    >>> law = ChiBarSquare.from_covariance([[1, 0], [0, 1]])
-    >>> law.weights
-    array([0.25, 0.5 , 0.25])
-    >>> print(f"{law.ppf(0.95):.4f} {law.sf(140):.3g}")
-    4.2306 1.13e-31
-    """
+class Mixture:
+    """χ² laws mixed with ``weights`` (..., d + 1). `ChiBarSquare` is its public face."""
 
     def __init__(self, weights: ArrayLike, *, error: float = 0.0) -> None:
         self.weights = np.asarray(weights, dtype=float)
@@ -87,15 +71,8 @@ class ChiBarSquare:
                 "call ChiBarSquare.from_covariance"
             )
 
-    @staticmethod
-    def from_covariance(covariance: ArrayLike, constrained: ArrayLike | None = None) -> "ChiBarSquare":
-        """The null distribution of ``cone_test`` for a score with this covariance."""
-        from calpha.core.limit import LimitExperiment  # which itself needs this class
-
-        return LimitExperiment.checked(None, covariance, constrained).mixture()[0]
-
-    def __getitem__(self, member: int) -> "ChiBarSquare":
-        return ChiBarSquare(self.weights[member], error=self.error)
+    def __getitem__(self, member: int) -> Self:
+        return type(self)(self.weights[member], error=self.error)
 
     def _mix(self, component: Callable[[int, Array], Array], x: Array) -> Array:
         x = np.maximum(x, 0)
@@ -163,6 +140,6 @@ class Statistic:
     def critical_value(self, level: float) -> float:
         """The asymptotic critical value; of the mean mixture, where each data set has its own weights."""
         law = self.distribution
-        if isinstance(law, ChiBarSquare):
-            law = ChiBarSquare(np.nanmean(np.atleast_2d(law.weights), axis=0))
+        if isinstance(law, Mixture):
+            law = Mixture(np.nanmean(np.atleast_2d(law.weights), axis=0))
         return float(law.isf(level))

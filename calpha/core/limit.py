@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from calpha.core import orthant, psd
 from calpha.core.cone import Cone
-from calpha.core.distributions import ChiBarSquare, ChiSquare, Normal, Statistic
-from calpha.core.linalg import Array, cholesky, dot, solve, times
+from calpha.core.distributions import ChiSquare, Mixture, Normal, Statistic
 from calpha.core.score import Score
 from calpha.errors import CalphaError
+from calpha.numerics.linalg import Array, cholesky, dot, solve, times
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,7 @@ class LimitExperiment:
         t[:, kept[:free]] = solve(self.shifts[:, :free, kept[:free]], (self.w - times(self.shifts, t))[:, :free])
         return t
 
-    def mixture(self) -> ChiBarSquare:
+    def mixture(self) -> Mixture:
         """The null distribution of T_n for each data set."""
         R = self.shifts if self.semidefinite else self._constrained_root()
         method, most = (psd, 3) if self.semidefinite else (orthant, orthant.MOST_EXACT)
@@ -120,7 +120,7 @@ class LimitExperiment:
                 "χ̄² weights in this dimension are simulated, which is too slow for a covariance in each "
                 "replication; use fewer regressors, or simulated critical values alone"
             )
-        return ChiBarSquare(np.pad(weights, [(0, 0), (self.w.shape[1] - R.shape[1], 0)]), error=error)
+        return Mixture(np.pad(weights, [(0, 0), (self.w.shape[1] - R.shape[1], 0)]), error=error)
 
     def power(self, t: Array, level: float, gain: float = 1.0) -> float:
         """The local power of the first data set's C(α) test at t, (p,), given ``gain`` times its information.

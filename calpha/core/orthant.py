@@ -9,7 +9,7 @@ from itertools import combinations
 
 import numpy as np
 
-from calpha.core.linalg import Array, dot, inverse, solve, times
+from calpha.numerics.linalg import Array, dot, inverse, solve, times
 
 MOST_EXACT = 8
 DRAWS = 100_000

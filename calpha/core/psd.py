@@ -11,8 +11,8 @@ import numpy as np
 from scipy import special
 
 from calpha.core.cone import covariance_directions
-from calpha.core.linalg import Array, cholesky, dot, inverse, solve, times
 from calpha.core.score import pairs
+from calpha.numerics.linalg import Array, cholesky, dot, inverse, solve, times
 
 MOST_COEFFICIENTS = 5
 DRAWS = 10_000

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
+from math import floor
 from typing import ClassVar
 
 import numpy as np
@@ -10,9 +11,9 @@ import numpy as np
 from calpha.core.cone import Cone
 from calpha.core.distributions import Statistic
 from calpha.core.limit import LimitExperiment
-from calpha.core.linalg import Array
 from calpha.core.score import Score
 from calpha.errors import CalphaError
+from calpha.numerics.linalg import Array
 
 # Numbers in each array of a batch: enough to hide Python's overhead, few enough to stay in the cache.
 BATCH_NUMBERS = 100_000
@@ -59,6 +60,11 @@ class ConeSample(Sample, ABC):
 def at_least(resampled: Array, observed: Array) -> Array:
     """Which resampled values count against rejection. A tie within rounding does."""
     return np.asarray(resampled >= observed - 1e-9 * np.abs(observed))
+
+
+def critical_rank(draws: int, level: float) -> int:
+    """The place from the top of the null draw that a new one exceeds with chance at most ``level``; 0 if none."""
+    return floor(level * (draws + 1) + 1e-9)
 
 
 def batch_sizes(total: int, numbers: int) -> Iterator[int]:

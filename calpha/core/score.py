@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from calpha.core.distributions import Normal, Statistic
-from calpha.core.linalg import Array, solve_matrix, times
+from calpha.numerics.linalg import Array, solve_matrix, times
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ import pandas as pd
 from formulaic import model_matrix
 from formulaic.transforms import TRANSFORMS
 
-from calpha.core.linalg import Array
 from calpha.data.numbers import refuse_disguised_numbers
 from calpha.errors import CalphaError, one_line, unknown
+from calpha.numerics.linalg import Array
 
 _FUNCTIONS = {"sqrt": np.sqrt, "abs": np.abs, "log1p": np.log1p}
 # formulaic's own list of variables misses those inside center(), poly() and the like.

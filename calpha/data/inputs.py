@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from calpha.core.linalg import Array
 from calpha.data.formula import Matrix, as_variable, evaluate, variables
 from calpha.data.model_data import ModelData
 from calpha.errors import CalphaError, unknown
+from calpha.numerics.linalg import Array
 
 LABEL_ROLES = ("entity", "time")
 

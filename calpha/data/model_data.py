@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from calpha.core.linalg import Array, independent_columns
 from calpha.errors import CalphaError, listing, unknown
-from calpha.kernels.arrays import Groups, Regressors
+from calpha.numerics.arrays import Groups, Regressors
+from calpha.numerics.linalg import Array, independent_columns
 
 Names = str | int | Sequence[str | int]
 

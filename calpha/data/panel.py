@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from calpha.core.cone import check_dimension
-from calpha.core.linalg import RANK_TOLERANCE, Array, independent_columns
 from calpha.data.model_data import ModelData, Names
 from calpha.errors import CalphaError, listing
-from calpha.kernels.arrays import Groups
 from calpha.kernels.within import Periods, Within, unit_basis, unit_rank
+from calpha.numerics.arrays import Groups
+from calpha.numerics.linalg import RANK_TOLERANCE, Array, independent_columns
 
 MOST_TIME_EFFECTS = 5000
 

@@ -8,11 +8,11 @@ import numpy as np
 from scipy.special import expit
 
 from calpha.core.distributions import ChiSquare, Normal, Statistic
-from calpha.core.linalg import Array, dot, solve, solve_matrix
 from calpha.core.sample import Sample
 from calpha.core.score import Score
-from calpha.kernels.arrays import Regressors
-from calpha.kernels.newton import Fit, maximise
+from calpha.numerics.arrays import Regressors
+from calpha.numerics.linalg import Array, dot, solve, solve_matrix
+from calpha.numerics.newton import Fit, maximise
 
 
 def fit_poisson(y: Array, X: Regressors, exposure: Array | None, start: Array | None = None) -> Fit:

@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from calpha.core.distributions import ChiSquare, Statistic
-from calpha.core.linalg import Array, dot, solve
 from calpha.core.sample import Sample
 from calpha.core.score import Score
-from calpha.kernels.arrays import Regressors
 from calpha.kernels.counts import fit_poisson
-from calpha.kernels.newton import Fit, maximise
+from calpha.numerics.arrays import Regressors
+from calpha.numerics.linalg import Array, dot, solve
+from calpha.numerics.newton import Fit, maximise
 
 
 def with_row(X: Regressors, row: Array) -> Regressors:

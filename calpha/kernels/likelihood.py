@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from calpha.core.linalg import Array
 from calpha.core.score import pairs
+from calpha.numerics.linalg import Array
 
 LogDensity = Callable[[Array], Array]  # θ (p,) to one value an observation, (n,)
 

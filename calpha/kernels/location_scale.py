@@ -7,11 +7,11 @@ import numpy as np
 
 from calpha.core.cone import Cone
 from calpha.core.distributions import ChiSquare, Statistic
-from calpha.core.linalg import Array
 from calpha.core.sample import ConeSample
 from calpha.core.score import Score
-from calpha.kernels.arrays import Groups, Regressors
 from calpha.kernels.regression import ols_residuals
+from calpha.numerics.arrays import Groups, Regressors
+from calpha.numerics.linalg import Array
 
 
 def location_scale_score(e: Array, units: Groups) -> Score:

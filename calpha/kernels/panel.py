@@ -11,9 +11,9 @@ import numpy as np
 
 from calpha.core.cone import Cone
 from calpha.core.distributions import ChiSquare, Normal, Statistic
-from calpha.core.linalg import Array, dot, inverse, solve
 from calpha.core.sample import ConeSample
 from calpha.core.score import Score, pair_covariance, pairs
+from calpha.numerics.linalg import Array, dot, inverse, solve
 
 
 class PanelFit(NamedTuple):

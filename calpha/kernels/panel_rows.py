@@ -8,11 +8,11 @@ import numpy as np
 
 from calpha.core.cone import Cone
 from calpha.core.distributions import Normal, Statistic
-from calpha.core.linalg import Array, inverse, solve
 from calpha.core.sample import Sample
-from calpha.kernels.arrays import Groups, Regressors
 from calpha.kernels.panel import PanelMoments, delta, quadratic_forms
 from calpha.kernels.within import Within
+from calpha.numerics.arrays import Groups, Regressors
+from calpha.numerics.linalg import Array, inverse, solve
 
 Bootstrap = Literal["parametric", "wild", "block"]
 

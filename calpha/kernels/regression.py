@@ -8,10 +8,10 @@ import numpy as np
 
 from calpha.core.cone import Cone
 from calpha.core.distributions import Statistic
-from calpha.core.linalg import Array, dot
 from calpha.core.sample import ConeSample
 from calpha.core.score import Score
-from calpha.kernels.arrays import Regressors, products
+from calpha.numerics.arrays import Regressors, products
+from calpha.numerics.linalg import Array, dot
 
 Bootstrap = Literal["parametric", "permutation"]
 

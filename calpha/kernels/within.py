@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from calpha.core.linalg import RANK_TOLERANCE, Array
-from calpha.kernels.arrays import Groups
+from calpha.numerics.arrays import Groups
+from calpha.numerics.linalg import RANK_TOLERANCE, Array
 
 
 def unit_basis(columns: Array, units: Groups) -> Array:

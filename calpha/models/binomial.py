@@ -5,9 +5,9 @@ from typing import Any
 from calpha.data.inputs import model_data
 from calpha.data.model_data import Names
 from calpha.errors import CalphaError
+from calpha.inference.conclusion import ConeName, Resampling, Seed
+from calpha.inference.counts import check_counts, check_fit, effects_result, grouped, without_separated
 from calpha.kernels.counts import BinomialSample
-from calpha.models.counts import check_counts, check_fit, effects_result, grouped, without_separated
-from calpha.models.inference import ConeName, Resampling, Seed
 from calpha.result import Result
 
 

@@ -3,7 +3,7 @@
 from numpy.typing import ArrayLike
 
 from calpha.core.limit import LimitExperiment
-from calpha.models.inference import outcomes
+from calpha.inference.conclusion import outcomes
 from calpha.result import Result
 
 

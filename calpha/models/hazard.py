@@ -8,11 +8,11 @@ from calpha.core.cone import Cone
 from calpha.core.limit import LimitExperiment
 from calpha.data.inputs import model_data
 from calpha.errors import CalphaError, check_choice
+from calpha.inference.conclusion import Resampling, Seed, conclude
+from calpha.inference.counts import check_fit, without_separated
+from calpha.inference.slopes import refuse_perfect_fit
 from calpha.kernels.hazard import HazardSample
 from calpha.kernels.regression import ols_residuals
-from calpha.models.counts import check_fit, without_separated
-from calpha.models.inference import Resampling, Seed, conclude
-from calpha.models.slopes import refuse_perfect_fit
 from calpha.result import Heterogeneity, Result
 
 

@@ -8,12 +8,12 @@ import numpy as np
 from calpha.core.cone import check_dimension
 from calpha.core.distributions import ChiSquare, Statistic
 from calpha.core.limit import LimitExperiment
-from calpha.core.linalg import Array, dot, solve
 from calpha.core.score import Score, pairs
 from calpha.errors import CalphaError, DegenerateScoreError, listing
-from calpha.models.inference import ConeName, Resampling, Seed, cone_method, outcomes
-from calpha.models.slopes import identified_cone, rank_notes, varying
-from calpha.models.user_model import OUTER_PRODUCT, Function, UserModel
+from calpha.inference.conclusion import ConeName, Resampling, Seed, cone_method, outcomes
+from calpha.inference.slopes import identified_cone, rank_notes, varying
+from calpha.inference.user_model import OUTER_PRODUCT, Function, UserModel
+from calpha.numerics.linalg import Array, dot, solve
 from calpha.result import Heterogeneity, Result
 
 # The share of a score's variance that must outlast the projection. Numerical derivatives leave about 1e-13.

@@ -7,10 +7,10 @@ import numpy as np
 from calpha.core.cone import Cone
 from calpha.data.inputs import model_data, panel_index
 from calpha.errors import CalphaError
+from calpha.inference.conclusion import ConeName, Resampling, Seed, conclude, cone_method
+from calpha.inference.diagnostics import non_normal_within
+from calpha.inference.slopes import refuse_perfect_fit
 from calpha.kernels.location_scale import LocationScaleSample
-from calpha.models.diagnostics import non_normal_within
-from calpha.models.inference import ConeName, Resampling, Seed, conclude, cone_method
-from calpha.models.slopes import refuse_perfect_fit
 from calpha.result import Heterogeneity, Result
 
 

@@ -7,18 +7,18 @@ import numpy as np
 
 from calpha.core.cone import Cone
 from calpha.core.distributions import Statistic
-from calpha.core.linalg import Array
 from calpha.data.inputs import model_data, panel_index
 from calpha.data.model_data import Names
 from calpha.data.panel import Panel, prepare_panel
 from calpha.errors import CalphaError
+from calpha.inference.conclusion import ConeName, Resampling, Seed, conclude, cone_method
+from calpha.inference.diagnostics import panel_departures
+from calpha.inference.slopes import identified_cone, refuse_perfect_fit, varying
 from calpha.kernels.panel import PanelMoments, attenuation, swamy
 from calpha.kernels.panel_rows import Bootstrap, PanelSample
 from calpha.kernels.regression import ols_residuals
 from calpha.kernels.within import unit_basis, unit_rank
-from calpha.models.diagnostics import panel_departures
-from calpha.models.inference import ConeName, Resampling, Seed, conclude, cone_method
-from calpha.models.slopes import identified_cone, refuse_perfect_fit, varying
+from calpha.numerics.linalg import Array
 from calpha.result import Heterogeneity, Result
 
 ERRORS = {

@@ -8,13 +8,13 @@ import numpy as np
 
 from calpha.core.cone import Cone
 from calpha.core.limit import LimitExperiment
-from calpha.core.linalg import Array
 from calpha.data.inputs import model_data
 from calpha.data.model_data import ModelData, Names
 from calpha.errors import CalphaError, check_choice
+from calpha.inference.conclusion import ConeName, Resampling, Seed, conclude
+from calpha.inference.counts import check_counts, check_fit, effects_result, grouped, without_separated
 from calpha.kernels.counts import PoissonSample
-from calpha.models.counts import check_counts, check_fit, effects_result, grouped, without_separated
-from calpha.models.inference import ConeName, Resampling, Seed, conclude
+from calpha.numerics.linalg import Array
 from calpha.result import Heterogeneity, Result
 
 MOST_WRITTEN_OUT = 5_000_000

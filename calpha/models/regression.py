@@ -7,10 +7,10 @@ import numpy as np
 from calpha.data.inputs import model_data
 from calpha.data.model_data import Names
 from calpha.errors import CalphaError
+from calpha.inference.conclusion import ConeName, Resampling, Seed, conclude, cone_method
+from calpha.inference.diagnostics import non_normal
+from calpha.inference.slopes import identified_cone, rank_notes, refuse_perfect_fit, varying, whiten
 from calpha.kernels.regression import Bootstrap, RegressionSample, centred_products, ols_residuals, squares_sd
-from calpha.models.diagnostics import non_normal
-from calpha.models.inference import ConeName, Resampling, Seed, conclude, cone_method
-from calpha.models.slopes import identified_cone, rank_notes, refuse_perfect_fit, varying, whiten
 from calpha.result import Heterogeneity, Result
 
 

@@ -7,9 +7,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from calpha.core.linalg import Array
 from calpha.core.sample import Sample
 from calpha.errors import CalphaError
+from calpha.numerics.linalg import Array
 
 Draw = Callable[[np.random.Generator, int], Sample]
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import gammaln
 
-from calpha.core.linalg import Array
-from calpha.kernels.arrays import Groups
+from calpha.numerics.arrays import Groups
+from calpha.numerics.linalg import Array
 
 SLOTS = 2048  # a power of two, so that random bits pick one
 

@@ -8,9 +8,9 @@ from scipy.special import expit
 
 from calpha.core.cone import Cone
 from calpha.core.sample import Sample
-from calpha.kernels.arrays import Groups, Regressors
 from calpha.kernels.counts import BinomialSample, PoissonSample
 from calpha.kernels.effects import EffectsSample
+from calpha.numerics.arrays import Groups, Regressors
 from sims.designs.base import Design, Draw, require, require_regressors, with_constant
 from sims.designs.laws import Dependence, Mixing, covariance_entries, draw_coefficients
 

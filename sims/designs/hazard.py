@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 
 from calpha.core.sample import Sample
-from calpha.kernels.arrays import Regressors
 from calpha.kernels.hazard import HazardSample
+from calpha.numerics.arrays import Regressors
 from sims.designs.base import Design, Draw, require, require_regressors, with_constant
 from sims.designs.laws import Mixing, draw_mixing
 

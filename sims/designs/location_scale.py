@@ -6,8 +6,8 @@ import numpy as np
 
 from calpha.core.cone import Cone
 from calpha.core.sample import Sample
-from calpha.kernels.arrays import Groups, Regressors
 from calpha.kernels.location_scale import LocationScaleSample
+from calpha.numerics.arrays import Groups, Regressors
 from sims.designs.base import Design, Draw, require, require_regressors, with_constant
 from sims.designs.laws import Dependence, Errors, Mixing, covariance_entries, draw_coefficients, draw_errors
 

@@ -6,12 +6,12 @@ from typing import Literal
 import numpy as np
 
 from calpha.core.cone import Cone
-from calpha.core.linalg import Array
 from calpha.core.sample import Sample
-from calpha.kernels.arrays import Groups
 from calpha.kernels.panel import PanelMoments, attenuation, draw_moments
 from calpha.kernels.panel_rows import Bootstrap, PanelSample
 from calpha.kernels.within import Periods, Within, unit_basis
+from calpha.numerics.arrays import Groups
+from calpha.numerics.linalg import Array
 from sims.designs.base import Design, Draw, require, require_regressors
 from sims.designs.laws import (
     Dependence,

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from calpha.core.distributions import Normal
-from calpha.core.linalg import Array
 from calpha.core.sample import Sample
-from calpha.kernels.arrays import Regressors
 from calpha.kernels.counts import PoissonSample
+from calpha.numerics.arrays import Regressors
+from calpha.numerics.linalg import Array
 from sims.designs.base import Design, Draw, require, require_regressors, with_constant
 from sims.designs.count_table import CountTable
 from sims.designs.laws import TWO_POINT_CHANCES, TWO_POINTS, Mixing, draw_mixing, lowest

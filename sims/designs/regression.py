@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from calpha.core.cone import Cone
-from calpha.core.linalg import Array
 from calpha.core.sample import Sample
-from calpha.kernels.arrays import Regressors
 from calpha.kernels.regression import Bootstrap, RegressionSample, centred_products
+from calpha.numerics.arrays import Regressors
+from calpha.numerics.linalg import Array
 from sims.designs.base import Design, Draw, require, require_regressors, with_constant
 from sims.designs.laws import Dependence, Errors, Mixing, covariance_entries, draw_errors, draw_mixing
 

@@ -11,9 +11,9 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from calpha.core.distributions import Statistic
-from calpha.core.linalg import Array
 from calpha.core.sample import Sample, at_least, batch_sizes, keep_freed_memory
 from calpha.errors import CalphaError, one_line
+from calpha.numerics.linalg import Array
 from sims.designs.base import Design, Draw
 from sims.engine.fingerprint import module_code, own_code
 from sims.engine.streams import fixed_stream, identity, stream

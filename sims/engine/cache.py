@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from calpha.core.linalg import Array
+from calpha.numerics.linalg import Array
 from sims.engine.blocks import Block
 from sims.files import writable_folder, write_files
 

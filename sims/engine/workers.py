@@ -13,8 +13,8 @@ from importlib.util import find_spec
 from joblib import Parallel, delayed, parallel_config
 from tqdm import tqdm
 
-from calpha.core.linalg import Array
 from calpha.errors import CalphaError, check_choice, one_line
+from calpha.numerics.linalg import Array
 from sims.config.schema import BackendConfig
 from sims.designs.base import require
 from sims.engine.blocks import Block, run_block

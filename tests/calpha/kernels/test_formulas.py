@@ -7,10 +7,10 @@ import statsmodels.api as sm
 from scipy import stats
 
 import calpha
-from calpha.kernels.arrays import Groups, Regressors
 from calpha.kernels.counts import fit_poisson
 from calpha.kernels.hazard import censoring_times, frailty_score
 from calpha.kernels.panel_rows import recolour
+from calpha.numerics.arrays import Groups, Regressors
 from sims.designs.effects import Effects
 from sims.designs.hazard import Hazard
 from sims.designs.location_scale import LocationScale

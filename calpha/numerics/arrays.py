@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from calpha.core.linalg import Array, times
 from calpha.core.score import pairs
+from calpha.numerics.linalg import Array, times
 
 
 @dataclass(frozen=True)

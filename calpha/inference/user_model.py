@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from calpha.core.linalg import Array
 from calpha.core.score import pairs
 from calpha.errors import CalphaError, SizeWarning, unknown
 from calpha.kernels.likelihood import contributions, derivatives, difference_steps
+from calpha.numerics.linalg import Array
 
 Function = Callable[[Any, Any], Any]
 BATCHES = 20  # of simulations, for the jackknife

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calpha.core.linalg import Array, dot, solve
+from calpha.numerics.linalg import Array, dot, solve
 
 # The squared length, in standard errors, of the last step. Convergence is quadratic, so the error that
 # remains after that step is about this many standard errors.

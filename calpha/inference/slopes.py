@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from calpha.core.cone import Cone, check_dimension, covariance_directions
-from calpha.core.linalg import Array, independent_columns
 from calpha.core.score import pairs
 from calpha.errors import CalphaError, listing
+from calpha.numerics.linalg import Array, independent_columns
 
 
 def whiten(x: Array) -> tuple[Array, Array]:

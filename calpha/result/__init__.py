@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from calpha.core.limit import LimitExperiment
-from calpha.core.linalg import Array
 from calpha.core.score import pairs
+from calpha.numerics.linalg import Array
 
 LEVEL = 0.05
 

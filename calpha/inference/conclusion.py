@@ -2,17 +2,16 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from math import floor
 from typing import Any, Literal, get_args
 
 import numpy as np
 
-from calpha.core.distributions import ChiBarSquare, ChiSquare, Statistic
+from calpha.core.distributions import ChiSquare, Mixture, Statistic
 from calpha.core.limit import LimitExperiment
-from calpha.core.linalg import Array
-from calpha.core.sample import Sample, at_least, batch_sizes, keep_freed_memory
+from calpha.core.sample import Sample, at_least, batch_sizes, critical_rank, keep_freed_memory
 from calpha.data.model_data import ModelData
 from calpha.errors import CalphaError, check_choice
+from calpha.numerics.linalg import Array
 from calpha.result import LEVEL, Outcome, Result
 
 Seed = int | np.random.Generator | np.random.SeedSequence | None
@@ -79,7 +78,7 @@ def outcomes(statistics: Mapping[str, Statistic], draws: Mapping[str, Array]) ->
             tests[name] = _resampled(tests[name], statistic.evidence[0], null[np.isfinite(null)])
             if tests[name].n_resamples < len(null):
                 notes.append(f"{name} leaves out {len(null) - tests[name].n_resamples:,} resamples that failed")
-        elif isinstance(statistic.distribution, ChiBarSquare) and statistic.distribution.error:
+        elif isinstance(statistic.distribution, Mixture) and statistic.distribution.error:
             error = statistic.distribution.error
             notes.append(f"the χ̄² weights are simulated; the p-value's standard error is at most {error:.2g}")
     return tests, notes
@@ -94,14 +93,14 @@ def _asymptotic(statistic: Statistic) -> Outcome:
         critical_value=statistic.critical_value(LEVEL),
         asymptotic_pvalue=pvalue,
         df=int(law.df) if isinstance(law, ChiSquare) else None,
-        weights=tuple(law.weights.ravel().tolist()) if isinstance(law, ChiBarSquare) else None,
+        weights=tuple(law.weights.ravel().tolist()) if isinstance(law, Mixture) else None,
     )
 
 
 def _resampled(outcome: Outcome, observed: Array, null: Array) -> Outcome:
     """The observed value counts as one of the draws."""
     beyond = at_least(null, observed).sum()
-    rank = floor(LEVEL * (len(null) + 1) + 1e-9)
+    rank = critical_rank(len(null), LEVEL)
     sides = ", two-sided" if "two-sided" in outcome.distribution else ""
     return replace(
         outcome,

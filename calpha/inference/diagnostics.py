@@ -7,9 +7,9 @@ heterogeneity does not set them off.
 import numpy as np
 from scipy.special import stdtrit
 
-from calpha.core.linalg import Array
-from calpha.kernels.arrays import Groups
 from calpha.kernels.within import Periods, Within, unit_basis, unit_rank
+from calpha.numerics.arrays import Groups
+from calpha.numerics.linalg import Array
 
 
 def _plainly_nonzero(terms: Array, variance: float = np.inf) -> bool:

@@ -1,0 +1,1 @@
+"""The steps between a sample and a result: resampling, checks of assumptions, influence and power."""
