@@ -6,7 +6,6 @@ import os
 import re
 import sys
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -62,8 +61,7 @@ MODELS = {
     "binomial": ("binomial_test", "extra-binomial variation", f"--trials --entity {SLOPES}"),
     "hazard": ("hazard_test", "frailty in durations", "--event --baseline"),
 }
-PANELS = ("location-scale", "panel")
-COLUMN_OPTIONS = ("exposure", "weights", "trials", "event", "entity", "time")
+READING = ("sheet", "decimal", "encoding", "missing")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -79,10 +77,10 @@ def _parser() -> argparse.ArgumentParser:
         command = models.add_parser(
             name, help=about, description=f"Test for {about}.", argument_default=argparse.SUPPRESS, allow_abbrev=False
         )
-        command.add_argument("file", metavar="FILE", type=Path, help="CSV, TSV, Excel, Stata .dta or Parquet")
+        command.add_argument("file", metavar="FILE", type=Path, help="CSV, TSV, Excel, Stata, SPSS or Parquet")
         command.add_argument("formula", metavar="FORMULA", help="such as 'y ~ x + log(z) + C(group)'")
         for flag in [*flags.split(), "--resamples", "--seed"]:
-            command.add_argument(flag, **OPTIONS[flag], required=flag == "--entity" and name in PANELS)
+            command.add_argument(flag, **OPTIONS[flag])
         if name == "location-scale":  # accepted so that one command line serves both panel tests
             command.add_argument("--time", dest="unused", metavar="COL", help="ignored: the order does not matter")
         command.add_argument("--json", action="store_true", help="print the result as JSON")
@@ -90,39 +88,34 @@ def _parser() -> argparse.ArgumentParser:
         reading.add_argument("--sheet", help="the sheet of a workbook")
         reading.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
         reading.add_argument("--encoding", help="such as cp1251")
+        reading.add_argument("--missing", metavar="A,B", type=_names, help="further marks of a missing value")
     return parser
 
 
 def _run(options: dict[str, Any]) -> str:
-    from calpha.data.columns import Request
-    from calpha.data.files import read_table
-    from calpha.data.formula import mentioned, uses_dot
+    from calpha.data.readers import DataFile
 
     test = getattr(calpha, MODELS[options.pop("model")][0])
-    path, formula, as_json = options.pop("file"), options.pop("formula"), options.pop("json", False)
+    formula, as_json = options.pop("formula"), options.pop("json", False)
     options.pop("unused", None)
-    variables = [*mentioned(formula), *(options[key] for key in COLUMN_OPTIONS if key in options and key != "entity")]
-    for term in options.get("controls", []):
-        variables += [term, *mentioned(term)]
-    entity = [options["entity"]] if "entity" in options else []
-    request = Request(
-        names={*variables, *entity},
-        labels=set(entity) - set(variables),
-        coded=[*mentioned(formula.partition("~")[0]), options.get("event", "")],
-        everything=uses_dot(formula),
-        **{key: options.pop(key, None) for key in ("sheet", "decimal", "encoding")},
-    )
-    table, notes = read_table(path, request)
-    result = test(formula, table, **options)
-    result = replace(result, notes=(*notes, *result.notes))
+    file = DataFile(options.pop("file"), **{key: options.pop(key) for key in READING if key in options})
+    result = test(formula, file, **options)
     return str(result.to_json() if as_json else result)
+
+
+def _joined(arguments: Sequence[str]) -> list[str]:
+    """argparse would take the marks in --missing -99,-98 for a flag."""
+    joined: list[str] = []
+    for argument in arguments:
+        joined.append(f"{joined.pop()}={argument}" if joined[-1:] == ["--missing"] else argument)
+    return joined
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack Greek letters
     try:
-        print(_run(vars(_parser().parse_args(arguments))), flush=True)
+        print(_run(vars(_parser().parse_args(_joined(sys.argv[1:] if arguments is None else arguments)))), flush=True)
     except CalphaError as error:
         print(f"calpha: {error}", file=sys.stderr)
         return 2

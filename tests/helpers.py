@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 from scipy import stats
 
 
@@ -38,3 +39,8 @@ def assert_rate(rejected, expected):
 
 def draw(design, size, seed=0):
     return design.sampler(np.random.default_rng(seed))(np.random.default_rng(seed + 1), size)
+
+
+def assert_same(one, other, rel=1e-6):
+    assert statistics(one) == pytest.approx(statistics(other), rel=rel, abs=1e-8)
+    assert one.pvalue == pytest.approx(other.pvalue, rel=10 * rel)

@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from calpha.core.score import pairs
 from calpha.errors import CalphaError, DegenerateScoreError
+from calpha.numerics.arrays import pairs
 from calpha.numerics.linalg import RANK_TOLERANCE, Array, independent_columns
 
 MOST_CONSTRAINED = 20
@@ -59,8 +59,8 @@ class Cone:
         alive = length > 1e-10 * sd.max(initial=0) * np.linalg.norm(generators, axis=0)
         if not alive.any():
             raise DegenerateScoreError(
-                "the second-order score is a combination of the nuisance scores (Assumption 1(4) fails), "
-                "so these data cannot tell this heterogeneity from a change in the model's own parameters"
+                "these data cannot tell this heterogeneity from a change in the model's own parameters; "
+                "the test needs a regressor with more distinct values, or rows in groups"
             )
         unit = white / np.where(alive, length, np.inf)
         free, edges = _edges(unit, np.flatnonzero(alive & ~constrained), np.flatnonzero(alive & constrained))

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from calpha.core.cone import covariance_directions
-from calpha.core.score import pairs
+from calpha.numerics.arrays import pairs
 from calpha.numerics.linalg import Array, cholesky, dot, inverse, solve, times
 
 MOST_COEFFICIENTS = 5

@@ -1,11 +1,11 @@
 """Steps one and two: a second-order score, and the projection that frees it of nuisance parameters."""
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
 from calpha.core.distributions import Normal, Statistic
+from calpha.numerics.arrays import pairs
 from calpha.numerics.linalg import Array, solve_matrix, times
 
 
@@ -33,13 +33,6 @@ class Score:
     def z(self, coordinate: int = 0) -> Statistic:
         """One coordinate over its standard deviation: the one-sided Z_n of Theorem 2."""
         return Statistic(self.value[:, coordinate] / np.sqrt(self.covariance[:, coordinate, coordinate]), Normal())
-
-
-@cache
-def pairs(k: int, correlated: bool = True) -> tuple[Array, Array]:
-    """Rows and columns of the distinct entries of a symmetric k × k matrix, the diagonal first."""
-    a, b = np.triu_indices(k if correlated else 0, 1)
-    return np.r_[np.arange(k), a], np.r_[np.arange(k), b]
 
 
 def pair_covariance(AA: Array) -> Array:

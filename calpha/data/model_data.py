@@ -6,8 +6,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from calpha.data.periods import Timeline
 from calpha.errors import CalphaError, listing, unknown
 from calpha.numerics.arrays import Groups, Regressors
+from calpha.numerics.factor import qr, quick_qr
 from calpha.numerics.linalg import Array, independent_columns
 
 Names = str | int | Sequence[str | int]
@@ -15,7 +17,11 @@ Names = str | int | Sequence[str | int]
 
 @dataclass(frozen=True)
 class ModelData:
-    """y (n,), X (n, k), and further columns by role, such as "exposure" or "entity". All are finite."""
+    """y (n,), X (n, k), and further columns by role, such as "exposure". All are finite.
+
+    The roles "row", "entity" and "time" are positions in ``index``, ``units`` and ``periods``, which hold the
+    user's labels. ``random`` and ``correlated`` are what a formula's (1 + x | g) asks for.
+    """
 
     y: Array
     X: Array
@@ -23,8 +29,16 @@ class ModelData:
     names: list[str]
     terms: Mapping[str, list[str]]
     extra: Mapping[str, Array]
+    index: pd.Index
+    units: pd.Index | None = None
+    periods: Timeline | None = None
     dropped: Mapping[str, int] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    formula: str | None = None
+    random: Names | None = None
+    correlated: bool = True
+    factors: tuple[Array, Array] | None = None  # Q and R of X, once known
 
     @property
     def nobs(self) -> int:
@@ -33,7 +47,7 @@ class ModelData:
 
     def rows(self, which: Array) -> "ModelData":
         extra = {role: values[which] for role, values in self.extra.items()}
-        return replace(self, y=self.y[which], X=self.X[which], extra=extra)
+        return replace(self, y=self.y[which], X=self.X.T[:, which].copy().T, extra=extra, factors=None)
 
     def without(self, rows: Array, reason: str) -> "ModelData":
         """Drop the rows of a mask. ``reason`` follows their count: "3 with zero exposure"."""
@@ -56,11 +70,15 @@ class ModelData:
     def columns(self, kept: Sequence[int], reason: str = "") -> "ModelData":
         """Keep these columns of X. With a ``reason``, a note names the others."""
         lost = [name for j, name in enumerate(self.names) if j not in kept]
-        data = replace(self, X=self.X[:, kept], names=[self.names[j] for j in kept])
+        if list(kept) == list(range(len(self.names))):
+            return self
+        data = replace(self, X=self.X.T[kept].T, names=[self.names[j] for j in kept], factors=None)
         return data.noting(f"left out as {reason}: {listing(lost)}") if lost and reason else data
 
     def full_rank(self) -> "ModelData":
         """Leave out each column that the earlier ones explain, as R does."""
+        if len(self.y) > len(self.names) and (factors := self.factors or quick_qr(self.X.T)):
+            return replace(self, factors=factors)
         constant = self.constant
         intercept = np.flatnonzero(constant & (self.X[0] != 0))[:1].tolist()
         # Beside an intercept only the variation counts, so a large mean does not pass for collinearity.
@@ -68,12 +86,13 @@ class ModelData:
         kept = sorted(intercept + (independent_columns(varying) if self.names else []))
         if len(self.y) <= len(kept) and "weights" not in self.extra:
             raise CalphaError(f"the model is a perfect fit: it has as many coefficients as usable rows, {len(self.y)}")
-        return self if len(kept) == len(self.names) else self.columns(kept, "collinear")
+        model = self.columns(kept, "collinear")
+        return replace(model, factors=qr(model.X.T))
 
     def orthonormal(self) -> tuple[Regressors, Array]:
         """Q and R with X = Q'R. The kernels work on Q, so the scale of a regressor cannot hurt them."""
-        Q, R = np.linalg.qr(self.X)
-        return Regressors(np.ascontiguousarray(Q.T)), R
+        Q, R = self.factors or qr(self.X.T)
+        return Regressors(Q), R
 
     def coefficients(self, R: Array, on_q: Array) -> dict[str, float]:
         return dict(zip(self.names, np.linalg.solve(R, on_q).tolist(), strict=True))
@@ -100,16 +119,32 @@ class ModelData:
             raise CalphaError("there is no slope to test; add a regressor that varies, or name one in `random`")
         return [self.names.index(name) for name in dict.fromkeys(chosen)]
 
-    def by_entity(self, within: Array | None = None) -> tuple["ModelData", Groups]:
-        """The rows sorted by entity, and then by ``within``, with the entities' sizes."""
-        codes, labels = pd.factorize(self.extra["entity"])
-        if len(labels) < 2:
+    def asked(self, random: Names | None, correlated: bool) -> tuple[Names | None, bool]:
+        """The options of these names, joined with what the formula asks for."""
+        if self.random is not None and random is not None:
+            raise CalphaError("the formula already says which coefficients are random, so leave `random` out")
+        return self.random if random is None else random, correlated and self.correlated
+
+    def by_entity(self) -> tuple["ModelData", Groups]:
+        """The rows sorted by unit and then by period, with the units' sizes."""
+        sizes = np.bincount(self.extra["entity"])
+        if np.count_nonzero(sizes) < 2:
             raise CalphaError("the data have a single unit; heterogeneity across units needs at least two")
-        # Sorting the labels as text gives a file and a frame the same order, and so the same resamples.
-        codes = np.argsort(np.argsort(np.asarray(labels).astype(str), kind="stable"))[codes]
-        order = np.argsort(codes, kind="stable") if within is None else np.lexsort((within, codes))
-        return self.rows(order), Groups(np.bincount(codes))
+        keys = self.extra["entity"]
+        if self.periods is not None:
+            keys = keys * len(self.periods.labels) + self.extra["time"]
+        if (keys[1:] >= keys[:-1]).all():
+            return self, Groups(sizes[sizes > 0])
+        order = np.argsort(keys, kind="stable")
+        factors = self.factors and (self.factors[0].take(order, axis=1), self.factors[1])
+        return replace(self.rows(order), factors=factors), Groups(sizes[sizes > 0])
+
+    def labels(self, groups: Groups | None) -> pd.Index:
+        """The user's label of each group, or else of each row."""
+        if groups is None or self.units is None:
+            return self.index[self.extra["row"]]
+        return self.units[self.extra["entity"][groups.starts]]
 
 
 def _bare(name: object) -> str:
-    return "".join(str(name).replace("`", "").split())
+    return "".join(str(name).replace("`", "").replace("^", "**").split())

@@ -1,10 +1,19 @@
-"""Numbers written as text: decimal marks, thousands separators and missing values."""
+"""Numbers written as text: decimal marks, thousands separators and the marks of a missing value."""
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from calpha.errors import CalphaError
+from calpha.numerics.linalg import Array
 
+TEXT = pd.StringDtype("pyarrow")
+# What programs write for a missing value, in lower case.
 MISSING = ["", ".", "na", "n/a", "#n/a", "nan", "null", "<na>"]
+# What statistical offices, Stata and SPSS write in a column of numbers. Some offices use a dash for zero.
+DASHES = "[-–—]{1,3}"
+MARKS = rf"\.{{2,4}}|…|:(?: ?[a-z]{{1,3}})?|{DASHES}|\.[a-z]|n\.[ad]\.?|#null!|[(\[](?:[a-z]|na)[)\]]|x|\*{{1,3}}|·"
 # Typographic spaces, the minus sign, the Swiss thousands mark, and full-width digits and signs.
 _LOOK_ALIKES = {0xA0: " ", 0x202F: " ", 0x2009: " ", 0x2212: "-", 0x2019: "'"} | {
     0xFF00 + offset: chr(0x20 + offset) for offset in range(0x0B, 0x1A)
@@ -14,52 +23,67 @@ _LOOK_ALIKES = {0xA0: " ", 0x202F: " ", 0x2009: " ", 0x2212: "-", 0x2019: "'"} |
 def _pattern(decimal: str) -> str:
     thousands = "[, ']" if decimal == "." else "[. ']"
     whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:{thousands}\d{{2,3}})*{thousands}\d{{3}})"
-    number = rf"[+-]?(?:(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?|[iI]nf(?:inity)?)"
+    number = rf"[+-]?(?:(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?|(?i:inf(?:inity)?))"
     return number.replace(r"\d", "[0-9]")
 
 
-def clean(cells: pd.Series) -> pd.Series:
-    """Trimmed text, with every way of writing a missing value made one."""
-    text = cells.astype("string[pyarrow]")
+def plain(cells: pd.Series) -> Array | None:
+    """The numbers of a column that is written as programs write them, or else None. This is the quick way."""
+    text = pa.array(cells.array)
+    for marks in ([], ["", "NA", "."]):
+        try:
+            known = pc.if_else(pc.is_in(text, pa.array(marks, text.type)), None, text) if marks else text
+            return np.asarray(pc.cast(known, pa.float64()).to_numpy(zero_copy_only=False))
+        except pa.ArrowInvalid:
+            continue
+    return None
+
+
+def trimmed(cells: pd.Series) -> pd.Series:
+    text = cells.astype(TEXT)
     if text.str.contains("[^ -~]").any():
         text = text.str.translate(_LOOK_ALIKES)
-    text = text.str.strip()
-    return text.mask(text.str.lower().isin(MISSING))
+    return text.str.strip()
+
+
+def matches(text: pd.Series, pattern: str) -> pd.Series:
+    return text.astype(TEXT).str.fullmatch(f"(?:{pattern})").fillna(False).astype(bool)
 
 
 def fits(text: pd.Series, decimal: str) -> pd.Series:
-    """Which cells are numbers under this decimal mark. Missing cells are left out."""
-    return text.dropna().str.fullmatch(_pattern(decimal)).astype(bool)
+    """Which cells are numbers under this decimal mark."""
+    return matches(text, _pattern(decimal))
+
+
+def is_number(text: pd.Series) -> pd.Series:
+    return fits(text, ".") | fits(text, ",")
 
 
 def decimal_marks(text: pd.Series) -> set[str]:
-    """The decimal marks under which the whole column is numbers."""
+    """The decimal marks under which all these cells are numbers."""
     return {decimal for decimal in ".," if fits(text, decimal).all()}
 
 
-def parse(text: pd.Series, decimal: str) -> pd.Series:
-    digits = text.str.replace("[, ']" if decimal == "." else "[. ']", "", regex=True)
-    return digits.str.replace(",", ".").str.lstrip("+").astype("float64[pyarrow]").astype(float)
+def parse(text: pd.Series, decimal: str) -> Array:
+    digits = text.astype(TEXT).str.replace("[, ']" if decimal == "." else "[. ']", "", regex=True)
+    values = pc.cast(pa.array(digits.str.replace(",", ".").str.lstrip("+").array), pa.float64())
+    return np.asarray(values.to_numpy(zero_copy_only=False))
 
 
-def refuse_disguised_numbers(name: str, column: pd.Series) -> None:
+def refuse_disguised(name: str, column: pd.Series) -> None:
     """Stop a text column that holds numbers from passing for a factor."""
-    values = column.dropna().drop_duplicates().astype("string[pyarrow]").str.translate(_LOOK_ALIKES).str.strip()
+    values = trimmed(column.dropna().drop_duplicates())
     point, comma = fits(values, "."), fits(values, ",")
     number = point | comma
     as_factor = f"write C({name if name.isidentifier() else f'`{name}`'}) if it is a factor"
     if number.any() and not number.all():
-        word = values[~number]
         raise CalphaError(
-            f"column {name!r} holds numbers and also the text {word.iloc[0]!r} ({_place(word)}); "
-            f"correct or empty that cell, or {as_factor}"
+            f"column {name!r} holds numbers and also the text {_first(values[~number])}; "
+            f"correct or empty that cell, name it with --missing, or {as_factor}"
         )
     if number.any() and not (point.all() or comma.all()):
-        raise CalphaError(
-            f"column {name!r} mixes decimal marks: {values[~comma].iloc[0]!r} ({_place(values[~comma])}) "
-            f"and {values[~point].iloc[0]!r} ({_place(values[~point])})"
-        )
-    decorated = values.str.fullmatch(r"[-+($€£¥ ]*\d[\d.,' ]*[%)$€£¥ ]*|[-+]?\d+[.,]\d+ ?[a-zA-Z/]+")
+        raise CalphaError(f"column {name!r} mixes decimal marks: {_first(values[~comma])} and {_first(values[~point])}")
+    decorated = matches(values, r"[-+($€£¥ ]*\d[\d.,' ]*[%)$€£¥ ]*|[-+]?\d+[.,]\d+ ?[a-zA-Z/]+")
     if number.any() or decorated.mean() > 0.5:
         raise CalphaError(
             f"column {name!r} holds numbers as text, such as {values.iloc[0]!r}; "
@@ -67,5 +91,5 @@ def refuse_disguised_numbers(name: str, column: pd.Series) -> None:
         )
 
 
-def _place(values: pd.Series) -> str:
-    return f"row {values.index[0]}"
+def _first(values: pd.Series) -> str:
+    return f"{values.iloc[0]!r} (row {values.index[0]})"

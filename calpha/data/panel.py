@@ -3,16 +3,15 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
+from calpha import limits
 from calpha.core.cone import check_dimension
 from calpha.data.model_data import ModelData, Names
+from calpha.data.rows import refuse_duplicates
 from calpha.errors import CalphaError, listing
 from calpha.kernels.within import Periods, Within, unit_basis, unit_rank
 from calpha.numerics.arrays import Groups
-from calpha.numerics.linalg import RANK_TOLERANCE, Array, independent_columns
-
-MOST_TIME_EFFECTS = 5000
+from calpha.numerics.linalg import RANK_TOLERANCE, independent_columns
 
 
 @dataclass(frozen=True)
@@ -24,7 +23,11 @@ class Panel:
     within: Within
     random: int
     periods: Periods | None
-    ordered: bool  # whether the order of the periods is known
+
+    @property
+    def doubt(self) -> str | None:
+        """Why the order of the periods is not known; None if it is."""
+        return self.raw.periods.doubt if self.raw.periods else "`time` is not given"
 
 
 def prepare_panel(model: ModelData, random: Names | None, time_effects: bool, cce: bool) -> Panel:
@@ -35,7 +38,8 @@ def prepare_panel(model: ModelData, random: Names | None, time_effects: bool, cc
         raise CalphaError("time effects and cross-sectional averages need the `time` column")
     model = model.columns(np.flatnonzero(~model.constant).tolist())
     while True:  # dropping a unit changes the averages and the ranks, so look again
-        model, units, periods, ordered = _sorted(model)
+        model, units = model.by_entity()
+        periods = _periods(model)
         within = _within(model, units, periods, time_effects, cce)
         y, *x = within.residuals(np.vstack([model.y, model.X.T]))
         X = np.reshape(x, model.X.T.shape).T
@@ -70,35 +74,15 @@ def prepare_panel(model: ModelData, random: Names | None, time_effects: bool, cc
 
     order = chosen + [j for j in range(len(model.names)) if j not in chosen]
     raw = model.columns(order)
-    return Panel(raw, replace(raw, y=y, X=X[:, order]), within, k, periods, ordered)
+    return Panel(raw, replace(raw, y=y, X=X.T[order].T, factors=None), within, k, periods)
 
 
-def _sorted(model: ModelData) -> tuple[ModelData, Groups, Periods | None, bool]:
-    if "time" not in model.extra:
-        return *model.by_entity(), None, False
-    codes, ordered = _period_codes(model.extra["time"])
-    model, units = replace(model, extra={**model.extra, "period": codes}).by_entity(codes)
-    codes = model.extra["period"]
-    repeated = np.flatnonzero((codes == np.roll(codes, 1)) & (units.position > 0))
-    if len(repeated):
-        entity, time = (str(model.extra[role][repeated[0]]).removesuffix(".0") for role in ("entity", "time"))
-        raise CalphaError(f"the data have {len(repeated):,} duplicate (entity, time) pairs, such as ({entity}, {time})")
-    return model, units, Periods(codes), ordered
-
-
-def _period_codes(time: Array) -> tuple[Array, bool]:
-    """Periods numbered from 0, and whether that is their order in time.
-
-    Text has a known order if it is one prefix and a number (w1, w2, w10), or starts with the year (2001Q3).
-    """
-    codes, labels = pd.factorize(time)
-    keys, ordered = pd.Series(labels), True
-    if pd.api.types.infer_dtype(keys) in ("string", "mixed", "mixed-integer"):
-        text = keys.astype(str)
-        shapes = text.str.replace(r"\d+", "0", regex=True)
-        ordered = shapes.nunique() == 1 and (shapes[0].count("0") == 1 or bool(text.str.match(r"\d{4}").all()))
-        keys = text.str.replace(r"\d+", lambda digits: digits[0].zfill(20), regex=True)
-    return np.argsort(keys.argsort().to_numpy())[codes], ordered
+def _periods(model: ModelData) -> Periods | None:
+    """The periods that the rows have, numbered without gaps."""
+    if model.periods is None or model.units is None:
+        return None
+    refuse_duplicates(model.extra["entity"], model.extra["time"], model.units, model.periods)
+    return Periods((np.cumsum(np.bincount(model.extra["time"]) > 0) - 1)[model.extra["time"]])
 
 
 def _within(model: ModelData, units: Groups, periods: Periods | None, time_effects: bool, cce: bool) -> Within:
@@ -108,7 +92,7 @@ def _within(model: ModelData, units: Groups, periods: Periods | None, time_effec
         averages = periods.averages(series)
         # The averages of data already demeaned by period are only rounding.
         controls = np.vstack([controls, averages[np.ptp(averages, axis=1) > 1e-10 * np.ptp(series, axis=1)]])
-    if periods is not None and time_effects and len(periods.sizes) > MOST_TIME_EFFECTS:
-        raise CalphaError(f"{len(periods.sizes):,} time effects exceed the limit of {MOST_TIME_EFFECTS:,}; use cce")
+    if periods is not None and time_effects:
+        limits.within_limit("the number of time effects", len(periods.sizes), limits.TIME_EFFECTS, "use cce")
     basis = unit_basis(controls, units)
     return Within(units, basis[basis.any(axis=1)], periods if time_effects else None)

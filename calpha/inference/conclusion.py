@@ -129,4 +129,5 @@ def conclude(
     )
     if "calpha_psd" in methods:
         notes.append("calpha uses the cone of positive semidefinite covariances")
+    words["warnings"] = (*data.warnings, *words.get("warnings", ()))
     return Result(tests=tests, nobs=data.nobs, dropped_by_reason=data.dropped, notes=(*data.notes, *notes), **words)

@@ -5,14 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from calpha.core.cone import Cone
-from calpha.core.score import pairs
 from calpha.data.model_data import ModelData, Names
 from calpha.errors import CalphaError, DegenerateScoreError
 from calpha.inference.conclusion import ConeName, Resampling, conclude, cone_method
 from calpha.inference.slopes import identified_cone, rank_notes, varying, whiten
 from calpha.kernels.counts import BinomialSample, PoissonSample
 from calpha.kernels.effects import EffectsSample
-from calpha.numerics.arrays import Groups
+from calpha.numerics.arrays import Groups, pairs
 from calpha.numerics.linalg import Array
 from calpha.numerics.newton import Fit
 from calpha.result import Heterogeneity, Result

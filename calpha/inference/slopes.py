@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from calpha.core.cone import Cone, check_dimension, covariance_directions
-from calpha.core.score import pairs
 from calpha.errors import CalphaError, listing
+from calpha.numerics.arrays import pairs
 from calpha.numerics.linalg import Array, independent_columns
 
 

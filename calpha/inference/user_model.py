@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from calpha.core.score import pairs
 from calpha.errors import CalphaError, SizeWarning, unknown
 from calpha.kernels.likelihood import contributions, derivatives, difference_steps
+from calpha.numerics.arrays import pairs
 from calpha.numerics.linalg import Array
 
 Function = Callable[[Any, Any], Any]

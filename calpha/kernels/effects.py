@@ -7,9 +7,9 @@ import numpy as np
 from calpha.core.cone import Cone
 from calpha.core.distributions import Statistic
 from calpha.core.sample import ConeSample
-from calpha.core.score import Score, pair_covariance, pairs
+from calpha.core.score import Score, pair_covariance
 from calpha.kernels.counts import BinomialSample, PoissonSample
-from calpha.numerics.arrays import Groups, Regressors, products
+from calpha.numerics.arrays import Groups, Regressors, pairs, products
 from calpha.numerics.linalg import Array
 
 

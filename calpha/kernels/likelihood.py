@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from calpha.core.score import pairs
+from calpha.numerics.arrays import pairs
 from calpha.numerics.linalg import Array
 
 LogDensity = Callable[[Array], Array]  # θ (p,) to one value an observation, (n,)

@@ -12,7 +12,8 @@ import numpy as np
 from calpha.core.cone import Cone
 from calpha.core.distributions import ChiSquare, Normal, Statistic
 from calpha.core.sample import ConeSample
-from calpha.core.score import Score, pair_covariance, pairs
+from calpha.core.score import Score, pair_covariance
+from calpha.numerics.arrays import pairs
 from calpha.numerics.linalg import Array, dot, inverse, solve
 
 

@@ -41,6 +41,7 @@ def binomial_test(
     """
     resampling = Resampling.checked(n_resamples, rng)
     model = model_data(formula, data, "binomial", trials=trials, entity=entity)
+    random, correlated = model.asked(random, correlated)
     check_counts(f"the successes {model.response!r}", model.y)
     check_counts("the trials", model.extra["trials"])
     if (over := model.y > model.extra["trials"]).any():

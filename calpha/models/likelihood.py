@@ -8,11 +8,12 @@ import numpy as np
 from calpha.core.cone import check_dimension
 from calpha.core.distributions import ChiSquare, Statistic
 from calpha.core.limit import LimitExperiment
-from calpha.core.score import Score, pairs
+from calpha.core.score import Score
 from calpha.errors import CalphaError, DegenerateScoreError, listing
 from calpha.inference.conclusion import ConeName, Resampling, Seed, cone_method, outcomes
 from calpha.inference.slopes import identified_cone, rank_notes, varying
 from calpha.inference.user_model import OUTER_PRODUCT, Function, UserModel
+from calpha.numerics.arrays import pairs
 from calpha.numerics.linalg import Array, dot, solve
 from calpha.result import Heterogeneity, Result
 
@@ -92,8 +93,8 @@ def likelihood_test(
     scale = J[0].diagonal()[: len(names)] + J[0].diagonal()[d + chosen] ** 2 / observed.shape[1]
     if (lost := covariance[0].diagonal()[: len(names)] < LEAST_SHARE * scale).any():
         raise DegenerateScoreError(
-            f"the second-order score of {names[lost.argmax()]} is a combination of the ordinary scores "
-            "(Assumption 1(4) fails), so its heterogeneity cannot be told from a change in the parameters"
+            f"the second-order score of {names[lost.argmax()]} is a combination of the ordinary scores, "
+            "so its heterogeneity cannot be told from a change in the parameters"
         )
     shape = identified_cone(covariance, np.diag(1 / model.steps[chosen]), correlated, LEAST_SHARE * scale.min())
 
@@ -175,8 +176,7 @@ def _refuse_kinks(second: Array, with_wider_steps: Array, first: Array) -> None:
         raise CalphaError("logpdf is not twice differentiable in the random parameters at some observation")
     if np.ptp(second, axis=1).max() < 1e-5 * size:
         raise DegenerateScoreError(
-            "the second-order score is the same for every observation, so it carries no information "
-            "(Assumption 1(4) fails)"
+            "the second-order score is the same for every observation, so it carries no information"
         )
 
 

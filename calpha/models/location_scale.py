@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from calpha.core.cone import Cone
-from calpha.data.inputs import model_data, panel_index
+from calpha.data.inputs import model_data
 from calpha.errors import CalphaError
 from calpha.inference.conclusion import ConeName, Resampling, Seed, conclude, cone_method
 from calpha.inference.diagnostics import non_normal_within
@@ -45,7 +45,7 @@ def location_scale_test(
         With the tests ``calpha``, ``location`` (Honda's), ``scale`` and ``breusch_pagan``.
     """
     resampling = Resampling.checked(n_resamples, rng)
-    model = model_data(formula, data, "linear", entity=panel_index(data, entity, None)[0])
+    model = model_data(formula, data, "location-scale", entity=entity)
     model, units = model.full_rank().by_entity()
     if units.sizes.max() < 2:
         raise CalphaError("every unit has a single row, so a unit's mean cannot be told from noise")

@@ -7,7 +7,7 @@ import numpy as np
 
 from calpha.core.cone import Cone
 from calpha.core.distributions import Statistic
-from calpha.data.inputs import model_data, panel_index
+from calpha.data.inputs import model_data
 from calpha.data.model_data import Names
 from calpha.data.panel import Panel, prepare_panel
 from calpha.errors import CalphaError
@@ -76,11 +76,10 @@ def panel_slope_test(
     """
     resampling = Resampling.checked(n_resamples, rng, bootstrap, Bootstrap)
     bootstrap = (bootstrap or "parametric") if resampling.n else None
-    entity, time = panel_index(data, entity, time)
-    panel = prepare_panel(
-        model_data(formula, data, "panel", controls=controls, entity=entity, time=time), random, time_effects, cce
-    )
-    if bootstrap == "block" and not panel.ordered:
+    given = model_data(formula, data, "panel", controls=controls, entity=entity, time=time)
+    random, correlated = given.asked(random, correlated)
+    panel = prepare_panel(given, random, time_effects, cce)
+    if bootstrap == "block" and panel.doubt:
         raise CalphaError("the block bootstrap needs the order of the periods: give `time` as numbers or dates")
     model, units, r = panel.transformed, panel.within.units, panel.random
     names = tuple(model.names[:r])
@@ -106,14 +105,14 @@ def panel_slope_test(
         model = model.noting("Swamy's test is left out, as some unit cannot estimate all its slopes")
     elif r == len(model.names) and not (controls or time_effects or cce):
         further["swamy_joint"] = _swamy_joint(panel, Q.cross(model.y[None])[0], R)
-    if panel.ordered:
+    if not panel.doubt:
         further["delta_hac"] = sample.statistic("delta_hac")
     else:
         model = model.noting(
             "the order of the periods is unknown, so there is no HAC Δ and no check for autocorrelation"
         )
 
-    departures = panel_departures(e[0], Q.x, panel.within, panel.periods, panel.ordered)
+    departures = panel_departures(e[0], Q.x, panel.within, panel.periods, not panel.doubt)
     removed = " net of common correlated effects" if cce else " net of time effects" if time_effects else ""
     return conclude(
         model,

@@ -71,10 +71,11 @@ def poisson_test(
     """
     resampling = Resampling.checked(n_resamples, rng)
     check_choice("cone", cone, get_args(ConeName))
-    effects = random is not None or entity is not None
+    model = _checked(model_data(formula, data, "poisson", exposure=exposure, weights=weights, entity=entity))
+    random, correlated = model.asked(random, correlated)
+    effects = random is not None or model.units is not None
     if effects and k is not None:
         raise CalphaError("`k` describes one alternative, and `random` and `entity` another; give one of them")
-    model = _checked(model_data(formula, data, "poisson", exposure=exposure, weights=weights, entity=entity))
     if effects or resampling.n:
         model = _written_out(model)
     model, groups = grouped(model)

@@ -59,7 +59,7 @@ def regression_test(
     (True, 'x')
     """
     resampling = Resampling.checked(n_resamples, rng, bootstrap, Bootstrap)
-    model = model_data(formula, data, "linear").full_rank()
+    model = model_data(formula, data, "regression").full_rank()
     chosen = model.select(random)
     names, n = tuple(model.names[j] for j in chosen), len(model.y)
     w, C = whiten(model.X[:, chosen])

@@ -1,11 +1,10 @@
 """The two layouts that the kernels share: a matrix of regressors, and rows that fall into groups."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
-from calpha.core.score import pairs
 from calpha.numerics.linalg import Array, times
 
 
@@ -34,6 +33,13 @@ class Regressors:
     @cached_property
     def _outer(self) -> Array:
         return np.asarray(self.x[:, None] * self.x).reshape(-1, self.x.shape[-1])
+
+
+@cache
+def pairs(k: int, correlated: bool = True) -> tuple[Array, Array]:
+    """Rows and columns of the distinct entries of a symmetric k × k matrix, the diagonal first."""
+    a, b = np.triu_indices(k if correlated else 0, 1)
+    return np.r_[np.arange(k), a], np.r_[np.arange(k), b]
 
 
 def products(z: Array) -> Array:

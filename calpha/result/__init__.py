@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from calpha.core.limit import LimitExperiment
-from calpha.core.score import pairs
+from calpha.numerics.arrays import pairs
 from calpha.numerics.linalg import Array
 
 LEVEL = 0.05

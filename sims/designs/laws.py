@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 from scipy import special
 
-from calpha.core.score import pairs
+from calpha.numerics.arrays import pairs
 from calpha.numerics.linalg import Array
 
 Mixing = Literal["normal", "two_point", "two_point_mirrored", "two_group", "skewed", "heavy_tailed"]

@@ -12,7 +12,8 @@ from calpha import CalphaError, ChiBarSquare, cone_test
 from calpha.core import orthant, psd
 from calpha.core.cone import Cone
 from calpha.core.limit import LimitExperiment
-from calpha.core.score import Score, pairs
+from calpha.core.score import Score
+from calpha.numerics.arrays import pairs
 from calpha.numerics.linalg import solve
 from tests.helpers import assert_rate
 from tests.reference_values import CONE

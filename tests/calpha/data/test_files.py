@@ -1,6 +1,5 @@
 """The `calpha` command, on files as people save them."""
 
-import json
 import re
 import subprocess
 import sys
@@ -9,7 +8,6 @@ import pandas as pd
 import pytest
 
 import calpha
-from calpha.cli import main
 from tests.datasets import load
 from tests.helpers import mixed_frame, statistics
 
@@ -19,27 +17,6 @@ EUROPEAN = DATA.to_csv(index=False, sep=";", decimal=",")
 GROUPED = DATA.assign(value=DATA.value.map("{:,.2f}".format))
 PANEL = ["inv ~ value + capital", "--entity", "firm", "--time", "year"]
 EXPECTED = statistics(calpha.panel_slope_test(PANEL[0], DATA, entity="firm", time="year"))
-
-
-@pytest.fixture
-def run(tmp_path, capsys):
-    """Run the command on some content. Returns its JSON, or its one line of error."""
-
-    def run(content, model="panel", arguments=PANEL, name="data.csv"):
-        path = tmp_path / name
-        if callable(content):
-            content(path)
-        else:
-            path.write_bytes(content.encode() if isinstance(content, str) else content)
-        status = main([model, str(path), *arguments, "--json"])
-        out, err = capsys.readouterr()
-        if status:
-            assert (out, err.count("\n")) == ("", 1)
-            return err
-        found = json.loads(out)
-        return found | {"statistics": {name: test["statistic"] for name, test in found["tests"].items()}}
-
-    return run
 
 
 SAVED = {
@@ -157,7 +134,7 @@ def test_stata_value_labels(run):
 
     expected = calpha.hazard_test("spell ~ C(sign)", data, event="dummy")
     assert hazard("spell ~ sign")["statistics"] == pytest.approx(statistics(expected))
-    assert "the text 'refused'" in hazard("spell ~ unit")
+    assert "19 = 'refused'" in hazard("spell ~ unit")["notes"][0]
 
 
 def test_a_stray_word_in_a_frame_is_refused_unless_the_column_is_declared_a_factor():

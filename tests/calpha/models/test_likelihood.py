@@ -159,10 +159,10 @@ def test_without_a_sampler_the_outer_product_comes_with_a_warning():
 @pytest.mark.parametrize(
     ("logpdf", "column", "estimate", "sampler", "message"),
     [
-        (lambda t, y: stats.bernoulli.logpmf(y, t[0]), "dummy", [0.4], None, "Assumption 1"),
-        (lambda t, y: y * t[0] - np.logaddexp(0, t[0]), "dummy", [0.3], None, "Assumption 1"),
-        (lambda t, y: y * t[0] - np.logaddexp(0, t[0]), "dummy", [0.0], None, "Assumption 1"),
-        (lambda t, y: stats.norm.logpdf(y, *t), "y", [0, 2], lambda t, rng: rng.normal(*t, 200), "Assumption 1"),
+        (lambda t, y: stats.bernoulli.logpmf(y, t[0]), "dummy", [0.4], None, "second-order score"),
+        (lambda t, y: y * t[0] - np.logaddexp(0, t[0]), "dummy", [0.3], None, "second-order score"),
+        (lambda t, y: y * t[0] - np.logaddexp(0, t[0]), "dummy", [0.0], None, "second-order score"),
+        (lambda t, y: stats.norm.logpdf(y, *t), "y", [0, 2], lambda t, rng: rng.normal(*t, 200), "second-order score"),
         (lambda t, y: -abs(y - t[0]), "y", [np.median(DATA.y)], None, "same for every observation"),
         (lambda t, y: -abs(y - t[0]), "y", [DATA.y[0]], None, "not twice differentiable"),
         (lambda t, y: -((y - t[0]) ** 2), "y", [0, 1], None, r"theta\[1\]"),

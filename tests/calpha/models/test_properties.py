@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import calpha
-from tests.helpers import mixed_frame, statistics
+from tests.helpers import assert_same, mixed_frame, statistics
 
 DATA = mixed_frame()
 poisson, regression = calpha.poisson_test, calpha.regression_test
@@ -27,11 +27,6 @@ CALLS = {
     "binomial": partial(calpha.binomial_test, "count ~ x + z", trials=40),
     "hazard": partial(calpha.hazard_test, "spell ~ x + z", event="dummy"),
 }
-
-
-def assert_same(one, other, rel=1e-6):
-    assert statistics(one) == pytest.approx(statistics(other), rel=rel, abs=1e-8)
-    assert one.pvalue == pytest.approx(other.pvalue, rel=10 * rel)
 
 
 @pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)
@@ -158,7 +153,7 @@ def test_unusable_rows_are_dropped_and_reported(call, data, unusable, reason):
         (partial(poisson, "I(count * (1 - dummy)) ~ 0 + dummy"), "no coefficient"),
         (partial(poisson, "count ~ x", exposure="dummy"), "zero exposure"),
         (partial(poisson, "count ~ x", weights="spell"), "frequency weights"),
-        (partial(poisson, "count ~ x + offset(z)"), "exposure"),
+        (partial(poisson, "count ~ x * offset(z)"), "by itself"),
         (partial(poisson, "count ~ C(unit)", entity="unit"), "group dummies"),
         (partial(poisson, "count ~ x", n_resamples=-1), "n_resamples"),
         (partial(poisson, "count ~ x", exposure=np.ones(3)), "shape"),
@@ -166,7 +161,7 @@ def test_unusable_rows_are_dropped_and_reported(call, data, unusable, reason):
         (partial(regression, "I(2 * x) ~ x"), "perfect fit"),
         (partial(regression, "y ~ I(1 / dummy)"), "infinite"),
         (partial(regression, "I(y * 1e100) ~ x"), "rescale"),
-        (partial(regression, "y ~ sign"), "Assumption 1"),
+        (partial(regression, "y ~ sign"), "cannot tell"),
         (partial(regression, "y ~ 1"), "no slope"),
         (partial(regression, "level ~ x"), "one column of numbers"),
         (partial(regression, "y ~ yeer"), "did you mean 'year'"),
@@ -185,7 +180,7 @@ def test_unusable_rows_are_dropped_and_reported(call, data, unusable, reason):
         (partial(panel, "y ~ x", time=DATA.year.map(lambda y: f"1/{y % 12}/{y}"), bootstrap="block"), "order"),
         (partial(location_scale, "y ~ C(unit)"), "absorb"),
         (partial(location_scale, "y ~ x", entity=DATA.index), "single row"),
-        (partial(calpha.binomial_test, "dummy ~ 1"), "Assumption 1"),
+        (partial(calpha.binomial_test, "dummy ~ 1"), "cannot tell"),
         (partial(calpha.binomial_test, "count ~ x"), "more successes"),
         (partial(calpha.hazard_test, "y ~ x"), "positive"),
         (partial(calpha.hazard_test, "spell ~ x", event="count"), "must be 1"),

@@ -1,0 +1,105 @@
+"""From the values of a formula's expressions to its columns of numbers."""
+
+import re
+from collections.abc import Mapping, Sequence
+from math import prod
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from formulaic import Formula, model_matrix
+
+from calpha import limits
+from calpha.data.formula import Term
+from calpha.errors import CalphaError, one_line
+from calpha.numerics.linalg import Array
+
+
+class Matrix(NamedTuple):
+    values: Array  # (n, k), stored column by column
+    names: list[str]
+    terms: dict[str, list[str]]  # each term of the formula, with its columns
+
+
+def term_name(term: Term) -> str:
+    return ":".join(f"{part:g}" if isinstance(part, float) else str(part) for part in term) or "1"
+
+
+def is_numbers(value: Any) -> bool:
+    """Whether an expression gave one column of numbers, and neither a factor nor a basis."""
+    return type(value) in (pd.Series, np.ndarray) and value.ndim == 1 and value.dtype.kind in "biuf"
+
+
+def build(terms: Sequence[Term], values: Mapping[str, Any], rows: int) -> Matrix:
+    """``values`` holds each expression's result, by its text."""
+    widths = {text: _width(text, value) for text, value in values.items()}
+    columns = sum(prod(widths.get(str(part), 1) for part in term) for term in terms)
+    limits.within_limit("the number of columns that the formula makes", columns, limits.COLUMNS)
+    limits.within_limit("the number of rows times columns", rows * columns, limits.CELLS)
+    if not all(map(is_numbers, values.values())):
+        return _encoded(terms, values, rows)
+    x = np.empty((len(terms), rows))
+    for row, term in zip(x, terms, strict=True):
+        first, *rest = [part if isinstance(part, float) else np.asarray(values[str(part)]) for part in term] or [1.0]
+        row[:] = first
+        for part in rest:
+            row *= part
+    names = [term_name(term) if term else "Intercept" for term in terms]
+    return Matrix(x.T, names, {term_name(term): [name] for term, name in zip(terms, names, strict=True)})
+
+
+def _width(text: str, value: Any) -> int:
+    inner = getattr(value, "__wrapped__", value)
+    if isinstance(inner, dict):
+        return len(inner)
+    if np.ndim(inner) == 0:
+        raise CalphaError(f"{text!r} is a single value, not a column")
+    if np.ndim(inner) == 2:
+        return int(np.shape(inner)[1])
+    kind = getattr(getattr(value, "__formulaic_metadata__", None), "kind", None)
+    if is_numbers(inner) and getattr(kind, "value", "") != "categorical":
+        return 1
+    levels = pd.Series(inner).nunique()
+    if levels > limits.LEVELS:
+        raise CalphaError(f"the factor {text!r} has {levels:,} levels; the limit is {limits.LEVELS:,}")
+    return max(levels - 1, 1)
+
+
+def _encoded(terms: Sequence[Term], values: Mapping[str, Any], rows: int) -> Matrix:
+    """formulaic codes the factors and their interactions. It sees each value as a call with a safe name."""
+    calls = {text: f"_value{j}()" for j, text in enumerate(values)}
+    spelt = {call: text for text, call in calls.items()}
+    context = {calls[text][:-2]: lambda value=value: _as_factor(value) for text, value in values.items()}
+    formula = Formula([":".join(calls.get(str(part), str(part)) for part in term) or "1" for term in terms])
+    try:
+        built = model_matrix(
+            formula, pd.DataFrame(index=range(rows)), context=context, na_action="ignore", output="numpy"
+        )
+    except MemoryError:
+        raise
+    except Exception as error:  # a contrast or a basis may refuse its arguments
+        raise CalphaError(f"cannot evaluate the formula: {one_line(error)}") from None
+
+    def restored(name: object) -> str:
+        return re.sub(r"_value\d+\(\)", lambda call: spelt.get(call[0], call[0]), str(name))
+
+    names = [restored(name) for name in built.model_spec.column_names]
+    found = {restored(term): [names[j] for j in where] for term, where in built.model_spec.term_indices.items()}
+    return Matrix(np.asfortranarray(built, dtype=float), names, found)
+
+
+def _as_factor(value: Any) -> Any:
+    is_text = type(value) in (pd.Series, np.ndarray) and value.ndim == 1 and value.dtype.kind in "OU"
+    return pd.Series(value).astype("category") if is_text else value
+
+
+def finite(matrix: Matrix) -> Array:
+    size = np.maximum(matrix.values.max(axis=0), -matrix.values.min(axis=0))
+    if not np.isfinite(size).all():
+        bad = (~np.isfinite(matrix.values)).sum(axis=0)
+        raise CalphaError(
+            f"{matrix.names[bad.argmax()]!r} is infinite or undefined in {bad.max():,} of the rows; drop or recode them"
+        )
+    if (extreme := (size > 1e30) | ((size < 1e-30) & (size > 0))).any():  # the statistics take fourth powers
+        raise CalphaError(f"{matrix.names[extreme.argmax()]!r} reaches {size[extreme][0]:.3g}; rescale it")
+    return matrix.values

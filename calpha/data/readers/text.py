@@ -1,0 +1,96 @@
+"""Delimited text. Arrow splits every file; the lines that it cannot take as they stand are tidied first."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from pyarrow import csv
+
+from calpha.data.readers.cells import Cells, Wanted, observations
+from calpha.data.readers.dialect import SAMPLE_LINES, Dialect, as_utf8, record
+from calpha.errors import CalphaError
+
+
+def read(content: bytes, encoding: str | None, wanted: Wanted) -> Cells:
+    notes: list[str] = []
+    content = as_utf8(content, encoding, notes)
+    sample = content[: 2**22].split(b"\n", SAMPLE_LINES)[:SAMPLE_LINES]
+    dialect = Dialect.of([line.decode(errors="replace") for line in sample], wanted)
+    if dialect.row_names:
+        notes.append("each row has one field more than the header, which was read as R's row names")
+    start = sum(len(line) + 1 for line in sample[: dialect.top])
+    lines = content.count(b"\n", start) + (start < len(content) and not content.endswith(b"\n"))
+    if not lines:
+        return Cells(pd.DataFrame())
+    used = wanted.positions(dialect.header, lines)
+    numbers: Sequence[int] = range(dialect.top + 1, dialect.top + 1 + lines)
+    table = _as_it_stands(content, start, lines, dialect, used)
+    if table is None:
+        tidy, numbers = _tidied(content[start:].decode().split("\n"), dialect)
+        table = _split(tidy, dialect, used, whole_lines=False)
+    frame = table.to_pandas(types_mapper=lambda _: pd.StringDtype("pyarrow")).set_axis(numbers)
+    # R quotes all text, so its bare NA is no name.
+    from_r = b'"' in sample[dialect.top - 1] and b'"' in b"".join(sample[dialect.top :]) and b'"NA"' not in content
+    return Cells(
+        observations(frame, [dialect.header[j] for j in used], notes),
+        notes,
+        point_is_decimal=dialect.delimiter in ", ",
+        missing=["NA"] * from_r,
+    )
+
+
+def _split(body: bytes | memoryview, dialect: Dialect, used: Sequence[int], whole_lines: bool) -> pa.Table:
+    names = [str(j) for j in range(len(dialect.header))]
+    return csv.read_csv(
+        pa.BufferReader(pa.py_buffer(body)),
+        csv.ReadOptions(column_names=names, block_size=2**22),
+        csv.ParseOptions(delimiter=dialect.delimiter, newlines_in_values=not whole_lines, ignore_empty_lines=False),
+        csv.ConvertOptions(
+            check_utf8=False,
+            column_types=dict.fromkeys(names, pa.large_string()),
+            include_columns=[names[j] for j in used],
+        ),
+    )
+
+
+def _as_it_stands(content: bytes, start: int, lines: int, dialect: Dialect, used: Sequence[int]) -> pa.Table | None:
+    """The table, if each line is one record of the header's width and its quotes are in order."""
+    if dialect.delimiter == " " or (content.find(b'"', start) >= 0 and _odd_quote(content, start, dialect.delimiter)):
+        return None
+    try:
+        table = _split(memoryview(content)[start:], dialect, used, whole_lines=True)
+    except pa.ArrowInvalid:
+        return None
+    return table if len(table) == lines else None
+
+
+def _odd_quote(content: bytes, start: int, delimiter: str) -> bool:
+    """Whether some pair of quotes does anything but enclose a field, or stand for a quote within one."""
+    text = np.frombuffer(content, np.uint8, offset=start - 1)
+    quotes = np.concatenate([i + np.flatnonzero(text[i : i + 2**24] == ord('"')) for i in range(0, len(text), 2**24)])
+    around = np.r_[text[quotes[::2] - 1], text[np.minimum(quotes[1::2] + 1, len(text) - 1)]]
+    return bool(len(quotes) % 2 or not np.isin(around, list(f'{delimiter}\n"'.encode())).all())
+
+
+def _tidied(lines: Sequence[str], dialect: Dialect) -> tuple[bytes, list[int]]:
+    """The records in plain CSV, and the number of the line on which each begins."""
+    delimiter, width = dialect.delimiter, len(dialect.header)
+    needs_quotes = re.compile(f'[{re.escape(delimiter)}"\n]').search
+    tidy, numbers, resume = [], [], 0
+    for i, line in enumerate(lines):
+        if i < resume:
+            continue
+        if delimiter == " " or '"' in line or line.count(delimiter) != width - 1:
+            cells, taken = record(lines, i, delimiter, width)
+            if any(cell.strip() for cell in cells[width:]):
+                raise CalphaError(
+                    f"row {dialect.top + i + 1} has more fields than the header has names; "
+                    f"name every column, and quote values that hold a {delimiter!r}"
+                )
+            cells = ['"' + cell.replace('"', '""') + '"' if needs_quotes(cell) else cell for cell in cells[:width]]
+            line, resume = delimiter.join(cells + [""] * (width - len(cells))), i + taken
+        tidy.append(line)
+        numbers.append(dialect.top + i + 1)
+    return "\n".join([*tidy, ""]).encode(), numbers

@@ -1,0 +1,64 @@
+"""Excel workbooks, old and new."""
+
+import io
+import zipfile
+from collections.abc import Iterator
+
+import pandas as pd
+
+from calpha.data.readers.cells import HEADER_WITHIN, Cells, Wanted, observations
+from calpha.errors import CalphaError, check_choice
+
+
+def read(content: bytes, sheet: str | None, wanted: Wanted) -> Cells:
+    with pd.ExcelFile(io.BytesIO(content), engine_kwargs=_options(content)) as book:
+        sheet, top = _find_header(book, sheet, wanted)
+        cells = _cells(book, sheet)
+        for first, last, column in _merged(book, sheet):
+            if top < first < len(cells) and column < cells.shape[1]:
+                cells.iloc[first : last + 1, column] = cells.iloc[first, column]
+        notes = [f"read the sheet {sheet!r}"] * (len(book.sheet_names) > 1)
+    body = cells.iloc[top + 1 :].set_axis(cells.index[top + 1 :] + 1)
+    return Cells(observations(body, cells.iloc[top].tolist(), notes), notes)
+
+
+def _options(content: bytes) -> dict[str, bool]:
+    """Both libraries tell of merged cells only in a slower mode."""
+    if not content.startswith(b"PK"):
+        return {"formatting_info": True}
+    with zipfile.ZipFile(io.BytesIO(content)) as parts:
+        sheets = [name for name in parts.namelist() if "worksheets/" in name]
+        return {"read_only": not any(b"mergeCell" in parts.read(name) for name in sheets)}
+
+
+def _cells(book: pd.ExcelFile, sheet: str, rows: int | None = None) -> pd.DataFrame:
+    cells = pd.read_excel(book, sheet, header=None, nrows=rows, dtype=object, na_filter=False)
+    return cells.where(cells.notna(), "#N/A")  # pandas gives NaN for a formula's error
+
+
+def _find_header(book: pd.ExcelFile, chosen: str | None, wanted: Wanted) -> tuple[str, int]:
+    sheets = [str(name) for name in book.sheet_names]
+    if chosen is not None:
+        check_choice("sheet", chosen, sheets)
+    candidates = [
+        (wanted.rank(row), sheet, i)
+        for sheet in (sheets if chosen is None else [chosen])
+        for i, row in enumerate(_cells(book, sheet, HEADER_WITHIN).to_numpy().tolist())
+    ]
+    if not candidates:
+        raise CalphaError("the workbook is empty")
+    rank, sheet, top = max(candidates, key=lambda candidate: candidate[0])
+    rivals = {other for other_rank, other, _ in candidates if other_rank[0] == rank[0] > 0}
+    if len(rivals) > 1:
+        raise CalphaError(f"the sheets {sorted(rivals)} all have these columns; choose one with --sheet")
+    return sheet, top
+
+
+def _merged(book: pd.ExcelFile, sheet: str) -> Iterator[tuple[int, int, int]]:
+    """The first and last row and the first column of each merged range, from 0."""
+    if hasattr(book.book, "sheet_by_name"):
+        for first, end, column, _ in book.book.sheet_by_name(sheet).merged_cells:
+            yield first, end - 1, column
+    else:
+        for area in getattr(book.book[sheet], "merged_cells", ()):
+            yield area.min_row - 1, area.max_row - 1, area.min_col - 1

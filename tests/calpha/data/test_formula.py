@@ -1,0 +1,183 @@
+"""Formulas as R and Stata users type them, each beside the same model made by hand."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
+
+import calpha
+from tests.datasets import load
+from tests.helpers import assert_same, mixed_frame
+
+D = mixed_frame()
+poisson, regression, binomial, hazard = (
+    getattr(calpha, f"{name}_test") for name in ("poisson", "regression", "binomial", "hazard")
+)
+panel = partial(calpha.panel_slope_test, entity="unit", time="year")
+
+
+@pytest.mark.parametrize(
+    ("left", "values"),
+    [
+        ("y - z", D.y - D.z),
+        ("y + z", D.y + D.z),
+        ("-y^2 + 1", 1 - D.y**2),
+        ("100 * y / spell", 100 * D.y / D.spell),
+        ("log(spell, 10) - (z)", np.log10(D.spell) - D.z),
+        ("(y > 0) + (z > 0)", 1 * (D.y > 0) + (D.z > 0)),
+        ("scale(y)", D.y),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_the_left_is_arithmetic(left, values):
+    assert_same(regression(f"{left} ~ x", D), regression("made ~ x", D.assign(made=values)))
+
+
+@pytest.mark.parametrize(
+    ("typed", "plain"),
+    [
+        ("x + I(x^2 + 1)", "x + I(x*x + 1)"),
+        ("x + log(2 * spell^2 + 1)", "x + log(2 * spell * spell + 1)"),
+        ("(x + z + dummy)^2", "x + z + dummy + x:z + x:dummy + z:dummy"),
+        ("(x + z)^999999", "x * z"),
+        ("as.factor(dummy) + i.sign + c.x", "C(dummy) + C(sign) + x"),
+        ("ifelse(x > 0, 'a', 'b') + z", "I(x > 0) + z"),
+        ("poly(x, 2, raw=TRUE)", "x + I(x**2)"),
+        ("C(level, contr.treatment(base='b')) + np.abs(x)", "level + x.abs()"),
+        ("I(level == 'a') + Q('x')", "C(level == 'a') + {x}"),
+    ],
+)
+def test_spellings_of_the_right(typed, plain):
+    assert_same(poisson(f"count ~ {typed}", D), poisson(f"count ~ {plain}", D))
+
+
+@pytest.mark.parametrize("square", ["x^2", "x**2", "(x)^2", "x*x", "x:x"])
+def test_a_power_that_collapses_gets_the_right_spelling(square):
+    assert "I(x^2)" in regression(f"y ~ z + x + {square}", D).notes[0]
+    assert not regression("y ~ (x + z)^2", D, random="x").notes
+
+
+@pytest.mark.parametrize("name", ["lambda", "C", "I", "log", "class", "a.b", "np", "µ", "L.x", "pi", "offset"])
+def test_any_name_can_be_a_column(name):
+    found = poisson(f"count ~ {name} + I({name}^2) + C(unit) + log(spell)", D.rename(columns={"z": name}))
+    assert_same(found, poisson("count ~ z + I(z^2) + C(unit) + log(spell)", D))
+
+
+def test_terms_with_a_meaning_of_their_own():
+    assert_same(
+        poisson("count ~ offset(log(spell)) + x + offset(z)", D),
+        poisson("count ~ x", D, exposure=D.spell * np.exp(D.z)),
+    )
+    assert_same(regression("y ~ x + offset(2 * z)", D), regression("y - 2 * z ~ x", D))
+    assert_same(binomial("cbind(count, 40 - count) ~ x", D), binomial("count ~ x", D, trials=40))
+    for left in ("Surv(spell, dummy)", "Surv(spell, dummy + 1)", "Surv(event = dummy == 1, time = spell)"):
+        assert_same(hazard(f"{left} ~ x", D), hazard("spell ~ x", D, event="dummy"))
+    both = {"entity": "unit", "random": ["Intercept", "x"]}
+    for part, options in {
+        "(1 | unit)": {"entity": "unit"},
+        "(x | unit)": both,
+        "(1 + x || unit)": {**both, "correlated": False},
+        "(1|unit) + (0 + x|unit)": {**both, "correlated": False},
+        "(0 + x | unit)": {"entity": "unit", "random": "x"},
+    }.items():
+        assert_same(poisson(f"count ~ x + {part}", D), poisson("count ~ x", D, **options))
+    assert_same(
+        calpha.panel_slope_test("y ~ x + z + (1 + x | unit)", D, time="year"), panel("y ~ x + z", D, random="x")
+    )
+    assert_same(calpha.location_scale_test("y ~ (1 | unit)", D), calpha.location_scale_test("y ~ 1", D, entity="unit"))
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (partial(poisson, "cbind(count, count) ~ x"), "binomial_test"),
+        (partial(regression, "Surv(spell, dummy) ~ x"), "hazard_test"),
+        (partial(hazard, "Surv(spell, spell, dummy) ~ x"), r"Surv\(time, event\)"),
+        (partial(regression, "y ~ x + (1 | unit)"), "location_scale_test"),
+        (partial(regression, "y ~ x + (x | unit)"), "panel_slope_test"),
+        (partial(poisson, "count ~ x + (1 | unit) + (1 | year)"), "one kind of group"),
+        (partial(poisson, "count ~ x + (1 | unit/year)"), "nested"),
+        (partial(poisson, "count ~ x + (1 | unit)", entity="year"), "leave `entity` out"),
+        (partial(poisson, "count ~ x | unit"), "entity"),
+        (partial(binomial, "cbind(count, 1) ~ x", trials=40), "leave `trials` out"),
+        (partial(binomial, "dummy ~ x + offset(z)"), "no offset"),
+        (partial(regression, "y ~ lag(x)"), "`entity` and `time`"),
+        (partial(regression, "y ~ x / 2"), r"I\("),
+        (partial(regression, "y ~ x + 2"), r"I\("),
+        (partial(regression, "y ~ lg(x)"), "did you mean 'log'"),
+        (partial(regression, "y ~ log"), "unknown column"),
+        (partial(regression, "y ~ x#z"), "a:b"),
+        (partial(regression, "y ~ I(9^9^9)"), "cannot evaluate"),
+        (partial(regression, "y ~ poly(x, 100000)"), "limit is 100"),
+        (partial(regression, "y ~ C(x):C(z)"), "limit is 5,000"),
+        (partial(regression, "y ~ (" + " + ".join(f"I(x + {j})" for j in range(25)) + ")^10"), "limit"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_what_has_no_meaning_is_refused_with_what_to_write(call, message):
+    with pytest.raises(calpha.CalphaError, match=message):
+        call(D)
+
+
+def test_lags_stay_within_units_and_stop_at_a_gap():
+    data = D[D.year != 2004].sample(frac=0.93, random_state=0).assign(y=lambda d: d.y.mask(d.index % 29 == 0))
+    value = data.set_index(["unit", "year"]).x.to_dict()
+
+    def at(by):
+        return np.array([value.get((unit, year - by), np.nan) for unit, year in zip(data.unit, data.year, strict=True)])
+
+    for typed, made in {
+        "lag(x)": at(1),
+        "L.x": at(1),
+        "lag(x, k=2)": at(2),
+        "lag(lag(x))": at(2) + 0 * at(1),
+        "lead(x)": at(-1),
+        "diff(exp(x))": np.exp(data.x) - np.exp(at(1)),
+        "I(lag(x)^2)": at(1) ** 2,
+        "lag(x > 0)": np.where(np.isnan(at(1)), np.nan, at(1) > 0),
+    }.items():
+        assert_same(panel(f"y ~ {typed}", data), panel("y ~ made", data.assign(made=made)))
+    assert_same(panel("y ~ lag(x, 0:1)", data), panel("y ~ x + made", data.assign(made=at(1))))
+    assert_same(regression("y ~ lag(x)", data.set_index(["unit", "year"])), regression("y ~ m", data.assign(m=at(1))))
+
+
+def test_the_dot_leaves_out_what_has_another_use():
+    data = D[["count", "x", "spell", "unit", "year"]]
+    expected = poisson("count ~ x", data, exposure="spell", weights="year", entity="unit")
+    assert_same(poisson("count ~ . + offset(log(spell)) + (1 | unit)", data, weights=data.year), expected)
+    assert_same(panel("count ~ .", data, controls="log(spell)"), panel("count ~ x", data, controls="log(spell)"))
+    assert_same(
+        regression("log(spell) - count ~ . - year", data.set_index("unit")), regression("log(spell) - count ~ x", D)
+    )
+
+
+@pytest.mark.parametrize("convert", [pl.from_pandas, pa.Table.from_pandas, lambda data: pl.from_pandas(data).lazy()])
+def test_other_libraries_frames(convert):
+    long_ids = (D.unit + 9_100_000_000_000_000_000).astype("Int64").mask(D.index == 5)
+    data = D.assign(unit=long_ids, level=D.level.astype("category"))
+    assert_same(poisson("count ~ level + C(unit)", convert(data)), poisson("count ~ level + C(unit)", D.drop(5)))
+
+
+def test_a_fit_that_is_not_the_plain_one_is_refused():
+    data = load("warpbreaks")
+    glm = smf.glm("breaks ~ wool + tension", data, family=sm.families.Poisson())
+    for test, fit in [
+        (poisson, glm.fit_constrained("wool[T.B] = 0")),
+        (poisson, smf.poisson("breaks ~ wool + tension", data).fit_constrained("wool[T.B] = 0", disp=0)),
+        (poisson, glm.fit_regularized(alpha=1.0)),
+        (regression, smf.ols("y ~ x + z", D).fit_regularized(alpha=0.3)),
+    ]:
+        with pytest.raises(calpha.CalphaError, match="constraints"):
+            test(fit)
+
+
+def test_periods_in_a_frame_of_any_type():
+    months = pd.period_range("1999-07", periods=12, freq="M")[D.year - 2000]
+    named = pd.Categorical(months.strftime("%B"), months.strftime("%B").unique(), ordered=True)
+    for time in (months, months.to_timestamp(how="end"), months.to_timestamp().date, named):
+        assert_same(panel("y ~ lag(x)", D.assign(year=time)), panel("y ~ lag(x)", D))

@@ -1,0 +1,84 @@
+"""Rows that sum others are left out, and honest rows never are."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import calpha
+from tests.helpers import assert_same, mixed_frame
+
+
+def regions(seed=0, n=40):
+    rng = np.random.default_rng(seed)
+    x = rng.normal(size=n).round(2)
+    cases = rng.poisson(np.exp(2 + 0.3 * x + rng.normal(0, 0.4, n)))
+    return pd.DataFrame({"name": [f"r{i}" for i in range(n)], "zone": np.arange(n) // 8, "x": x, "cases": cases})
+
+
+def total(rows, name="Σ", **cells):
+    return pd.DataFrame([{"name": name, "zone": 9, "x": round(rows.x.sum(), 2), "cases": rows.cases.sum(), **cells}])
+
+
+def zones(data):
+    return [part for _, part in data.groupby("zone")]
+
+
+LAYOUTS = {
+    "last": lambda d: [d, total(d)],
+    "first": lambda d: [total(d), d],
+    "in the middle": lambda d: [d[:13], total(d), d[13:]],
+    "a mean beside the sum": lambda d: [d, total(d, "Insgesamt", x=d.x.mean())],
+    "no label": lambda d: [d, total(d, None, x=0.5)],
+    "below each zone": lambda d: [one for part in zones(d) for one in (part, total(part))],
+    "above each zone, and overall": lambda d: [total(d), *(one for part in zones(d) for one in (total(part), part))],
+    "below each zone, and overall": lambda d: [*(one for part in zones(d) for one in (part, total(part))), total(d)],
+    "gathered at the end": lambda d: [d, *(total(part, zone=part.zone.iloc[0]) for part in zones(d)), total(d)],
+    "one subtotal": lambda d: [d[:25], total(d[5:25], "Subtotal north"), d[25:]],
+}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS.values(), ids=LAYOUTS)
+def test_totals_are_left_out(layout):
+    for seed in range(8):
+        found = calpha.poisson_test("cases ~ x", pd.concat(layout(regions(seed)), ignore_index=True))
+        assert_same(found, calpha.poisson_test("cases ~ x", regions(seed)))
+        assert "total of other rows" in found.notes[0]
+
+
+def test_a_unit_that_sums_the_others_in_each_period():
+    data = mixed_frame()[["unit", "year", "x", "y"]]
+    world = data.groupby("year", as_index=False).sum().assign(unit=-1)
+    one, other = (
+        calpha.panel_slope_test("y ~ x", rows, entity="unit", time="year")
+        for rows in (pd.concat([data, world]).sample(frac=1, random_state=0), data)
+    )
+    assert_same(one, other)
+
+
+def test_a_word_in_a_totals_row_blocks_no_column(run):
+    text = regions().to_csv(index=False) + total(regions(), zone="All").to_csv(index=False, header=False)
+    assert run(text, "poisson", ["cases ~ x + zone"])["nobs"] == 40
+
+
+def test_weak_evidence_keeps_the_row_and_warns():
+    data = regions()
+    found = calpha.poisson_test("cases ~ x", pd.concat([data, total(data, "r40", x=0.3)], ignore_index=True))
+    assert found.nobs == 41
+    assert "row 40 ('r40')" in found.warnings[0]
+
+
+def test_a_firm_called_total_stays(run):
+    found = run(regions().replace("r39", "Total").to_csv(index=False), "poisson", ["cases ~ x"])
+    assert (found["nobs"], "total" in str(found["notes"] + found["warnings"])) == (40, False)
+
+
+def test_honest_small_counts_lose_no_row():
+    rng, warned = np.random.default_rng(0), 0
+    for n in rng.integers(5, 40, 400):
+        size = rng.lognormal(0, 1, n)
+        data = {name: rng.poisson(size * mean) for name, mean in {"a": 1, "b": 3, "c": 10}.items()}
+        data |= {"y": 1 + rng.poisson(size), "t": np.arange(n), "x": rng.normal(size=n).round(1), "g": [*"ab" * n][:n]}
+        found = calpha.poisson_test("y ~ x", data)
+        assert found.nobs == n
+        warned += "sum of others" in str(found.warnings)
+    assert warned <= 4
