@@ -41,6 +41,7 @@ OPTIONS: dict[str, dict[str, Any]] = {
         "help": "parametric; in a regression, permutation for non-normal errors; in a panel, wild for "
         "heteroskedasticity or block for autocorrelation too",
     },
+    "--robust": {"action": "store_true", "help": "the most trustworthy p-value for this model, by resampling"},
     "--resamples": {"dest": "n_resamples", "metavar": "B", "type": int, "help": "bootstrap the p-values"},
     "--seed": {"dest": "rng", "metavar": "SEED", "type": int, "help": "the seed of the bootstrap"},
 }
@@ -51,7 +52,7 @@ MODELS = {
     "location-scale": (
         "location_scale_test",
         "random mean and variance in a panel",
-        "--entity --correlated --independent --cone",
+        "--entity --time --correlated --independent --cone",
     ),
     "panel": (
         "panel_slope_test",
@@ -79,11 +80,10 @@ def _parser() -> argparse.ArgumentParser:
         )
         command.add_argument("file", metavar="FILE", type=Path, help="CSV, TSV, Excel, Stata, SPSS or Parquet")
         command.add_argument("formula", metavar="FORMULA", help="such as 'y ~ x + log(z) + C(group)'")
-        for flag in [*flags.split(), "--resamples", "--seed"]:
+        for flag in [*flags.split(), "--robust", "--resamples", "--seed"]:
             command.add_argument(flag, **OPTIONS[flag])
-        if name == "location-scale":  # accepted so that one command line serves both panel tests
-            command.add_argument("--time", dest="unused", metavar="COL", help="ignored: the order does not matter")
         command.add_argument("--json", action="store_true", help="print the result as JSON")
+        command.add_argument("--plot", metavar="FILE", type=Path, help="draw the result, as .png, .pdf or .svg")
         reading = command.add_argument_group("reading the file, where it cannot tell")
         reading.add_argument("--sheet", help="the sheet of a workbook")
         reading.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
@@ -92,15 +92,19 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _run(options: dict[str, Any]) -> str:
+def _run(options: dict[str, Any]) -> None:
     from calpha.data.readers import DataFile
 
     test = getattr(calpha, MODELS[options.pop("model")][0])
     formula, as_json = options.pop("formula"), options.pop("json", False)
-    options.pop("unused", None)
+    plot = options.pop("plot", None)
     file = DataFile(options.pop("file"), **{key: options.pop(key) for key in READING if key in options})
     result = test(formula, file, **options)
-    return str(result.to_json() if as_json else result)
+    print(result.to_json() if as_json else result, flush=True)  # first, so that a plot that fails loses nothing
+    if plot is not None:
+        from calpha.result.plots import save
+
+        save(result.plot(), plot)
 
 
 def _joined(arguments: Sequence[str]) -> list[str]:
@@ -115,7 +119,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack Greek letters
     try:
-        print(_run(vars(_parser().parse_args(_joined(sys.argv[1:] if arguments is None else arguments)))), flush=True)
+        _run(vars(_parser().parse_args(_joined(sys.argv[1:] if arguments is None else arguments))))
     except CalphaError as error:
         print(f"calpha: {error}", file=sys.stderr)
         return 2

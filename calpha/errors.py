@@ -9,7 +9,7 @@ class CalphaError(ValueError):
 
 
 class DegenerateScoreError(CalphaError):
-    """The second-order score lies in the span of the nuisance scores (Assumption 1(4) fails)."""
+    """The second-order score lies in the span of the nuisance scores, so the data cannot show the heterogeneity."""
 
 
 class SizeWarning(UserWarning):

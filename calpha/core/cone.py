@@ -5,11 +5,10 @@ from functools import cache
 
 import numpy as np
 
+from calpha import limits
 from calpha.errors import CalphaError, DegenerateScoreError
 from calpha.numerics.arrays import pairs
 from calpha.numerics.linalg import RANK_TOLERANCE, Array, independent_columns
-
-MOST_CONSTRAINED = 20
 
 
 @dataclass(frozen=True)
@@ -70,10 +69,10 @@ class Cone:
 
 
 def check_dimension(constrained: int) -> None:
-    if constrained > MOST_CONSTRAINED:
+    if constrained > limits.RANDOM_COEFFICIENTS:
         raise CalphaError(
             f"{constrained} random coefficients (constrained coordinates) exceed the limit of "
-            f"{MOST_CONSTRAINED}; choose fewer with `random`"
+            f"{limits.RANDOM_COEFFICIENTS}; choose fewer with `random`"
         )
 
 

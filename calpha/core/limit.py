@@ -6,6 +6,7 @@ from math import isqrt
 import numpy as np
 from numpy.typing import ArrayLike
 
+from calpha import limits
 from calpha.core import orthant, psd
 from calpha.core.cone import Cone
 from calpha.core.distributions import ChiSquare, Mixture, Normal, Statistic
@@ -43,6 +44,7 @@ class LimitExperiment:
         d = len(S)
         if S.ndim != 1 or Sigma.shape != (d, d) or d == 0:
             raise CalphaError(f"a score of shape {S.shape} does not go with a covariance of shape {Sigma.shape}")
+        limits.within_limit("the length of the score", d, limits.SCORE_LENGTH)
         if not (np.isfinite(S).all() and np.isfinite(Sigma).all()):
             raise CalphaError("the score and its covariance must be finite")
         sd = np.sqrt(np.where(Sigma.diagonal() > 0, Sigma.diagonal(), 1))
@@ -55,11 +57,16 @@ class LimitExperiment:
         cone = Cone.identified(Sigma, np.diag(sd), _mask(constrained, d))
         return LimitExperiment.of(Score(S[None], Sigma[None]), cone)
 
-    def on_psd_cone(self) -> "LimitExperiment":
-        """The same experiment, with t confined to positive semidefinite covariance matrices."""
+    def on_psd_cone(self, checked: bool = True) -> "LimitExperiment":
+        """The same experiment, with t confined to positive semidefinite covariance matrices.
+
+        Unless ``checked``, the statistic is wanted for resampling, and its own law need not be known.
+        """
         r, p = self.cone.generators.shape
         if r == p and self.cone.free == 0:  # variances alone: the two cones are one
             return self
+        if not checked:
+            return LimitExperiment(self.w, self.shifts, self.cone, semidefinite=True)
         if r < p or self.cone.free != p - isqrt(2 * p):
             raise CalphaError(
                 "cone='psd' needs every variance and covariance to be identified, and here some are not; "
@@ -95,6 +102,18 @@ class LimitExperiment:
     def z(self) -> Statistic:
         """The signed Z_n of an experiment with one parameter."""
         return Statistic(self.w[:, 0] * np.sign(self.shifts[:, 0, self.cone.kept[0]]), Normal())
+
+    def headline(self) -> Statistic:
+        """Z_n for one random coefficient, T_n for several."""
+        return self.z() if self.cone.generators.shape[1] == 1 else self.calpha()
+
+    def estimator(self) -> dict[int, Array]:
+        """For each identified parameter, the weights on the first score that estimate it without the cone."""
+        kept, shifts = self.cone.kept, self.shifts[0][:, self.cone.kept]
+        length = np.linalg.norm(shifts, axis=0)
+        unit = np.linalg.inv(shifts / length)
+        weights = unit @ unit.T @ (self.cone.basis @ self.cone.generators[:, kept] / length).T / length[:, None]
+        return dict(zip(kept.tolist(), weights, strict=True))
 
     def estimate(self) -> Array:
         """The t, (B, p), at the nearest point of the cone; 0 for a parameter that is not identified."""

@@ -1,7 +1,7 @@
 """The cone of positive semidefinite matrices: projection and χ̄² weights.
 
 A score w ~ N(0, I), (B, d), is projected on {Rm}, where m lists the entries of a positive semidefinite
-k × k matrix in the order of ``pairs(k)``, and R is (B or 1, d, d).
+k × k matrix in the order of ``pairs(k)``, and R is (B or 1, d, d). For `project`, w and the rows of R may be fewer.
 """
 
 from functools import lru_cache
@@ -20,15 +20,20 @@ DRAWS = 10_000
 
 def project(w: Array, R: Array) -> Array:
     """The m in the cone that minimises |w − Rm|², by a primal-dual interior-point method."""
-    d = w.shape[1]
+    d = R.shape[2]
     k = isqrt(2 * d)
+    if len(w) > (most := max(2**22 // (d * k * k), 1)):  # bound the memory of a step
+        parts = [slice(start, start + most) for start in range(0, len(w), most)]
+        return np.concatenate([project(w[part], R[part] if len(R) > 1 else R) for part in parts])
     a, b = pairs(k)
     E = np.zeros((d, k, k))  # the matrix of m is Σ m_j E_j
     E[np.arange(d), a, b] = E[np.arange(d), b, a] = 1
 
     change, norm = _balance(R), np.sqrt(dot(w, w))[:, None] + 1e-300
     R = R @ change
-    G, s = np.broadcast_to(R.mT @ R, (len(w), d, d)), times(R.mT, w / norm)
+    # Where the data cannot see some direction, a slight ridge keeps m from drifting along it.
+    ridge = 1e-10 * np.eye(d) * (R.shape[1] < d)
+    G, s = np.broadcast_to(R.mT @ R + ridge, (len(w), d, d)), times(R.mT, w / norm)
 
     M = np.tile(np.eye(k), (len(w), 1, 1))
     Z = M.copy()
@@ -49,12 +54,12 @@ def _balance(R: Array) -> Array:
 
     It makes the identity a fair start, and keeps nearly collinear regressors from costing digits.
     """
-    k = isqrt(2 * R.shape[1])
+    k = isqrt(2 * R.shape[2])
     a, b = pairs(k)
     change, halves = np.eye(len(a)), np.where(a == b, 1, 0.5)
     for typical in R[np.isfinite(R).all(axis=(1, 2))][:1]:
         for _ in range(12):
-            entries = np.zeros((k, k, len(a)))
+            entries = np.zeros((k, k, len(typical)))
             entries[a, b] = entries[b, a] = (typical @ change * halves).T
             axes, size, _ = np.linalg.svd(entries.reshape(k, -1), full_matrices=False)
             P = axes / np.sqrt(np.maximum(size, 1e-8 * size[0])) @ axes.T

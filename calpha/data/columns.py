@@ -142,7 +142,7 @@ class Table:
             return Parsed(np.where(left, lower.isin(["true"]), values))
         number = left & numbers.is_number(text).to_numpy()
         marked = left & numbers.matches(lower, numbers.MARKS).to_numpy()
-        decimal = self._decimal(name, text[number])
+        decimal = self._decimal(name, text[number | (np.abs(values) < 1000) & (values % 1 == 0)])
         if decimal is None:
             return Parsed(values, words=True)
         values[number] = numbers.parse(text[number], decimal)
@@ -259,7 +259,7 @@ class Table:
     def _checked(self, name: str, column: pd.Series) -> pd.Series:
         levels = column.cat.categories
         if levels.dtype.kind == "O":
-            keys = pd.Series(levels.astype(numbers.TEXT)).str.lower().str.replace(r"\s+", "", regex=True)
+            keys = pd.Series(levels.astype(numbers.TEXT)).str.lower().str.replace(r"\s+|\.$", "", regex=True)
             if (alike := keys.duplicated(keep=False)).any():
                 shown = listing(map(repr, levels[keys == keys[alike].iloc[0]]))
                 self.notes[f"levels of {name!r} that differ only in case or spacing are kept apart: {shown}"] = None

@@ -13,17 +13,21 @@ TEXT = pd.StringDtype("pyarrow")
 MISSING = ["", ".", "na", "n/a", "#n/a", "nan", "null", "<na>"]
 # What statistical offices, Stata and SPSS write in a column of numbers. Some offices use a dash for zero.
 DASHES = "[-–—]{1,3}"
-MARKS = rf"\.{{2,4}}|…|:(?: ?[a-z]{{1,3}})?|{DASHES}|\.[a-z]|n\.[ad]\.?|#null!|[(\[](?:[a-z]|na)[)\]]|x|\*{{1,3}}|·"
-# Typographic spaces, the minus sign, the Swiss thousands mark, and full-width digits and signs.
+MARKS = rf"\.{{2,4}}|…|:(?: ?[a-z]{{1,3}})?|{DASHES}|\.[a-z]"
+MARKS += r"|n\.[ad]\.?|#(?:null|div/0|value|num|ref)!|[(\[](?:[a-z]|na)[)\]]|x|\*{{1,3}}|·"
+# Typographic spaces, the minus sign, the Swiss thousands mark, and full-width characters.
 _LOOK_ALIKES = {0xA0: " ", 0x202F: " ", 0x2009: " ", 0x2212: "-", 0x2019: "'"} | {
-    0xFF00 + offset: chr(0x20 + offset) for offset in range(0x0B, 0x1A)
+    0xFF00 + offset: chr(0x20 + offset) for offset in range(0x01, 0x5F)
 }
 
 
 def _pattern(decimal: str) -> str:
     thousands = "[, ']" if decimal == "." else "[. ']"
     whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:{thousands}\d{{2,3}})*{thousands}\d{{3}})"
-    number = rf"[+-]?(?:(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?|(?i:inf(?:inity)?))"
+    size = rf"(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)"
+    # Accounts write a negative amount as (1.50) or 1.50-. Without decimals those are as likely a label.
+    owed = rf"\({whole}[{decimal}]\d+\)|{whole}[{decimal}]\d+-"
+    number = rf"[+-]?(?:{size}(?:[eE][+-]?\d+)?|(?i:inf(?:inity)?))|{owed}"
     return number.replace(r"\d", "[0-9]")
 
 
@@ -42,7 +46,7 @@ def plain(cells: pd.Series) -> Array | None:
 def trimmed(cells: pd.Series) -> pd.Series:
     text = cells.astype(TEXT)
     if text.str.contains("[^ -~]").any():
-        text = text.str.translate(_LOOK_ALIKES)
+        text = text.str.translate(_LOOK_ALIKES).str.normalize("NFC")
     return text.str.strip()
 
 
@@ -66,6 +70,7 @@ def decimal_marks(text: pd.Series) -> set[str]:
 
 def parse(text: pd.Series, decimal: str) -> Array:
     digits = text.astype(TEXT).str.replace("[, ']" if decimal == "." else "[. ']", "", regex=True)
+    digits = digits.str.replace(r"^\(?(.+)[)-]$", r"-\1", regex=True)
     values = pc.cast(pa.array(digits.str.replace(",", ".").str.lstrip("+").array), pa.float64())
     return np.asarray(values.to_numpy(zero_copy_only=False))
 
@@ -83,7 +88,7 @@ def refuse_disguised(name: str, column: pd.Series) -> None:
         )
     if number.any() and not (point.all() or comma.all()):
         raise CalphaError(f"column {name!r} mixes decimal marks: {_first(values[~comma])} and {_first(values[~point])}")
-    decorated = matches(values, r"[-+($€£¥ ]*\d[\d.,' ]*[%)$€£¥ ]*|[-+]?\d+[.,]\d+ ?[a-zA-Z/]+")
+    decorated = matches(values, r"[-+($€£¥ ]*\d[\d.,' ]*[-%)$€£¥ ]*|[-+]?\d+[.,]\d+ ?[a-zA-Z/]+")
     if number.any() or decorated.mean() > 0.5:
         raise CalphaError(
             f"column {name!r} holds numbers as text, such as {values.iloc[0]!r}; "

@@ -1,17 +1,22 @@
 """A user's panel, sorted, checked and transformed within units."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from calpha import limits
-from calpha.core.cone import check_dimension
+from calpha.core.cone import Cone, check_dimension
+from calpha.data.dynamics import lagged_outcomes
 from calpha.data.model_data import ModelData, Names
 from calpha.data.rows import refuse_duplicates
 from calpha.errors import CalphaError, listing
+from calpha.kernels.panel_robust import Feedback, RobustPanelSample
+from calpha.kernels.whitening import Spacing
 from calpha.kernels.within import Periods, Within, unit_basis, unit_rank
 from calpha.numerics.arrays import Groups
-from calpha.numerics.linalg import RANK_TOLERANCE, independent_columns
+from calpha.numerics.factor import qr
+from calpha.numerics.linalg import RANK_TOLERANCE, Array, independent_columns
 
 
 @dataclass(frozen=True)
@@ -23,6 +28,15 @@ class Panel:
     within: Within
     random: int
     periods: Periods | None
+    cce: bool
+
+    def ranks(self, x: Array) -> Array:
+        """The rank of x (k, n) within each unit."""
+        return unit_rank(unit_basis(x, self.within.units), self.within.units)
+
+    @cached_property
+    def lags(self) -> list[tuple[int, Array, bool]]:
+        return list(lagged_outcomes(self.raw, self.within.units))
 
     @property
     def doubt(self) -> str | None:
@@ -68,13 +82,14 @@ def prepare_panel(model: ModelData, random: Names | None, time_effects: bool, cc
                 f"(they need {(units.sizes - within.m).max() + k + 1}) and in {(flat & ~short).sum():,} a regressor "
                 "has no variation of its own; choose fewer with `random`"
             )
+        model = model.noting(f"units left out: {listing(model.labels(units)[short | flat])}")
         flat_rows = units.spread(flat)[~units.spread(short)]
         model = model.without(units.spread(short), "in units with too few periods")
         model = model.without(flat_rows, "in units where a tested regressor has no variation of its own")
 
     order = chosen + [j for j in range(len(model.names)) if j not in chosen]
     raw = model.columns(order)
-    return Panel(raw, replace(raw, y=y, X=X.T[order].T, factors=None), within, k, periods)
+    return Panel(raw, replace(raw, y=y, X=X.T[order].T, factors=None), within, k, periods, cce)
 
 
 def _periods(model: ModelData) -> Periods | None:
@@ -96,3 +111,23 @@ def _within(model: ModelData, units: Groups, periods: Periods | None, time_effec
         limits.within_limit("the number of time effects", len(periods.sizes), limits.TIME_EFFECTS, "use cce")
     basis = unit_basis(controls, units)
     return Within(units, basis[basis.any(axis=1)], periods if time_effects else None)
+
+
+def robust_sample(panel: Panel, cone: Cone, R: Array) -> RobustPanelSample:
+    """The panel's untransformed series, with X in the basis X R⁻¹ and y less its pooled fit, for accuracy."""
+    raw, within, units = panel.raw, panel.within, panel.within.units
+    controls = units.demean(raw.extra["controls"].T) if "controls" in raw.extra else np.empty((0, len(raw.y)))
+    c, k = len(controls), len(raw.names)
+    turn = np.eye(c + k + 1)
+    if kept := independent_columns(controls.T) if c else []:
+        turn[:c] = 0
+        turn[np.ix_(kept, kept)] = np.linalg.inv(qr(controls[kept])[1]).T
+    turn[c:-1, c:-1] = np.linalg.inv(R).T
+    turn[-1, c:-1] = -np.linalg.solve(R, turn[c:-1, c:-1] @ (panel.transformed.y @ panel.transformed.X))
+    series = turn @ np.vstack([controls, (raw.X - raw.X.mean(axis=0)).T, raw.y - raw.y.mean()])
+    feedback = tuple(Feedback(source, turn[:, j], cumulative) for j, source, cumulative in panel.lags)
+    spacing = None
+    if raw.periods and not (panel.doubt or feedback):
+        spacing = Spacing.of(units, raw.periods.places[raw.extra["time"]])
+    averaged, two_way = panel.periods if panel.cce else None, within if within.time_effects else None
+    return RobustPanelSample(series[None], c, units, within.m, panel.random, cone, spacing, averaged, two_way, feedback)

@@ -1,133 +1,94 @@
-"""From a sample to p-values, asymptotic or resampled, and on to a Result."""
+"""From a prepared test to its Result."""
 
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, Literal, get_args
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from calpha.core.distributions import ChiSquare, Mixture, Statistic
-from calpha.core.limit import LimitExperiment
-from calpha.core.sample import Sample, at_least, batch_sizes, critical_rank, keep_freed_memory
+from calpha.core.distributions import Statistic
+from calpha.core.sample import Sample
 from calpha.data.model_data import ModelData
-from calpha.errors import CalphaError, check_choice
-from calpha.numerics.linalg import Array
-from calpha.result import LEVEL, Outcome, Result
-
-Seed = int | np.random.Generator | np.random.SeedSequence | None
-ConeName = Literal["orthant", "psd"]
+from calpha.inference.influence import dominance, impossible_pattern
+from calpha.inference.pvalues import combined, outcomes
+from calpha.inference.resampling import ROBUST, Resampling
+from calpha.result import Result
+from calpha.result.parts import LEVEL, Detail, Heterogeneity, Outcome, Wording
 
 
 @dataclass(frozen=True)
-class Resampling:
-    """How many resamples to draw, which may be none, and from what."""
+class Problem:
+    """A user's data as a batch of one, with all that its result needs besides the statistics.
 
-    n: int
-    rng: np.random.Generator
+    ``methods`` are the sample's, headline first. The two tests in ``combine`` are also joined when resampling.
+    """
 
-    @staticmethod
-    def checked(n_resamples: int | None, rng: Seed, bootstrap: str | None = None, kinds: Any = None) -> "Resampling":
-        """A ``bootstrap``, which is one of the Literal ``kinds``, draws 999 unless told otherwise."""
-        if bootstrap is not None:
-            check_choice("bootstrap", bootstrap, get_args(kinds))
-            n_resamples = 999 if n_resamples is None else n_resamples
-        if n_resamples is not None and (not isinstance(n_resamples, int | np.integer) or n_resamples < 0):
-            raise CalphaError(f"n_resamples must be a whole number, such as 999, not {n_resamples!r}")
-        try:
-            return Resampling(int(n_resamples or 0), np.random.default_rng(rng))
-        except (TypeError, ValueError):
-            raise CalphaError(f"the seed must be a non-negative integer or a Generator, not {rng!r}") from None
+    data: ModelData
+    sample: Sample
+    methods: Sequence[str]
+    wording: Wording
+    coefficients: Mapping[str, float]
+    heterogeneity: Heterogeneity
+    detail: Detail
+    warnings: Sequence[str] = ()
+    asymptotic_only: Mapping[str, Statistic] = field(default_factory=dict)
+    combine: Sequence[str] = ()
 
-    def draw(self, sample: Sample, methods: Collection[str], numbers: int) -> dict[str, Array]:
-        """Each test's evidence in ``n`` resamples of ``numbers`` numbers each, a batch at a time."""
-        if not self.n:
-            return {}
-        keep_freed_memory()
-        draws: dict[str, list[Array]] = {method: [] for method in methods}
-        for size in batch_sizes(self.n, numbers):
-            with np.errstate(all="ignore"):  # a resample that overflows fails, and is counted
-                batch = sample.resample(self.rng, size)
-            for method, parts in draws.items():
-                parts.append(batch.statistic(method).evidence)
-        return {method: np.concatenate(parts) for method, parts in draws.items()}
-
-    def qualify(self, asymptotic: str) -> str:
-        """What a p-value assumes beyond the model itself."""
-        return "the fitted null model as the source of the resamples" if self.n else asymptotic
+    @property
+    def tests(self) -> dict[str, str]:
+        """Each test's name in the result, with its method. C(α) is calpha on any cone."""
+        return {"calpha" if method.startswith("calpha") else method: method for method in self.methods}
 
 
-def cone_method(cone: ConeName, limit: LimitExperiment) -> tuple[str, LimitExperiment]:
-    """The sample's method that gives C(α) on this cone, and the experiment on it."""
-    check_choice("cone", cone, get_args(ConeName))
-    chosen = limit.on_psd_cone() if cone == "psd" else limit
-    return "calpha_psd" if chosen.semidefinite else "calpha", chosen
-
-
-def outcomes(statistics: Mapping[str, Statistic], draws: Mapping[str, Array]) -> tuple[dict[str, Outcome], list[str]]:
-    """Each statistic with its p-value, resampled where it has draws, and notes on whatever fell short."""
-    tests, notes = {}, []
-    for position, (name, statistic) in enumerate(statistics.items()):
-        null = draws.get(name, np.zeros(1))
-        if not (np.isfinite(statistic.value[0]) and np.isfinite(null).any()):
-            if position == 0:
-                raise CalphaError("the statistic is not defined for these data: the null model fits them degenerately")
-            notes.append(f"{name} is not defined for these data")
-            continue
-        tests[name] = _asymptotic(statistic)
-        if name in draws:
-            tests[name] = _resampled(tests[name], statistic.evidence[0], null[np.isfinite(null)])
-            if tests[name].n_resamples < len(null):
-                notes.append(f"{name} leaves out {len(null) - tests[name].n_resamples:,} resamples that failed")
-        elif isinstance(statistic.distribution, Mixture) and statistic.distribution.error:
-            error = statistic.distribution.error
-            notes.append(f"the χ̄² weights are simulated; the p-value's standard error is at most {error:.2g}")
-    return tests, notes
-
-
-def _asymptotic(statistic: Statistic) -> Outcome:
-    law, pvalue = statistic.distribution, float(statistic.pvalue[0])
-    return Outcome(
-        statistic=float(statistic.value[0]),
-        pvalue=pvalue,
-        distribution=str(law),
-        critical_value=statistic.critical_value(LEVEL),
-        asymptotic_pvalue=pvalue,
-        df=int(law.df) if isinstance(law, ChiSquare) else None,
-        weights=tuple(law.weights.ravel().tolist()) if isinstance(law, Mixture) else None,
-    )
-
-
-def _resampled(outcome: Outcome, observed: Array, null: Array) -> Outcome:
-    """The observed value counts as one of the draws."""
-    beyond = at_least(null, observed).sum()
-    rank = critical_rank(len(null), LEVEL)
-    sides = ", two-sided" if "two-sided" in outcome.distribution else ""
-    return replace(
-        outcome,
-        pvalue=float((beyond + 1) / (len(null) + 1)),
-        distribution=f"{len(null):,} resamples{sides}",
-        critical_value=float(np.sort(null)[-rank]) if rank else None,
-        n_resamples=len(null),
-    )
-
-
-def conclude(
-    data: ModelData,
-    sample: Sample,
-    methods: Sequence[str],
-    resampling: Resampling,
-    asymptotic_only: Mapping[str, Statistic] | None = None,
-    **words: Any,
-) -> Result:
-    """Run the sample's ``methods``, headline first. ``words`` are the further fields of the Result."""
-    keys = {method: "calpha" if method == "calpha_psd" else method for method in methods}
-    statistics = {key: sample.statistic(method) for method, key in keys.items()}
-    defined = [method for method, key in keys.items() if np.isfinite(statistics[key].value[0])]
-    draws = resampling.draw(sample, defined, len(data.y)) if methods[0] in defined else {}
-    tests, notes = outcomes(
-        {**statistics, **(asymptotic_only or {})}, {keys[method]: null for method, null in draws.items()}
-    )
-    if "calpha_psd" in methods:
+def conclude(problem: Problem, resampling: Resampling) -> Result:
+    data, found = problem.data, problem.heterogeneity
+    statistics = {name: problem.sample.statistic(method) for name, method in problem.tests.items()}
+    defined = {name: method for name, method in problem.tests.items() if np.isfinite(statistics[name].value[0])}
+    first = next(iter(statistics))
+    draws = resampling.draw(problem.sample, defined, len(data.y)) if first in defined else {}
+    tests, notes = outcomes({**statistics, **problem.asymptotic_only}, draws)
+    if problem.combine and set(problem.combine) <= draws.keys():
+        tests["combined"] = combined(
+            [tests[name].statistic for name in problem.combine], [draws[name] for name in problem.combine]
+        )
+    if problem.methods[0] == "calpha_psd":
         notes.append("calpha uses the cone of positive semidefinite covariances")
-    words["warnings"] = (*data.warnings, *words.get("warnings", ()))
-    return Result(tests=tests, nobs=data.nobs, dropped_by_reason=data.dropped, notes=(*data.notes, *notes), **words)
+
+    wording, attribution = attributed(problem.wording, found, tests[first])
+    with np.errstate(all="ignore"):
+        deciders = dominance(
+            problem.detail, found, tests[first].pvalue <= LEVEL, "row" if data.units is None else "unit"
+        )
+    return replace(
+        worded(wording, tests),
+        nobs=data.nobs,
+        ngroups=None if data.units is None else found.n,
+        dropped_by_reason=data.dropped,
+        coefficients=problem.coefficients,
+        warnings=(*data.warnings, *problem.warnings, *deciders),
+        notes=(*data.notes, *notes, *attribution),
+        formula=data.formula,
+        _heterogeneity=found,
+        _detail=problem.detail,
+        _null=draws.get(first),
+        _problem=problem,
+    )
+
+
+def worded(wording: Wording, tests: Mapping[str, Outcome]) -> Result:
+    return Result(wording.title, wording.null, wording.alternative, wording.assumes, tests, _wording=wording)
+
+
+def attributed(wording: Wording, found: Heterogeneity, headline: Outcome) -> tuple[Wording, list[str]]:
+    """The wording, and notes on what a rejection can and cannot be laid to."""
+    if len(found.names) == 1 or headline.pvalue > LEVEL:
+        return wording, []
+    notes = ["a component's z cannot be read alone: one random coefficient raises the z of the others too"]
+    if len(found.pairs[0]) > len(found.names) and not (found.z[: len(found.names)] > 1.645).any():
+        notes.append("cross terms alone drive this rejection: no variance by itself points to heterogeneity")
+    if impossible_pattern(found, headline):
+        notes.append("no covariance matrix of coefficients could produce this pattern; cone='psd' ignores it")
+        verdict = "the test rejects through its cross terms, in a pattern that random coefficients cannot produce"
+        wording = replace(
+            wording, found=verdict, remedy=f"look for heteroskedasticity or a wrong mean, and use {ROBUST}"
+        )
+    return wording, notes

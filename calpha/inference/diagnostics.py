@@ -5,8 +5,10 @@ heterogeneity does not set them off.
 """
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import logit, stdtrit
 
+from calpha.inference.resampling import ROBUST
+from calpha.kernels.groups import group_means, variances
 from calpha.kernels.within import Periods, Within, unit_basis, unit_rank
 from calpha.numerics.arrays import Groups
 from calpha.numerics.linalg import Array
@@ -62,3 +64,21 @@ def panel_departures(y: Array, x: Array, within: Within, periods: Periods | None
         if cross > 6 * np.sqrt(2 * (periods.sizes * (periods.sizes - 1.0)).sum()):
             found.add("common factor")
     return found
+
+
+def overdispersed_within(y: Array, mean: Array, trials: Array | None, groups: Groups) -> bool:
+    """Whether Pearson's χ² is plainly too large once each group has its own intercept."""
+    with np.errstate(all="ignore"):
+        index = np.log(mean + 1e-300) if trials is None else logit(np.clip(mean / trials, 1e-12, 1 - 1e-12))
+        fitted = group_means(y[None], index[None], trials, groups)[0]
+        variance = variances(fitted, trials)
+    used = (variance > 1e-4) & (True if trials is None else trials > 1)
+    df = used.sum() - (groups.sum(1 * used) > 0).sum()
+    excess = ((y - fitted)[used] ** 2 / variance[used]).sum() - df
+    return bool(df > 0 and excess > 4 * np.sqrt(2 * df + (1 / variance[used]).sum()))
+
+
+def conservative_notes(loss: float) -> list[str]:
+    """A note if fitting the null lowers the statistic by ``loss`` standard deviations, enough to halve its size."""
+    told = f"fitting the coefficients lowers the statistic by about {loss:.1f} standard deviations"
+    return [f"{told}, so this p-value is conservative; use {ROBUST}"] * (loss > 0.25)

@@ -63,6 +63,8 @@ def _power_curve(result: Result, sd: Spread, correlation: float, level: float) -
     found = result._heterogeneity
     if found is None:
         raise CalphaError("local power needs the result of a test for heterogeneity on data")
+    if not found.local:
+        raise CalphaError("this robust test has no formula for its power; simulate it with sims.FromData")
     k = len(found.names)
     if isinstance(sd, Mapping):
         for name in sd:

@@ -1,13 +1,18 @@
 """Steps that the tests of random coefficients share: a safe basis for the regressors, and checks on the fit."""
 
 from collections.abc import Sequence
+from typing import Literal, get_args
 
 import numpy as np
 
 from calpha.core.cone import Cone, check_dimension, covariance_directions
-from calpha.errors import CalphaError, listing
+from calpha.core.limit import LimitExperiment
+from calpha.errors import CalphaError, check_choice, listing
 from calpha.numerics.arrays import pairs
+from calpha.numerics.factor import quick_qr
 from calpha.numerics.linalg import Array, independent_columns
+
+ConeName = Literal["orthant", "psd"]
 
 
 def whiten(x: Array) -> tuple[Array, Array]:
@@ -18,6 +23,8 @@ def whiten(x: Array) -> tuple[Array, Array]:
     """
     check_dimension(x.shape[1])
     n, mean = len(x), x.mean(axis=0)
+    if found := quick_qr(np.vstack([np.ones(n), x.T])):
+        return np.multiply(found[0], np.sqrt(n), out=found[0]), found[1][:, 1:] / np.sqrt(n)
     centred = (x - mean) * (np.ptp(x, axis=0) > 0)
     Q = np.linalg.qr(centred[:, independent_columns(centred)])[0]
     return np.vstack([np.ones(n), np.sqrt(n) * Q.T]), np.vstack([mean, Q.T @ centred / np.sqrt(n)])
@@ -27,6 +34,13 @@ def identified_cone(covariance: Array, C: Array, correlated: bool, noise: float 
     """The cone of the coefficients on x = w'C, for a score built from w with this covariance, (1, d, d)."""
     a, b = pairs(C.shape[1], correlated)
     return Cone.identified(covariance[0], covariance_directions(C, correlated), a == b, noise)
+
+
+def cone_method(cone: ConeName, limit: LimitExperiment) -> tuple[str, LimitExperiment]:
+    """The sample's method that gives C(α) on this cone, and the experiment on it."""
+    check_choice("cone", cone, get_args(ConeName))
+    chosen = limit.on_psd_cone() if cone == "psd" else limit
+    return "calpha_psd" if chosen.semidefinite else "calpha", chosen
 
 
 def rank_notes(cone: Cone, names: Sequence[str]) -> list[str]:
@@ -45,9 +59,9 @@ def refuse_perfect_fit(residuals: Array, y: Array) -> None:
         raise CalphaError("the model is a perfect fit, so there is no residual variation to test")
 
 
-def varying(names: Sequence[str], across: str, correlated: bool, noun: str = "coefficient") -> str:
-    """The alternative in words."""
+def varying(names: Sequence[str], across: str, correlated: bool | None, noun: str = "coefficient") -> str:
+    """The alternative in words, without a word on the correlation if that is None."""
     if len(names) == 1:
         return f"the {noun} of {names[0]} varies across {across}"
-    jointly = "perhaps together" if correlated else "independently"
-    return f"some of the {noun}s of {listing(names, 10)} vary across {across}, {jointly}"
+    jointly = {True: ", perhaps together", False: ", independently", None: ""}[correlated]
+    return f"some of the {noun}s of {listing(names, 10)} vary across {across}{jointly}"

@@ -8,17 +8,20 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from calpha import limits
 from calpha.errors import CalphaError, SizeWarning, unknown
 from calpha.kernels.likelihood import contributions, derivatives, difference_steps
 from calpha.numerics.arrays import pairs
 from calpha.numerics.linalg import Array
 
 Function = Callable[[Any, Any], Any]
+Estimate = ArrayLike | Mapping[str, float]
 BATCHES = 20  # of simulations, for the jackknife
 OUTER_PRODUCT = (
     "without a sampler the information is an outer product, and the test's size can be far from its level "
-    "even in large samples; pass `sampler`"
+    "even in large samples; pass `sampler`, with robust=True"
 )
 
 
@@ -49,6 +52,7 @@ class UserModel:
             theta = np.array([np.nan])
         if theta.ndim != 1 or not np.isfinite(theta).all():
             raise CalphaError("the estimate must be a vector or a dict of finite numbers")
+        limits.within_limit("the number of parameters", len(theta), limits.SCORE_LENGTH)
         return theta
 
     def positions(self, chosen: str | int | Sequence[str | int]) -> Array:
@@ -92,6 +96,10 @@ class UserModel:
         if len(labels) < 2:
             raise CalphaError("the data have a single group; heterogeneity across groups needs at least two")
         return codes
+
+    @property
+    def labels(self) -> pd.Index:
+        return pd.RangeIndex(self.nobs) if self.groups is None else pd.Index(pd.unique(np.asarray(self.groups)))
 
     @cached_property
     def steps(self) -> Array:
@@ -142,6 +150,7 @@ class UserModel:
             return np.asarray(observed @ observed.T)[None]
         if not isinstance(n_simulations, int | np.integer) or n_simulations < BATCHES:
             raise CalphaError(f"n_simulations must be a whole number, at least {BATCHES}")
+        limits.within_limit("n_simulations", n_simulations, limits.SIMULATIONS)
         squares, total = np.zeros((BATCHES, len(observed), len(observed))), np.zeros(len(observed))
         for i in range(n_simulations):
             scores = self.simulate(random, rng)

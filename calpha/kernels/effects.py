@@ -10,7 +10,7 @@ from calpha.core.sample import ConeSample
 from calpha.core.score import Score, pair_covariance
 from calpha.kernels.counts import BinomialSample, PoissonSample
 from calpha.numerics.arrays import Groups, Regressors, pairs, products
-from calpha.numerics.linalg import Array
+from calpha.numerics.linalg import Array, cholesky, solve_matrix
 
 
 def effects_score(
@@ -38,6 +38,14 @@ def effects_score(
     )
 
 
+def fitting_loss(k2: Array, X: Regressors, z: Array, groups: Groups | None) -> Array:
+    """About how far fitting β lowers the mean of those second-order scores, (d,), for one data set's κ₂ (n,)."""
+    white = solve_matrix(cholesky(X.gram(k2[None]))[0], np.eye(len(X.x))) @ X.x
+    if groups is None:
+        return np.asarray(products(z) @ (k2**2 * np.einsum("kn,kn->n", white, white)) / 2)
+    return np.asarray(sum(products(groups.sum(z * k2 * row)).sum(axis=-1) for row in white) / 2)
+
+
 @dataclass(frozen=True)
 class EffectsSample(ConeSample):
     """A count regression whose coefficients on z (r, n) may be random, by row or by group of rows."""
@@ -55,8 +63,7 @@ class EffectsSample(ConeSample):
         return self.joint_score().residual(len(pairs(self.z.shape[-2])[0]))
 
     def calpha(self) -> Statistic:
-        """Z_n for one random coefficient, T_n for several."""
-        return self.limit.z() if self.cone.generators.shape[1] == 1 else self.limit.calpha()
+        return self.limit.headline()
 
     def resample(self, rng: np.random.Generator, size: int) -> "EffectsSample":
         return replace(self, model=self.model.resample(rng, size))

@@ -107,10 +107,17 @@ class HazardSample(Sample):
         return Fit(np.column_stack([beta, np.ones(len(beta))]), converged)
 
     @cached_property
+    def index(self) -> Array:
+        return self.X.index(self.fit.theta[:, :-1])
+
+    @cached_property
+    def hazard(self) -> Array:
+        """The fitted cumulative hazard at exit."""
+        return np.asarray(np.exp(self.index + self.fit.theta[:, -1:] * np.log(self.time)))
+
+    @cached_property
     def _score(self) -> Score:
-        index = self.X.index(self.fit.theta[:, :-1])
-        H = np.exp(index + self.fit.theta[:, -1:] * np.log(self.time))
-        return frailty_score(H, index, self.event, self.X, self.weibull)
+        return frailty_score(self.hazard, self.index, self.event, self.X, self.weibull)
 
     def score(self) -> Score:
         return self._score
@@ -122,8 +129,11 @@ class HazardSample(Sample):
         return Statistic(self.calpha().value ** 2, ChiSquare(1))
 
     def resample(self, rng: np.random.Generator, size: int) -> "HazardSample":
-        beta, alpha = self.fit.theta[:, :-1], self.fit.theta[:, -1:]
+        return self.with_frailty(0.0, rng, size)
+
+    def with_frailty(self, log_frailty: Array | float, rng: np.random.Generator, size: int) -> "HazardSample":
+        """New spells from the fitted model, under the same censoring."""
         H = rng.standard_exponential((size, self.time.shape[1]))
-        spell = np.exp((np.log(H) - self.X.index(beta)) / alpha)
+        spell = np.exp((np.log(H) - self.index - log_frailty) / self.fit.theta[:, -1:])
         end = censoring_times(self.time, self.event, rng, size)
         return replace(self, time=np.minimum(spell, end), event=(spell <= end).astype(float))

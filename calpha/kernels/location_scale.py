@@ -8,9 +8,9 @@ import numpy as np
 from calpha.core.cone import Cone
 from calpha.core.distributions import ChiSquare, Statistic
 from calpha.core.sample import ConeSample
-from calpha.core.score import Score
+from calpha.core.score import Score, pair_covariance
 from calpha.kernels.regression import ols_residuals
-from calpha.numerics.arrays import Groups, Regressors
+from calpha.numerics.arrays import Groups, Regressors, pairs, products
 from calpha.numerics.linalg import Array
 
 
@@ -36,14 +36,23 @@ def location_scale_score(e: Array, units: Groups) -> Score:
     return Score(sums / 2, information[None] / 4).residual(3)
 
 
+def off_diagonal_score(e: Array, units: Groups) -> Score:
+    """The same three scores from products of different rows alone, whose mean is zero for errors of any one law."""
+    q = np.stack([e - e.mean(axis=1, keepdims=True), (e * e - 1) / 2], axis=1)
+    V, T = q @ q.mT / e.shape[1], units.sizes
+    sums = products(units.sum(q)).sum(axis=-1) - V[:, *pairs(2)] * e.shape[1]
+    return Score(sums / 2, pair_covariance(V[:, :, :, None, None] * V[:, None, None]) * (T @ (T - 1.0)) / 4)
+
+
 @dataclass(frozen=True)
 class LocationScaleSample(ConeSample):
-    """Outcomes y (B, n), sorted by unit, with orthonormal regressors Q."""
+    """Outcomes y (B, n), sorted by unit, with orthonormal regressors Q. ``robust`` does not take them as normal."""
 
     y: Array
     Q: Regressors
     units: Groups
     cone: Cone
+    robust: bool = False
 
     tests = ("calpha", "location", "scale", "breusch_pagan", "information_matrix", "calpha_psd")
 
@@ -54,7 +63,8 @@ class LocationScaleSample(ConeSample):
     @cached_property
     def _score(self) -> Score:
         e = self.residuals
-        return location_scale_score(e / np.sqrt(np.mean(e * e, axis=1, keepdims=True)), self.units)
+        score = off_diagonal_score if self.robust else location_scale_score
+        return score(e / np.sqrt(np.mean(e * e, axis=1, keepdims=True)), self.units)
 
     def score(self) -> Score:
         return self._score
@@ -72,4 +82,6 @@ class LocationScaleSample(ConeSample):
         return Statistic(self.location().value ** 2, ChiSquare(1))
 
     def resample(self, rng: np.random.Generator, size: int) -> "LocationScaleSample":
+        if self.robust:
+            return replace(self, y=rng.permuted(np.broadcast_to(self.residuals, (size, self.y.shape[1])), axis=1))
         return replace(self, y=rng.standard_normal((size, self.y.shape[1])))  # exact, as in regression

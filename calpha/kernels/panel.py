@@ -178,3 +178,15 @@ class PanelMoments(ConeSample):
         root = np.moveaxis(np.linalg.cholesky(np.moveaxis(self.xx, -1, 1)), 1, -1)
         xy, yy = draw_moments(root, self.m, self.fit.variance, None, rng, size)
         return replace(self, xy=xy, yy=yy)
+
+
+def own_slopes(moments: PanelMoments, turn: Array) -> tuple[Array, Array, Array]:
+    """Each unit's own regression on the tested regressors, for the first data set, in the basis ``turn`` β.
+
+    Returns its slopes less the pooled ones and the diagonal of (X'X)⁻¹, both (N, r), and its residual variance.
+    """
+    r, fit = moments.random, moments.fit
+    V, xe = inverse(np.moveaxis(moments.xx[0, :r, :r], -1, 0)), fit.xe[0, :r].T
+    gaps = np.einsum("nij,nj->ni", V, xe)
+    squares = np.maximum(fit.variance[0] * moments.m - dot(gaps, xe), 0) / (moments.m - r)
+    return gaps @ turn.T, dot(turn @ V, turn), squares

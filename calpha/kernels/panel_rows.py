@@ -11,7 +11,7 @@ from calpha.core.distributions import Normal, Statistic
 from calpha.core.sample import Sample
 from calpha.kernels.panel import PanelMoments, delta, quadratic_forms
 from calpha.kernels.within import Within
-from calpha.numerics.arrays import Groups, Regressors
+from calpha.numerics.arrays import Groups, Regressors, signs
 from calpha.numerics.linalg import Array, inverse, solve
 
 Bootstrap = Literal["parametric", "wild", "block"]
@@ -51,11 +51,6 @@ def recolour(innovations: Array, rho: Array, units: Groups) -> Array:
         rows = units.starts[running] + t
         e[rows] += rho[running] * e[rows - 1]
     return np.ascontiguousarray(e.T)
-
-
-def _signs(rng: np.random.Generator, size: int, n: int) -> Array:
-    bits = np.unpackbits(rng.integers(0, 256, (size, -(-n // 8)), dtype=np.uint8), axis=1, count=n)
-    return np.asarray(2 * bits.view(np.int8) - 1)
 
 
 @dataclass(frozen=True)
@@ -104,8 +99,8 @@ class PanelSample(Sample):
         if self.bootstrap == "parametric":
             e = rng.standard_normal((size, n)) * units.spread(np.sqrt(self.moments.fit.variance))
         elif self.bootstrap == "wild":
-            e = _signs(rng, size, n) * self._residuals
+            e = signs(rng, size, n) * self._residuals
         else:
             rho, innovations, block = self._prewhitened
-            e = recolour(_signs(rng, size, block[-1] + 1)[:, block] * innovations, rho, units)
+            e = recolour(signs(rng, size, block[-1] + 1)[:, block] * innovations, rho, units)
         return replace(self, y=self.within.residuals(e))

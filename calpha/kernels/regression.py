@@ -10,7 +10,7 @@ from calpha.core.cone import Cone
 from calpha.core.distributions import Statistic
 from calpha.core.sample import ConeSample
 from calpha.core.score import Score
-from calpha.numerics.arrays import Regressors, products
+from calpha.numerics.arrays import Regressors, pairs, products
 from calpha.numerics.linalg import Array, dot
 
 Bootstrap = Literal["parametric", "permutation"]
@@ -20,6 +20,30 @@ def ols_residuals(y: Array, Q: Regressors) -> Array:
     """y (B, n) less its fit on orthonormal regressors."""
     fitted = Q.index(Q.cross(y))
     return np.subtract(y, fitted, out=fitted)
+
+
+@dataclass(frozen=True)
+class LongProducts:
+    """What ``centred_products`` gives, for x (k, n) so long that the products are made a block at a time."""
+
+    x: Array
+
+    @cached_property
+    def _mean(self) -> Array:
+        return np.asarray((self.x @ self.x.T)[pairs(len(self.x))] / self.x.shape[1])
+
+    @cached_property
+    def covariance(self) -> Array:
+        blocks = (products(self.x[:, i : i + 2048]) - self._mean[:, None] for i in range(0, self.x.shape[1], 2048))
+        return np.asarray(sum(block @ block.T for block in blocks))[None]
+
+    def cross(self, v: Array) -> Array:
+        return Regressors(self.x).gram(v - v.mean(axis=1, keepdims=True))[:, *pairs(len(self.x))]
+
+    def index(self, beta: Array) -> Array:
+        form = np.zeros((len(beta), len(self.x), len(self.x)))
+        form[:, *pairs(len(self.x))] = beta
+        return np.asarray(np.einsum("bkn,kn->bn", form @ self.x, self.x) - (beta @ self._mean)[:, None])
 
 
 def centred_products(x: Array) -> Regressors:
@@ -44,7 +68,7 @@ class RegressionSample(ConeSample):
 
     y: Array
     Q: Regressors
-    z: Regressors
+    z: Regressors | LongProducts
     cone: Cone
     studentize: bool
     bootstrap: Bootstrap = "parametric"
@@ -59,9 +83,13 @@ class RegressionSample(ConeSample):
 
     def score(self) -> Score:
         """Σ (z − z̄) û², in units of ``squares_sd``, so that its covariance is the same for the whole batch."""
-        z = self.z.x
         value = self.z.cross(self.squares) / squares_sd(self.squares, self.studentize)[:, None]
-        return Score(value, (z @ z.mT).reshape(-1, z.shape[-2], z.shape[-2]))
+        return Score(value, self.z.covariance)
+
+    def calpha_robust(self) -> Statistic:
+        """C(α) on the semidefinite cone at any rank. Where its own law is costly, that of the wider cone bounds it."""
+        found = self.limit.on_psd_cone(checked=False).calpha()
+        return found if self.cone.generators.shape == (3, 3) else Statistic(found.value, self.limit.mixture)
 
     def breusch_pagan(self) -> Statistic:
         return self.limit.unconstrained()

@@ -3,7 +3,7 @@
 from numpy.typing import ArrayLike
 
 from calpha.core.limit import LimitExperiment
-from calpha.inference.conclusion import outcomes
+from calpha.inference.pvalues import outcomes
 from calpha.result import Result
 
 

@@ -1,39 +1,46 @@
 """The C(α) tests of §2 for any likelihood."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from calpha.core.cone import check_dimension
 from calpha.core.distributions import ChiSquare, Statistic
 from calpha.core.limit import LimitExperiment
 from calpha.core.score import Score
 from calpha.errors import CalphaError, DegenerateScoreError, listing
-from calpha.inference.conclusion import ConeName, Resampling, Seed, cone_method, outcomes
-from calpha.inference.slopes import identified_cone, rank_notes, varying
-from calpha.inference.user_model import OUTER_PRODUCT, Function, UserModel
+from calpha.inference.conclusion import attributed, worded
+from calpha.inference.details import LikelihoodDetail
+from calpha.inference.pvalues import outcomes
+from calpha.inference.resampling import Resampling, Seed
+from calpha.inference.slopes import ConeName, cone_method, identified_cone, rank_notes, varying
+from calpha.inference.user_model import OUTER_PRODUCT, Estimate, Function, UserModel
 from calpha.numerics.arrays import pairs
 from calpha.numerics.linalg import Array, dot, solve
-from calpha.result import Heterogeneity, Result
+from calpha.result import Result
+from calpha.result.parts import Heterogeneity, Wording
 
 # The share of a score's variance that must outlast the projection. Numerical derivatives leave about 1e-13.
 LEAST_SHARE = 1e-9
+ASSUMES = "a correct likelihood, a √n-consistent estimate, and a large sample"
 
 
 def likelihood_test(
     logpdf: Function,
-    data: Any,
-    estimate: Any,
+    data: object,
+    estimate: Estimate,
     *,
     random: str | int | Sequence[str | int],
-    groups: Any = None,
+    groups: ArrayLike | None = None,
     sampler: Function | None = None,
     gradient: Function | None = None,
     hessian: Function | None = None,
     correlated: bool = True,
     cone: ConeName = "orthant",
     n_simulations: int = 1000,
+    robust: bool = False,
     n_resamples: int | None = None,
     rng: Seed = None,
 ) -> Result:
@@ -60,6 +67,8 @@ def likelihood_test(
         As in `regression_test`.
     n_simulations : int
         Data sets to simulate for the information. ``Result.simulation_error`` reports the noise left.
+    robust : bool
+        The Monte Carlo test, with 999 resamples unless told otherwise. It needs the ``sampler``.
     n_resamples, rng : optional
         The size of a Monte Carlo test at the estimate, and the seed of all simulation.
 
@@ -78,7 +87,7 @@ def likelihood_test(
     >>> result.pvalue < 1e-6
     True
     """
-    resampling = Resampling.checked(n_resamples, rng)
+    resampling = Resampling.checked(n_resamples, rng, robust)
     model = UserModel(logpdf, data, estimate, groups, sampler, gradient, hessian)
     chosen = model.positions(random)
     check_dimension(len(chosen))
@@ -103,28 +112,26 @@ def likelihood_test(
 
     def statistics(sums: Array, information: Array) -> dict[str, Statistic]:
         limit = experiment(sums, information)
-        return {"calpha": limit.z() if len(names) == 1 else limit.calpha(), "information_matrix": limit.unconstrained()}
+        return {"calpha": limit.headline(), "information_matrix": limit.unconstrained()}
 
     across = "observations" if groups is None else "groups"
-    return _conclude(
-        model,
-        chosen,
-        statistics,
-        observed,
-        J,
-        resampling,
-        rank_notes(shape, names),
-        title="C(α) test for random parameters in a likelihood",
-        null=f"the parameters are the same for all {across}",
-        alternative=varying(names, across, correlated, "value"),
-        _heterogeneity=Heterogeneity(experiment(observed.sum(axis=1)[None], J[:1]), names, observed.shape[1]),
-    )
+    claim, null = varying(names, across, None, "value"), f"the parameters are the same for all {across}"
+    title, alternative = "C(α) test for random parameters in a likelihood", varying(names, across, correlated, "value")
+    wording = Wording(title, null, alternative, ASSUMES, claim, claim, "fit a mixture or random parameter model")
+    result = _conclude(model, chosen, statistics, observed, J, resampling, wording)
+    found = Heterogeneity(experiment(observed.sum(axis=1)[None], J[:1]), names, observed.shape[1])
+    wording, notes = attributed(wording, found, result.tests["calpha"])
+    terms = Score(observed.T, J[:1]).residual(d).value.T[: len(names)]
+    detail = LikelihoodDetail(model.labels, terms, covariance[0].diagonal()[: len(names)])
+    notes.append("an implied sd is one scoring step from the null, and holds only for weak heterogeneity")
+    said = (*rank_notes(shape, names), *result.notes, *notes)
+    return replace(result, notes=said, _heterogeneity=found, _wording=wording, _detail=detail)
 
 
 def restriction_test(
     logpdf: Function,
-    data: Any,
-    estimate: Any,
+    data: object,
+    estimate: Estimate,
     *,
     tested: str | int | Sequence[str | int],
     sampler: Function | None = None,
@@ -155,18 +162,10 @@ def restriction_test(
         g = Score(sums[:, order], information[:, order[:, None], order]).residual(len(chosen))
         return {"calpha": Statistic(dot(g.value, solve(g.covariance, g.value)), ChiSquare(len(chosen)))}
 
-    return _conclude(
-        model,
-        no_random,
-        statistics,
-        observed,
-        J,
-        resampling,
-        [],
-        title="C(α) test of a restriction",
-        null=listing((f"{model.names[j]} = {model.theta[j]:.6g}" for j in chosen), 10),
-        alternative="the restriction does not hold",
-    )
+    null = listing((f"{model.names[j]} = {model.theta[j]:.6g}" for j in chosen), 10)
+    claim = "the restriction does not hold"
+    wording = Wording("C(α) test of a restriction", null, claim, ASSUMES, claim, claim)
+    return _conclude(model, no_random, statistics, observed, J, resampling, wording)
 
 
 def _refuse_kinks(second: Array, with_wider_steps: Array, first: Array) -> None:
@@ -195,29 +194,31 @@ def _conclude(
     observed: Array,
     J: Array,
     resampling: Resampling,
-    notes: list[str],
-    **words: Any,
+    wording: Wording,
 ) -> Result:
     """``statistics`` maps summed scores (B, d) and information (B or 1, d, d) to the tests."""
-    sums, draws, error = observed.sum(axis=1)[None], {}, None
-    if resampling.n:
-        if model.sampler is None:
-            raise CalphaError("n_resamples needs a `sampler` to draw them")
-        null = np.array([model.simulate(random, resampling.rng).sum(axis=1) for _ in range(resampling.n)])
-        draws = {name: statistic.evidence for name, statistic in statistics(null, J[:1]).items()}
-    tests, more = outcomes(statistics(sums, J[:1]), draws)
+    sums, error = observed.sum(axis=1)[None], None
+    if resampling.n and model.sampler is None:
+        raise CalphaError("n_resamples and robust=True need a `sampler` to draw from")
+
+    def evidence(size: int) -> list[Array]:
+        null = np.array([model.simulate(random, resampling.rng).sum(axis=1) for _ in range(size)])
+        return [statistic.evidence for statistic in statistics(null, J[:1]).values()]
+
+    found = statistics(sums, J[:1])
+    draws = resampling.collect(evidence, found, model.nobs)
+    tests, more = outcomes(found, draws)
     if len(J) > 1:
         replicates = statistics(np.repeat(sums, len(J) - 1, axis=0), J[1:])["calpha"].value
         error = float(np.sqrt((len(replicates) - 1) * replicates.var()))
         more.append(f"the information is simulated, which gives the statistic a standard error of {error:.2g}")
-    return Result(
-        assumes="a correct likelihood, a √n-consistent estimate, and a large sample",
-        tests=tests,
+    return replace(
+        worded(wording, tests),
         nobs=model.nobs,
         ngroups=None if model.codes is None else observed.shape[1],
         coefficients=dict(zip(model.names, model.theta.tolist(), strict=True)),
         warnings=() if model.sampler else (OUTER_PRODUCT,),
-        notes=(*notes, *more),
+        notes=(*resampling.describe("a Monte Carlo test at the estimate"), *more),
         simulation_error=error,
-        **words,
+        _null=draws.get("calpha"),
     )

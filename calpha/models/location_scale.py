@@ -1,26 +1,39 @@
 """Random location and scale in a Gaussian panel, on a user's data."""
 
-from typing import Any
-
 import numpy as np
 
 from calpha.core.cone import Cone
-from calpha.data.inputs import model_data
+from calpha.data.inputs import Column, Data, Model, model_data
 from calpha.errors import CalphaError
-from calpha.inference.conclusion import ConeName, Resampling, Seed, conclude, cone_method
+from calpha.inference.conclusion import Problem, conclude
+from calpha.inference.details import LocationScaleDetail
 from calpha.inference.diagnostics import non_normal_within
-from calpha.inference.slopes import refuse_perfect_fit
+from calpha.inference.resampling import ROBUST, Resampling, Seed
+from calpha.inference.slopes import (
+    ConeName,
+    cone_method,
+    refuse_perfect_fit,
+)
 from calpha.kernels.location_scale import LocationScaleSample
-from calpha.result import Heterogeneity, Result
+from calpha.numerics.linalg import Array
+from calpha.result import Result
+from calpha.result.parts import Heterogeneity, Wording
+
+NOT_NORMAL = (
+    "the errors are plainly not normal within units, which alone can move `scale` and `calpha`; "
+    f"use {ROBUST}, or read the `location` test"
+)
 
 
 def location_scale_test(
-    formula: Any,
-    data: Any = None,
+    formula: Model,
+    data: Data = None,
     *,
-    entity: Any = None,
+    entity: Column = None,
+    time: Column = None,
     correlated: bool = False,
     cone: ConeName = "orthant",
+    robust: bool = False,
     n_resamples: int | None = None,
     rng: Seed = None,
 ) -> Result:
@@ -32,10 +45,14 @@ def location_scale_test(
         A formula and a frame; or y and X as arrays; or a fitted statsmodels OLS result alone.
     entity : str or array_like
         The units. By default the first level of an (entity, time) index.
+    time : str or array_like, optional
+        The periods, which only lag(), lead() and diff() need.
     correlated : bool
         Whether a unit's mean and variance may move together, which adds the cross term.
     cone
         As in `regression_test`.
+    robust : bool
+        A permutation test, for errors of any one law.
     n_resamples, rng : optional
         The size and seed of a Monte Carlo test, which is exact under normal errors.
 
@@ -44,38 +61,47 @@ def location_scale_test(
     Result
         With the tests ``calpha``, ``location`` (Honda's), ``scale`` and ``breusch_pagan``.
     """
-    resampling = Resampling.checked(n_resamples, rng)
-    model = model_data(formula, data, "location-scale", entity=entity)
-    model, units = model.full_rank().by_entity()
-    if units.sizes.max() < 2:
-        raise CalphaError("every unit has a single row, so a unit's mean cannot be told from noise")
+    resampling = Resampling.checked(n_resamples, rng, robust)
+    model, units = model_data(formula, data, "location-scale", entity=entity, time=time).full_rank().by_entity()
     Q, R = model.orthonormal()
-    sample = LocationScaleSample(model.y[None], Q, units, Cone.of(2, correlated))
-    e = sample.residuals[0]
-    refuse_perfect_fit(e, model.y)
-    if np.linalg.norm(units.sum(e)) < 1e-9 * np.linalg.norm(e):
-        raise CalphaError("the regressors absorb every unit's mean; leave the unit dummies out of the formula")
+    sample = LocationScaleSample(model.y[None], Q, units, Cone.of(2, correlated), robust)
+    e = _checked_residuals(sample)
     headline, limit = cone_method(cone, sample.limit)
 
-    warnings: tuple[str, ...] = ()
-    if non_normal_within(e, units):
-        warnings = (
-            "the errors are plainly not normal within units, which alone can move `scale` and `calpha`; "
-            "no option corrects that, so read the `location` test",
-        )
-    return conclude(
-        model,
+    problem = Problem(
+        model.noting(*resampling.describe("products of different rows in a unit, against permuted residuals")),
         sample,
         [headline, "location", "scale", "breusch_pagan"],
-        resampling,
+        _wording(correlated, resampling),
+        model.coefficients(R, Q.cross(model.y[None])[0]),
+        Heterogeneity(
+            limit, ("mean", "log variance"), len(units.sizes), np.array([np.sqrt(np.mean(e**2)), 1]), local=not robust
+        ),
+        LocationScaleDetail(model, units, sample),
+        [NOT_NORMAL] * (not robust and non_normal_within(e, units)),
+    )
+    return conclude(problem, resampling)
+
+
+def _checked_residuals(sample: LocationScaleSample) -> Array:
+    if sample.units.sizes.max() < 2:
+        raise CalphaError("every unit has a single row, so a unit's mean cannot be told from noise")
+    e: Array = sample.residuals[0]
+    refuse_perfect_fit(e, sample.y[0])
+    if np.linalg.norm(sample.units.sum(e)) < 1e-9 * np.linalg.norm(e):
+        raise CalphaError("the regressors absorb every unit's mean; leave the unit dummies out of the formula")
+    return e
+
+
+def _wording(correlated: bool, resampling: Resampling) -> Wording:
+    claim = "the mean or the variance differs across units"
+    normal = f"independent normal errors{'' if resampling.n else ' and many units'}"
+    return Wording(
         title="C(α) test for random location and scale in a Gaussian panel",
         null="every unit has the same mean and variance, given the regressors",
-        alternative=f"the mean or the variance differs across units{', perhaps together' if correlated else ''}",
-        assumes=f"independent normal errors{'' if resampling.n else ' and many units'}",
-        ngroups=len(units.sizes),
-        coefficients=model.coefficients(R, Q.cross(model.y[None])[0]),
-        warnings=warnings,
-        _heterogeneity=Heterogeneity(
-            limit, ("mean", "log variance"), len(units.sizes), np.array([np.sqrt(np.mean(e**2)), 1])
-        ),
+        alternative=claim + ", perhaps together" * correlated,
+        assumes="independent errors of one distribution" if resampling.robust else normal,
+        found=claim,
+        sought=claim,
+        remedy="fit random or fixed effects if the means differ, and weight the units if their variances do",
     )

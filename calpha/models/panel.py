@@ -1,25 +1,33 @@
 """Slope heterogeneity in a panel, on a user's data."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from calpha.core.cone import Cone
-from calpha.core.distributions import Statistic
-from calpha.data.inputs import model_data
+from calpha.data.inputs import Column, Data, Model, model_data
 from calpha.data.model_data import Names
-from calpha.data.panel import Panel, prepare_panel
+from calpha.data.panel import Panel, prepare_panel, robust_sample
 from calpha.errors import CalphaError
-from calpha.inference.conclusion import ConeName, Resampling, Seed, conclude, cone_method
-from calpha.inference.diagnostics import panel_departures
-from calpha.inference.slopes import identified_cone, refuse_perfect_fit, varying
-from calpha.kernels.panel import PanelMoments, attenuation, swamy
+from calpha.inference.conclusion import Problem, conclude
+from calpha.inference.details import PanelDetail
+from calpha.inference.panel_checks import comparison_tests, panel_warnings
+from calpha.inference.resampling import Resampling, Seed
+from calpha.inference.slopes import (
+    ConeName,
+    cone_method,
+    identified_cone,
+    refuse_perfect_fit,
+    varying,
+)
+from calpha.kernels.panel import attenuation
+from calpha.kernels.panel_robust import RobustPanelSample
 from calpha.kernels.panel_rows import Bootstrap, PanelSample
 from calpha.kernels.regression import ols_residuals
-from calpha.kernels.within import unit_basis, unit_rank
 from calpha.numerics.linalg import Array
-from calpha.result import Heterogeneity, Result
+from calpha.result import Result
+from calpha.result.parts import Heterogeneity, Wording
 
 ERRORS = {
     None: "independent, near-normal errors of one variance within each unit, and many units",
@@ -30,11 +38,11 @@ ERRORS = {
 
 
 def panel_slope_test(
-    formula: Any,
-    data: Any = None,
+    formula: Model,
+    data: Data = None,
     *,
-    entity: Any = None,
-    time: Any = None,
+    entity: Column = None,
+    time: Column = None,
     random: Names | None = None,
     correlated: bool = True,
     cone: ConeName = "orthant",
@@ -42,6 +50,7 @@ def panel_slope_test(
     time_effects: bool = False,
     cce: bool = False,
     bootstrap: Bootstrap | None = None,
+    robust: bool = False,
     n_resamples: int | None = None,
     rng: Seed = None,
 ) -> Result:
@@ -65,6 +74,8 @@ def panel_slope_test(
         Partial out the cross-sectional averages of y and X (Pesaran's common correlated effects).
     bootstrap : {"parametric", "wild", "block"}, optional
         "wild" allows heteroskedasticity, and "block" autocorrelation as well.
+    robust : bool
+        Allows autocorrelation, heteroskedasticity and lags of the outcome. Prefer it to ``bootstrap``.
     n_resamples, rng : optional
         The bootstrap's size and seed. ``n_resamples`` alone is parametric; ``bootstrap`` alone draws 999.
 
@@ -73,84 +84,81 @@ def panel_slope_test(
     Result
         With the tests ``calpha``, ``information_matrix``, ``pesaran_yamagata`` (the adjusted Δ),
         ``pesaran_yamagata_one_sided``, ``delta``, ``delta_xthst``, ``swamy``, ``swamy_joint`` and ``delta_hac``.
+        Resampling adds ``combined``, which joins ``calpha`` and the one-sided test.
     """
-    resampling = Resampling.checked(n_resamples, rng, bootstrap, Bootstrap)
-    bootstrap = (bootstrap or "parametric") if resampling.n else None
+    resampling = Resampling.checked(n_resamples, rng, robust, bootstrap, Bootstrap)
     given = model_data(formula, data, "panel", controls=controls, entity=entity, time=time)
     random, correlated = given.asked(random, correlated)
     panel = prepare_panel(given, random, time_effects, cce)
-    if bootstrap == "block" and panel.doubt:
-        raise CalphaError("the block bootstrap needs the order of the periods: give `time` as numbers or dates")
-    model, units, r = panel.transformed, panel.within.units, panel.random
-    names = tuple(model.names[:r])
+    if resampling.n and bootstrap == "block" and panel.doubt:
+        raise CalphaError(f"the block bootstrap needs the order of the periods, but {panel.doubt}")
+    plain, R, base = _sample(panel, correlated, bootstrap or "parametric")
+    sample = robust_sample(panel, plain.cone, R) if robust else plain
+    headline, limit = cone_method(cone, sample.moments.limit)
+    methods, further, notes = comparison_tests(panel, plain, R, base, resampling)
+    model, units, names = panel.transformed, panel.within.units, tuple(panel.raw.names[: panel.random])
+    wording, method = _wording(panel, sample, correlated, resampling)
+    problem = Problem(
+        model.noting(*resampling.describe(method), *notes),
+        sample,
+        [headline, *methods],
+        wording,
+        model.coefficients(R, base + sample.moments.fit.weighted[0]),
+        Heterogeneity(limit, names, len(units.sizes), attenuation(panel.within.m) ** -0.5),
+        PanelDetail(model, units, plain.moments, sample.moments, R, base),
+        panel_warnings(panel, plain, resampling),
+        further,
+        combine=("calpha", "pesaran_yamagata_one_sided"),
+    )
+    return conclude(problem, resampling)
 
-    # The random regressors come first, so the first r rows of Q span them.
-    Q, R = model.orthonormal()
+
+def _sample(panel: Panel, correlated: bool, bootstrap: Bootstrap) -> tuple[PanelSample, Array, Array]:
+    """The sample in the basis X R⁻¹, R, and the pooled fit that is taken off y."""
+    model, r = panel.transformed, panel.random
+    Q, R = model.orthonormal()  # the random regressors come first, so the first r rows of Q span them
     e = ols_residuals(model.y[None], Q)  # sums of squares of y itself would cancel when the fit is close
     refuse_perfect_fit(e, panel.raw.y)
-    x = Q.x[None]
-    xx = units.outer(x, x)
+    xx = np.moveaxis(panel.within.units.gram(Q.x[None]), 2, 0)
+    sample = PanelSample(e, Q.x[None], xx, panel.within, r, Cone.of(r), bootstrap)
     with np.errstate(all="ignore"):
-        score = PanelSample(e, x, xx, panel.within, r, Cone.of(r)).moments.score()
-    if not np.isfinite(score.covariance).all():
+        covariance = sample.moments.score().covariance
+    if not np.isfinite(covariance).all():
         raise CalphaError("the common slopes fit some unit perfectly, so its error variance is zero; drop that unit")
-    shape = identified_cone(score.covariance, R[:r, :r], correlated)
-    sample = PanelSample(e, x, xx, panel.within, r, shape, bootstrap or "parametric")
-    headline, limit = cone_method(cone, sample.moments.limit)
+    return replace(sample, cone=identified_cone(covariance, R[:r, :r], correlated)), R, Q.cross(model.y[None])[0]
 
-    methods = [headline, *(name for name in PanelMoments.tests if not name.startswith("calpha"))]
-    further = {}
-    if (unit_rank(unit_basis(Q.x, units), units) < len(model.names)).any():
-        methods.remove("swamy")
-        model = model.noting("Swamy's test is left out, as some unit cannot estimate all its slopes")
-    elif r == len(model.names) and not (controls or time_effects or cce):
-        further["swamy_joint"] = _swamy_joint(panel, Q.cross(model.y[None])[0], R)
-    if not panel.doubt:
-        further["delta_hac"] = sample.statistic("delta_hac")
-    else:
-        model = model.noting(
-            "the order of the periods is unknown, so there is no HAC Δ and no check for autocorrelation"
+
+def _wording(
+    panel: Panel, sample: PanelSample | RobustPanelSample, correlated: bool, resampling: Resampling
+) -> tuple[Wording, str]:
+    """The wording, and the method of a robust test."""
+    kind = (resampling.bootstrap or "parametric") if resampling.n else None
+    regressors, errors, method = "strictly exogenous regressors", ERRORS[kind], "the wild bootstrap"
+    if isinstance(sample, RobustPanelSample):
+        kind, errors = (
+            "robust",
+            "errors that are independent across units and periods, though their variance may change",
         )
-
-    departures = panel_departures(e[0], Q.x, panel.within, panel.periods, not panel.doubt)
-    removed = " net of common correlated effects" if cce else " net of time effects" if time_effects else ""
-    return conclude(
-        model,
-        sample,
-        methods,
-        resampling,
-        further,
-        title=f"C(α) test for slope heterogeneity in a panel{removed}"
-        + (f", by {bootstrap} bootstrap" if bootstrap else ""),
+        if sample.feedback:
+            regressors, method = (
+                f"{regressors} besides the outcome's lags",
+                "a recursive wild bootstrap, as the panel is dynamic",
+            )
+        elif sample.spacing:
+            errors = "errors that are independent across units and close to AR(1) or AR(2) within them"
+            method = "whitening by each unit's autocorrelation, and a wild bootstrap that estimates it again"
+    removed = (
+        " net of common correlated effects" if panel.cce else " net of time effects" * bool(panel.within.time_effects)
+    )
+    names = panel.raw.names[: panel.random]
+    claim = "the slopes differ across units" if len(names) > 1 else varying(names, "units", None, "slope")
+    wording = Wording(
+        title=f"C(α) test for slope heterogeneity in a panel{removed}" + f", by {kind} bootstrap" * bool(kind),
         null="the slopes are the same in every unit",
         alternative=varying(names, "units", correlated),
-        assumes=f"strictly exogenous regressors, {ERRORS[bootstrap]}",
-        ngroups=len(units.sizes),
-        coefficients=model.coefficients(R, Q.cross(model.y[None])[0] + sample.moments.fit.weighted[0]),
-        warnings=_advice(departures, bootstrap, cce),
-        _heterogeneity=Heterogeneity(limit, names, len(units.sizes), attenuation(panel.within.m) ** -0.5),
+        assumes=f"{regressors}, {errors}",
+        found=claim,
+        sought=claim,
+        remedy="use a mean-group or random coefficient estimator in place of the pooled one",
     )
-
-
-def _swamy_joint(panel: Panel, on_q: Array, R: Array) -> Statistic:
-    """Swamy's test of intercepts and slopes together, which is the one that plm's pvcm prints."""
-    raw, units = panel.raw, panel.within.units
-    slopes = np.linalg.solve(R.T, (raw.X - raw.X.mean(axis=0)).T)
-    x = np.vstack([np.ones(len(raw.y)), slopes])[None]
-    y = (raw.y - raw.y.mean() - on_q @ slopes)[None]
-    with np.errstate(all="ignore"):
-        return swamy(units.outer(x, x), units.sum(x * y[:, None]), units.sum(y * y), units.sizes, x.shape[1])
-
-
-def _advice(departures: set[str], bootstrap: Bootstrap | None, cce: bool) -> tuple[str, ...]:
-    advice = []
-    if "common factor" in departures and not cce:
-        advice.append("the residuals move together across units; use cce=True (--cce)")
-    if "autocorrelated" in departures and bootstrap != "block":
-        advice.append("the residuals are autocorrelated; use bootstrap='block' (--bootstrap block)")
-    if "heteroskedastic" in departures and bootstrap not in ("wild", "block"):
-        option = "block" if "autocorrelated" in departures else "wild"
-        advice.append(
-            f"the residuals are heteroskedastic within units; use bootstrap='{option}' (--bootstrap {option})"
-        )
-    return tuple(advice)
+    return wording, method

@@ -2,35 +2,43 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, get_args
+from typing import get_args
 
 import numpy as np
 
+from calpha import limits
 from calpha.core.cone import Cone
 from calpha.core.limit import LimitExperiment
-from calpha.data.inputs import model_data
+from calpha.data.inputs import Column, Data, Model, model_data
 from calpha.data.model_data import ModelData, Names
 from calpha.errors import CalphaError, check_choice
-from calpha.inference.conclusion import ConeName, Resampling, Seed, conclude
-from calpha.inference.counts import check_counts, check_fit, effects_result, grouped, without_separated
+from calpha.inference.conclusion import Problem, conclude
+from calpha.inference.counts import check_counts, check_fit, without_separated
+from calpha.inference.details import DispersionDetail
+from calpha.inference.diagnostics import conservative_notes
+from calpha.inference.effects import effects_problem
+from calpha.inference.resampling import Resampling, Seed
+from calpha.inference.slopes import (
+    ConeName,
+)
 from calpha.kernels.counts import PoissonSample
 from calpha.numerics.linalg import Array
-from calpha.result import Heterogeneity, Result
-
-MOST_WRITTEN_OUT = 5_000_000
+from calpha.result import Result
+from calpha.result.parts import Heterogeneity, Wording
 
 
 def poisson_test(
-    formula: Any,
-    data: Any = None,
+    formula: Model,
+    data: Data = None,
     *,
-    exposure: Any = None,
-    weights: Any = None,
+    exposure: Column = None,
+    weights: Column = None,
     k: float | Callable[[Array], Array] | None = None,
     random: Names | None = None,
-    entity: Any = None,
+    entity: Column = None,
     correlated: bool = True,
     cone: ConeName = "orthant",
+    robust: bool = False,
     n_resamples: int | None = None,
     rng: Seed = None,
 ) -> Result:
@@ -50,6 +58,9 @@ def poisson_test(
         Coefficients that may vary (by default the intercept), and the groups that they vary by.
     correlated, cone
         As in `regression_test`.
+    robust : bool
+        The parametric bootstrap. With ``entity``, a score that overdispersed rows do not move; and if only slopes
+        are ``random``, a free intercept for each group.
     n_resamples, rng : optional
         The size and seed of a parametric bootstrap.
 
@@ -69,48 +80,57 @@ def poisson_test(
     >>> result.nobs, round(result.statistic, 3), round(result.pvalue, 3)
     (200, -0.034, 0.514)
     """
-    resampling = Resampling.checked(n_resamples, rng)
+    resampling = Resampling.checked(n_resamples, rng, robust)
     check_choice("cone", cone, get_args(ConeName))
     model = _checked(model_data(formula, data, "poisson", exposure=exposure, weights=weights, entity=entity))
     random, correlated = model.asked(random, correlated)
-    effects = random is not None or model.units is not None
-    if effects and k is not None:
+    if random is None and model.units is None:
+        return conclude(_dispersion(_written_out(model) if resampling.n else model, k, resampling), resampling)
+    if k is not None:
         raise CalphaError("`k` describes one alternative, and `random` and `entity` another; give one of them")
-    if effects or resampling.n:
-        model = _written_out(model)
-    model, groups = grouped(model)
+    return conclude(effects_problem(_written_out(model), random, correlated, cone, resampling), resampling)
+
+
+def _dispersion(model: ModelData, k: float | Callable[[Array], Array] | None, resampling: Resampling) -> Problem:
     Q, R = model.orthonormal()
     sample = PoissonSample(model.y[None], Q, model.extra.get("exposure"), model.extra.get("weights"))
     check_fit(sample.fit)
-    coefficients = model.coefficients(R, sample.fit.theta[0])
-    if effects:
-        return effects_result(model, sample, groups, coefficients, random, correlated, cone, resampling)
-
-    methods = [name for name in PoissonSample.tests if name != "calpha"]
+    methods, mean, scale = [name for name in PoissonSample.tests if name != "calpha"], sample.mean[0], np.ones(())
     if k is not None:
-        sample = replace(sample, k=_spread_function(k, sample.mean), start=sample.fit.theta)
+        spread = _spread_function(k, sample.mean)
+        sample, scale = replace(sample, k=spread, start=sample.fit.theta), (spread(sample.mean)[0] / mean) ** 2
         methods.insert(0, "calpha")
-    warnings: tuple[str, ...] = ()
-    bias = sample.dean_lawless().value[0] - sample.second_moment().value[0]
-    if bias > 0.75 and not resampling.n:
-        warnings = (
-            f"fitting the coefficients lowers the second moment statistic by about {bias:.1f}, so its p-value is "
-            "too large; read dean_lawless, or set n_resamples (--resamples)",
-        )
-    limit = LimitExperiment.of(sample.score(), Cone.of(1))
-    return conclude(
-        model,
-        sample,
-        methods,
-        resampling,
+    notes, warnings = (
+        _size_advice(sample) if not resampling.n else (resampling.describe("the parametric bootstrap"), ())
+    )
+    claim = "the counts vary more than a Poisson model allows"
+    wording = Wording(
         title="C(α) test for overdispersion in a Poisson regression",
         null="the counts are Poisson, given the regressors",
         alternative="the mean also varies with something unobserved, so the variance exceeds the mean",
         assumes=f"a correct log-linear mean, independent observations, and {resampling.qualify('a large sample')}",
-        coefficients=coefficients,
-        warnings=warnings,
-        _heterogeneity=Heterogeneity(limit, ("λ / λ₀" if k is None else "λ / k(λ₀)",), model.nobs),
+        found=claim,
+        sought=claim,
+        remedy="fit a negative binomial model, or keep this fit with sandwich standard errors",
     )
+    limit = LimitExperiment.of(sample.score(), Cone.of(1))
+    return Problem(
+        model.noting(*notes),
+        sample,
+        methods,
+        wording,
+        model.coefficients(R, sample.fit.theta[0]),
+        Heterogeneity(limit, ("λ / λ₀" if k is None else "λ / k(λ₀)",), model.nobs),
+        DispersionDetail(model, None, mean, scale),
+        warnings,
+    )
+
+
+def _size_advice(sample: PoissonSample) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Notes and warnings. Dean and Lawless's correction measures what the fit takes from the statistic."""
+    loss = float(sample.dean_lawless().value[0] - sample.second_moment().value[0])
+    told = tuple(conservative_notes(loss))
+    return ((), told) if loss > 0.75 else (told, ())
 
 
 def _checked(model: ModelData) -> ModelData:
@@ -135,11 +155,8 @@ def _written_out(model: ModelData) -> ModelData:
     if "weights" not in model.extra:
         return model
     weights = model.extra["weights"]
-    if weights.sum() > MOST_WRITTEN_OUT:
-        raise CalphaError(
-            f"the weights sum to {weights.sum():,.0f}; resampling and random effects take at most "
-            f"{MOST_WRITTEN_OUT:,} observations"
-        )
+    advice = "beyond that, weights serve only the asymptotic test of overdispersion"
+    limits.within_limit("the sum of the weights", weights.sum(), limits.WRITTEN_OUT, advice)
     unweighted = replace(model, extra={role: values for role, values in model.extra.items() if role != "weights"})
     return unweighted.rows(np.repeat(np.arange(len(weights)), weights.astype(int)))
 

@@ -1,28 +1,47 @@
 """Random slopes in a linear regression, on a user's data."""
 
-from typing import Any
-
 import numpy as np
 
-from calpha.data.inputs import model_data
-from calpha.data.model_data import Names
+from calpha.data.inputs import Data, Model, model_data
+from calpha.data.model_data import ModelData, Names
 from calpha.errors import CalphaError
-from calpha.inference.conclusion import ConeName, Resampling, Seed, conclude, cone_method
+from calpha.inference.conclusion import Problem, conclude
+from calpha.inference.details import RegressionDetail
 from calpha.inference.diagnostics import non_normal
-from calpha.inference.slopes import identified_cone, rank_notes, refuse_perfect_fit, varying, whiten
-from calpha.kernels.regression import Bootstrap, RegressionSample, centred_products, ols_residuals, squares_sd
-from calpha.result import Heterogeneity, Result
+from calpha.inference.resampling import ROBUST, Resampling, Seed
+from calpha.inference.slopes import (
+    ConeName,
+    cone_method,
+    identified_cone,
+    rank_notes,
+    refuse_perfect_fit,
+    varying,
+    whiten,
+)
+from calpha.kernels.regression import (
+    Bootstrap,
+    LongProducts,
+    RegressionSample,
+    centred_products,
+    ols_residuals,
+    squares_sd,
+)
+from calpha.result import Result
+from calpha.result.parts import Heterogeneity, Wording
+
+LONG = 2**22  # numbers in the squares and products of the regressors
 
 
 def regression_test(
-    formula: Any,
-    data: Any = None,
+    formula: Model,
+    data: Data = None,
     *,
     random: Names | None = None,
     correlated: bool = True,
     studentize: bool = True,
     cone: ConeName = "orthant",
     bootstrap: Bootstrap | None = None,
+    robust: bool = False,
     n_resamples: int | None = None,
     rng: Seed = None,
 ) -> Result:
@@ -42,6 +61,8 @@ def regression_test(
         The paper's cone, or that of positive semidefinite covariances.
     bootstrap : {"parametric", "permutation"}, optional
         A Monte Carlo test, which is exact under normal errors; or permuted residuals, for errors of any one law.
+    robust : bool
+        Permuted residuals, on the cone of possible covariance matrices.
     n_resamples, rng : optional
         The bootstrap's size and seed. ``n_resamples`` alone is parametric; ``bootstrap`` alone draws 999.
 
@@ -58,42 +79,61 @@ def regression_test(
     >>> result.pvalue < 0.001, result.components[0].name
     (True, 'x')
     """
-    resampling = Resampling.checked(n_resamples, rng, bootstrap, Bootstrap)
+    resampling = Resampling.checked(n_resamples, rng, robust, bootstrap, Bootstrap)
     model = model_data(formula, data, "regression").full_rank()
     chosen = model.select(random)
-    names, n = tuple(model.names[j] for j in chosen), len(model.y)
-    w, C = whiten(model.X[:, chosen])
-    Q, R = model.orthonormal()
+    names = tuple(model.names[j] for j in chosen)
+    sample = _sample(model, chosen, correlated, studentize, "permutation" if robust else bootstrap or "parametric")
+    headline, limit = cone_method(cone, sample.limit)
+    if robust:
+        headline = "calpha_robust" if correlated and len(names) > 1 else "calpha"
+    method = "permuted residuals, and the cone of covariance matrices that slopes can have"
+    model = model.noting(*rank_notes(sample.cone, names), *resampling.describe(method))
+    normal = not (resampling.n and sample.bootstrap == "permutation") and (bool(resampling.n) or not studentize)
+    problem = Problem(
+        model,
+        sample,
+        [headline, "breusch_pagan"],
+        _wording(names, correlated, studentize, normal, resampling),
+        model.coefficients(model.orthonormal()[1], sample.Q.cross(model.y[None])[0]),
+        Heterogeneity(limit, names, len(model.y), np.sqrt(squares_sd(sample.squares, studentize))),
+        RegressionDetail(model, None, sample, chosen),
+        _advice(sample, resampling) if normal else (),
+    )
+    return conclude(problem, resampling)
+
+
+def _sample(
+    model: ModelData, chosen: list[int], correlated: bool, studentize: bool, bootstrap: Bootstrap
+) -> RegressionSample:
+    (w, C), Q = whiten(model.X.T[chosen].T), model.orthonormal()[0]
     e = ols_residuals(model.y[None], Q)
     refuse_perfect_fit(e, model.y)
     if studentize and np.ptp(e**2) <= 1e-7 * np.mean(e**2):
         raise CalphaError("all residuals have the same size, so there is nothing to studentize by")
+    z = LongProducts(w) if w.size * len(w) > 2 * LONG else centred_products(w)
+    cone = identified_cone(z.covariance, C, correlated, noise=1e-12 * len(model.y))
+    return RegressionSample(e, Q, z, cone, studentize, bootstrap)
 
-    z = centred_products(w)
-    shape = identified_cone((z.x @ z.x.T)[None], C, correlated, noise=1e-12 * n)
-    sample = RegressionSample(e, Q, z, shape, studentize, bootstrap or "parametric")
-    headline, limit = cone_method(cone, sample.limit)
 
-    permuted = bool(resampling.n) and bootstrap == "permutation"
-    normal = not permuted and (bool(resampling.n) or not studentize)
-    warnings: tuple[str, ...] = ()
-    if normal and non_normal(e[0]):
-        remedy = "bootstrap='permutation' (--bootstrap permutation)"
-        if not resampling.n:
-            remedy = f"studentize=True (leave out --no-studentize) or {remedy}"
-        warnings = (f"the residuals' kurtosis is far from normal, which alone can cause a rejection; use {remedy}",)
+def _advice(sample: RegressionSample, resampling: Resampling) -> list[str]:
+    """For a p-value that assumes normal errors."""
+    remedy = f"{ROBUST}, which is a permutation test" + ", or studentize=True" * (not resampling.n)
+    told = f"the residuals' kurtosis is far from normal, which alone can cause a rejection; use {remedy}"
+    return [told] * non_normal(sample.y[0])
+
+
+def _wording(
+    names: tuple[str, ...], correlated: bool, studentize: bool, normal: bool, resampling: Resampling
+) -> Wording:
     errors = "normal errors" if normal else "errors of one distribution"
-    return conclude(
-        model.noting(*rank_notes(shape, names)),
-        sample,
-        [headline, "breusch_pagan"],
-        resampling,
+    return Wording(
         title=f"C(α) test for random slopes in a linear regression{', studentized' if studentize else ''}",
         null="the coefficients are the same for every observation",
         alternative=varying(names, "observations", correlated),
         assumes=f"a linear mean, independent {errors}{'' if resampling.n else ', and a large sample'}; "
         "heteroskedasticity from any other source also rejects",
-        coefficients=model.coefficients(R, Q.cross(model.y[None])[0]),
-        warnings=warnings,
-        _heterogeneity=Heterogeneity(limit, names, n, np.sqrt(squares_sd(sample.squares, studentize))),
+        found=f"the errors spread as they would if {varying(names, 'observations', None)}",
+        sought=varying(names, "observations", None),
+        remedy="fit a random coefficient model (Hildreth and Houck), or at least use sandwich standard errors",
     )

@@ -31,6 +31,11 @@ class Regressors:
         return np.asarray(sum((self.x[..., b] * w[:, None, b]) @ self.x[..., b].mT for b in blocks))
 
     @cached_property
+    def covariance(self) -> Array:
+        """Σ x x', (B or 1, k, k)."""
+        return np.asarray(self.x @ self.x.mT).reshape(-1, self.x.shape[-2], self.x.shape[-2])
+
+    @cached_property
     def _outer(self) -> Array:
         return np.asarray(self.x[:, None] * self.x).reshape(-1, self.x.shape[-1])
 
@@ -81,6 +86,28 @@ class Groups:
         """Each group's Σ u v', (..., k, k, N), for u and v (..., k, n)."""
         return np.stack([self.sum(u[..., a, None, :] * v) for a in range(u.shape[-2])], axis=-3)
 
+    def gram(self, z: Array) -> Array:
+        """Each group's Σ z z', (p, p, B, N), for z (B, p, n)."""
+        (B, p, _), N = z.shape, len(self.sizes)
+        if (self.sizes == self.sizes[0]).all():
+            blocks = z.reshape(B, p, N, -1).swapaxes(1, 2)
+            return np.ascontiguousarray((blocks @ blocks.mT).transpose(2, 3, 0, 1))
+        out = np.empty((p, p, B, N))
+        for a in range(p):
+            out[a, a:] = out[a:, a] = self.sum(z[:, a, None] * z[:, a:]).swapaxes(0, 1)
+        return out
+
+    @cached_property
+    def by_position(self) -> list[Array]:
+        """The first rows of the groups, then the second rows, and so on: the order of a recursion in time."""
+        return np.split(np.argsort(self.position, kind="stable"), np.cumsum(np.bincount(self.position))[:-1])
+
     def lag(self, rows: Array, by: int = 1) -> Array:
         """The row ``by`` places earlier in the same group, or 0."""
         return np.asarray(np.roll(rows, by, axis=-1) * (self.position >= by))
+
+
+def signs(rng: np.random.Generator, size: int, n: int) -> Array:
+    """Independent ±1, (size, n)."""
+    bits = np.unpackbits(rng.integers(0, 256, (size, -(-n // 8)), dtype=np.uint8), axis=1, count=n)
+    return np.asarray(2 * bits.view(np.int8) - 1)

@@ -71,3 +71,20 @@ def independent_columns(A: Array) -> list[int]:
             basis = np.column_stack([basis, rest / np.linalg.norm(rest)])
             kept.append(j)
     return kept
+
+
+def eliminate(M: Array, count: int) -> Array:
+    """Partial the first ``count`` columns out of symmetric matrices (p, p, ...), in place. Returns the pivots.
+
+    The batch runs along the last axes, so each step is one long vector operation. A column that the earlier ones
+    explain is skipped, and its pivot is infinite.
+    """
+    p = len(M)
+    pivots = 1e-12 * M[range(count), range(count)]
+    for j in range(count):
+        pivots[j] = np.where(M[j, j] > pivots[j], M[j, j], np.inf)
+        for i in range(j + 1, p):
+            M[i, i:] -= M[j, i] / pivots[j] * M[j, i:]
+    for i in range(count, p):
+        M[i + 1 :, i] = M[i, i + 1 :]
+    return np.asarray(pivots)

@@ -33,7 +33,9 @@ def as_utf8(content: bytes, encoding: str | None, notes: list[str]) -> bytes:
             notes.append("the file is not UTF-8 and was read as Windows-1252; if names look wrong, pass --encoding")
         content = text.lstrip("\ufeff").encode()
     if b"\0" in content:
-        raise CalphaError("the file is not text; the formats are CSV, TSV, Excel, Stata, SPSS and Parquet")
+        if content.count(0, 0, 4000) > 3:
+            raise CalphaError("the file is not text; the formats are CSV, TSV, Excel, Stata, SPSS and Parquet")
+        content = content.replace(b"\0", b"")
     if b"\r" in content:
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return content.rstrip(b"\x1a")

@@ -19,7 +19,7 @@ def read(content: bytes, sheet: str | None, wanted: Wanted) -> Cells:
                 cells.iloc[first : last + 1, column] = cells.iloc[first, column]
         notes = [f"read the sheet {sheet!r}"] * (len(book.sheet_names) > 1)
     body = cells.iloc[top + 1 :].set_axis(cells.index[top + 1 :] + 1)
-    return Cells(observations(body, cells.iloc[top].tolist(), notes), notes)
+    return Cells(observations(body, cells.iloc[top].tolist(), notes), notes, point_is_decimal=False)
 
 
 def _options(content: bytes) -> dict[str, bool]:

@@ -45,7 +45,7 @@ def test_the_monte_carlo_test_is_exact_with_ten_rows():
     ("errors", "advice", "remedy"),
     [
         ("heteroskedastic", "--bootstrap wild", {"bootstrap": "wild"}),
-        ("autocorrelated", "--bootstrap block", {"bootstrap": "block"}),
+        ("autocorrelated", "--robust", {"robust": True, "n_resamples": 99}),
         ("common_factor", "--cce", {"cce": True}),
     ],
 )

@@ -67,7 +67,7 @@ def test_the_engine_reproduces_the_ready_made_tests_within_its_error(model, outc
     found = calpha.likelihood_test(model[0], y, estimate, sampler=model[1], n_simulations=2000, rng=0, **options)
     assert 0 < found.simulation_error < 0.1 * abs(expected.statistic)
     assert found.statistic == pytest.approx(expected.statistic, abs=4 * found.simulation_error)
-    spreads = [sorted(part.sd or 0 for part in result.components) for result in (found, expected)]
+    spreads = [np.sqrt(result._heterogeneity.one_step()).tolist() for result in (found, expected)]
     assert spreads[0] == pytest.approx(spreads[1], rel=0.1)
 
 

@@ -1,0 +1,33 @@
+"""Regressors that are the outcome's own past, recognised by their values whatever they are called."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from calpha.data.model_data import ModelData
+from calpha.data.periods import earlier_rows
+from calpha.numerics.arrays import Groups
+from calpha.numerics.linalg import Array
+
+LONGEST_LAG = 12
+
+
+def lagged_outcomes(model: ModelData, units: Groups) -> Iterator[tuple[int, Array, bool]]:
+    """Each such column of [controls, X], the row that each of its values comes from, and whether it is cumulative.
+
+    A cumulative one is the lagged level in a regression of its change, as in diff(y) ~ lag(y).
+    """
+    unit = units.spread(np.arange(len(units.sizes)))
+    ordered = model.periods is not None and not model.periods.doubt
+    places = model.periods.places[model.extra["time"]] if model.periods and ordered else units.position
+    columns = [*model.extra.get("controls", np.empty((0, 0))).T, *model.X.T]
+    for by in range(1, min(LONGEST_LAG, units.sizes.max() - 2) + 1):
+        source = earlier_rows(unit[:2000], places[:2000], by)
+        now = np.flatnonzero(source >= 0)
+        past = model.y[source[now]]
+        for j, column in enumerate(columns if len(now) > 3 else ()):
+            for cumulative in (False, True)[: 1 + (by == 1)]:
+                # Stata keeps seven digits, and a text file often fewer.
+                gap = column[now] - past - cumulative * column[source[now]]
+                if np.abs(gap).mean() < 2e-3 * past.std():
+                    yield j, earlier_rows(unit, places, by), cumulative

@@ -1,0 +1,83 @@
+"""How many resamples a call asks for, and drawing them in batches."""
+
+import sys
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, get_args
+
+import numpy as np
+
+from calpha import limits
+from calpha.core.sample import Sample, batch_sizes, keep_freed_memory
+from calpha.errors import CalphaError, check_choice
+from calpha.numerics.linalg import Array
+
+Seed = int | np.random.Generator | np.random.SeedSequence | None
+USUAL = 999
+ROBUST = "robust=True (--robust)"
+
+
+@dataclass(frozen=True)
+class Resampling:
+    """``n`` may be 0. ``bootstrap`` is the kind that the user named, if any."""
+
+    n: int
+    rng: np.random.Generator
+    robust: bool = False
+    bootstrap: str | None = None
+
+    @staticmethod
+    def checked(
+        n_resamples: int | None, rng: Seed, robust: bool = False, bootstrap: str | None = None, kinds: Any = None
+    ) -> "Resampling":
+        """``bootstrap`` is one of the Literal ``kinds``."""
+        check_choice("value of robust", robust, (True, False))
+        if bootstrap is not None:
+            check_choice("bootstrap", bootstrap, get_args(kinds))
+            if robust:
+                raise CalphaError("robust=True chooses its own resampling, so leave `bootstrap` out")
+        if n_resamples is None:
+            n_resamples = USUAL if robust or bootstrap else 0
+        if not isinstance(n_resamples, int | np.integer) or n_resamples < int(robust):
+            raise CalphaError(f"n_resamples must be a whole number, such as {USUAL}, not {n_resamples!r}")
+        limits.within_limit("n_resamples", int(n_resamples), limits.RESAMPLES)
+        try:
+            return Resampling(int(n_resamples), np.random.default_rng(rng), bool(robust), bootstrap)
+        except (TypeError, ValueError):
+            raise CalphaError(f"the seed must be a non-negative integer or a Generator, not {rng!r}") from None
+
+    def draw(self, sample: Sample, methods: Mapping[str, str], numbers: int) -> dict[str, Array]:
+        """Each test's evidence in ``n`` resamples of ``numbers`` numbers each."""
+
+        def evidence(size: int) -> list[Array]:
+            with np.errstate(all="ignore"):  # a resample that overflows fails, and is counted
+                batch = sample.resample(self.rng, size)
+            return [batch.statistic(method).evidence for method in methods.values()]
+
+        return self.collect(evidence, methods, numbers)
+
+    def collect(self, evidence: Callable[[int], list[Array]], names: Iterable[str], numbers: int) -> dict[str, Array]:
+        """Only one number of each test outlives its batch. A run that lasts shows a progress bar."""
+        if not self.n:
+            return {}
+        from tqdm import tqdm
+
+        keep_freed_memory()
+        draws, done = {name: np.empty(self.n) for name in names}, 0
+        watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+        pace = {"delay": 2, "mininterval": 0.2} if watched else {"delay": 5, "mininterval": 5}
+        with tqdm(total=self.n, desc="resampling", unit="", leave=False, disable=sys.stderr is None, **pace) as bar:
+            for size in batch_sizes(self.n, numbers):
+                for null, values in zip(draws.values(), evidence(size), strict=True):
+                    null[done : done + size] = values
+                done += size
+                bar.update(size)
+        return draws
+
+    def qualify(self, asymptotic: str) -> str:
+        """What a p-value assumes beyond the model itself."""
+        return "the fitted null model as the source of the resamples" if self.n else asymptotic
+
+    def describe(self, method: str) -> tuple[str, ...]:
+        """The note that says what robust=True chose."""
+        return (f"robust=True chose {method}, with {self.n:,} resamples",) if self.robust else ()

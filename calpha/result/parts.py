@@ -1,0 +1,163 @@
+"""What a result is made of."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from calpha.core.limit import LimitExperiment
+from calpha.numerics.arrays import pairs
+from calpha.numerics.linalg import Array
+from calpha.result.pictures import Picture
+
+LEVEL = 0.05
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One test. ``critical_value`` is at 5%, and None if there were too few resamples to give one.
+
+    ``df`` is set for a χ² reference, and ``weights``, on 0, 1, ... degrees of freedom, for a χ̄² one.
+    ``n_resamples`` is 0 where ``pvalue`` is the asymptotic one. Only ``combined`` has no asymptotic p-value.
+    """
+
+    statistic: float
+    pvalue: float
+    distribution: str
+    critical_value: float | None
+    asymptotic_pvalue: float | None
+    n_resamples: int = 0
+    df: int | None = None
+    weights: tuple[float, ...] | None = None
+
+
+@dataclass(frozen=True)
+class Component:
+    """One variance or covariance. ``sd`` and its 95% ``interval`` are None where no estimate holds.
+
+    ``z`` takes every other coefficient as constant, so among several it is no test of this one.
+    """
+
+    name: str
+    z: float
+    sd: float | None
+    interval: tuple[float, float] | None = None
+
+
+class Spread(NamedTuple):
+    sd: float | None = None
+    interval: tuple[float, float] | None = None
+
+
+class Slopes(NamedTuple):
+    """Each panel unit's own estimates and their standard errors, (N, r)."""
+
+    estimates: Array
+    errors: Array
+
+
+@dataclass(frozen=True)
+class Wording:
+    """A model's own terms. ``found`` is the verdict of a rejection, and ``sought`` completes "no evidence that"."""
+
+    title: str
+    null: str
+    alternative: str
+    assumes: str
+    found: str
+    sought: str
+    remedy: str = ""
+
+
+@dataclass(frozen=True)
+class Heterogeneity:
+    """The headline test's limit experiment, from ``n`` independent observations or groups.
+
+    A standard deviation in the experiment, times ``units``, is one in the user's units. Without ``local`` the
+    experiment says nothing of power, as when its score is scaled by its own spread.
+    """
+
+    limit: LimitExperiment
+    names: tuple[str, ...]
+    n: int
+    units: Array | float = 1.0
+    local: bool = True
+
+    @property
+    def pairs(self) -> tuple[Array, Array]:
+        return pairs(len(self.names), self.limit.shifts.shape[2] > len(self.names))
+
+    @property
+    def z(self) -> Array:
+        """Each parameter's own z; NaN if the data cannot see it."""
+        length = np.linalg.norm(self.limit.shifts[0], axis=0)
+        return np.asarray(self.limit.w[0] @ self.limit.shifts[0] / np.where(length > 0, length, np.nan))
+
+    def one_step(self) -> Array:
+        """Each variance in the user's units, after one scoring step from the null."""
+        return np.asarray(np.maximum(self.limit.estimate()[0, : len(self.names)], 0) * self.units**2)
+
+    def components(self, spreads: Sequence[Spread]) -> tuple[Component, ...]:
+        """The identified variances and covariances, strongest evidence first."""
+        found = []
+        for z, a, b in zip(self.z.tolist(), *self.pairs, strict=True):
+            if np.isfinite(z) and a == b:
+                found.append((-z, Component(self.names[a], z, *spreads[a])))
+            elif np.isfinite(z):
+                found.append((-abs(z), Component(f"cov({self.names[a]}, {self.names[b]})", z, None)))
+        return tuple(component for _, component in sorted(found, key=lambda entry: entry[0]))
+
+    def detectable(self) -> dict[str, float]:
+        """The standard deviation of each coefficient, alone, at which the local power is 80%.
+
+        Among several, the χ² test that ignores the cone stands in, so the figure errs on the high side.
+        """
+        k, r = len(self.names), self.limit.w.shape[1]
+        shift = special.ndtri(1 - LEVEL) + special.ndtri(0.8)
+        if r > 1:
+            shift = np.sqrt(special.chndtrinc(special.chdtri(r, LEVEL), r, 0.2))
+        length, units = np.linalg.norm(self.limit.shifts[0, :, :k], axis=0), np.broadcast_to(self.units, k)
+        seen = np.flatnonzero(length * self.local)
+        return {self.names[j]: float(np.sqrt(shift / length[j]) * units[j]) for j in seen}
+
+
+class Detail(ABC):
+    """What a model knows of its rows or units. Nothing here is computed until it is asked for."""
+
+    @abstractmethod
+    def labels(self) -> pd.Index: ...
+
+    @abstractmethod
+    def terms(self) -> Iterator[tuple[Array, Array]]:
+        """For each random coefficient, each unit's term of the score of its variance, and that term's variance."""
+
+    @abstractmethod
+    def spreads(self, found: Heterogeneity) -> list[Spread]: ...
+
+    @abstractmethod
+    def pictures(self, found: Heterogeneity) -> list[Picture]: ...
+
+    def slopes(self) -> Slopes | None:
+        return None
+
+    def by_chance(self, coefficient: int, unit: int) -> bool:
+        """Whether a unit's share of the information is large only through the noise in its own weight."""
+        return False
+
+    def counts(self) -> Array | float:
+        """How many observations each unit stands for."""
+        return 1.0
+
+    def shares(self) -> pd.DataFrame:
+        """Each unit's share of the absolute score and of the information, averaged over the variances."""
+        score, information, used = np.zeros(1), np.zeros(1), 0
+        for term, variance in self.terms():
+            if variance.sum() > 0:
+                score = score + np.abs(term) / (np.abs(term).sum() or 1)
+                information, used = information + variance / variance.sum(), used + 1
+        columns = {"score_share": score / max(used, 1), "information_share": information / max(used, 1)}
+        return pd.DataFrame(columns, self.labels())

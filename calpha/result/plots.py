@@ -1,0 +1,164 @@
+"""A result's figure. This is the library's only use of matplotlib, and is imported when a plot is asked for."""
+
+import io
+import warnings
+from collections.abc import Sequence
+from functools import singledispatch
+from pathlib import Path
+from textwrap import fill
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy import special
+
+from calpha.core.distributions import Mixture, Normal
+from calpha.errors import CalphaError, one_line
+from calpha.result.pictures import Intervals, Picture, Reference, Rootogram, Squares, Survival
+
+DATA, NULL, FAINT = "#0072B2", "#D55E00", "#B8B8B8"
+MOST_POINTS, MOST_UNITS, MOST_NAMED = 2000, 150, 50
+STYLE: Any = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "text.parse_math": False,  # a $ in a user's name is a $
+    "text.usetex": False,
+}
+
+
+class ShownFigure(Figure):
+    """A figure that a notebook shows, though pyplot has never seen it."""
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png", dpi=110)
+        return buffer.getvalue()
+
+
+def figure(title: str, pictures: Sequence[Picture]) -> Figure:
+    columns = len(pictures) if len(pictures) <= 3 else 2 if len(pictures) == 4 else 3
+    rows = -(-len(pictures) // columns)
+    named = max((len(one.units) for one in pictures if isinstance(one, Intervals)), default=0)
+    height = max(3.2, 0.9 + 0.125 * named * (named <= MOST_NAMED))
+    with matplotlib.rc_context(STYLE):
+        made = ShownFigure(figsize=(max(3.6 * columns, 5), height * rows + 0.4), layout="constrained")
+        made.suptitle(fill(title, 45 * columns + 12), fontsize=10)
+        for i, picture in enumerate(pictures):
+            _draw(picture, made.add_subplot(rows, columns, i + 1))
+    return made
+
+
+def save(made: Figure, path: Path) -> None:
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            made.savefig(path, dpi=200)
+    except (OSError, ValueError) as error:
+        raise CalphaError(f"cannot write the plot to {path}: {one_line(error)}") from None
+
+
+def _short(text: object, most: int) -> str:
+    return str(text) if len(str(text)) <= most else str(text)[: most - 1] + "…"
+
+
+def _thinned(n: int, most: int) -> Any:
+    return np.unique(np.linspace(0, n - 1, min(n, most)).round().astype(int))
+
+
+@singledispatch
+def _draw(picture: Picture, axes: Axes) -> None:
+    raise NotImplementedError(type(picture))
+
+
+@_draw.register
+def _intervals(picture: Intervals, axes: Axes) -> None:
+    known = np.flatnonzero(np.isfinite(picture.estimates + picture.errors))
+    order = known[np.argsort(picture.estimates[known])][_thinned(len(known), MOST_UNITS)]
+    estimate, reach, place = picture.estimates[order], 1.96 * picture.errors[order], np.arange(len(order))
+    axes.hlines(place, estimate - reach, estimate + reach, color=DATA, lw=0.8, alpha=0.7)
+    axes.plot(estimate, place, "o", color=DATA, ms=3 if len(order) <= MOST_NAMED else 1.5)
+    axes.axvline(picture.centre, color=NULL, lw=1.2, ls="--")
+    if len(order) <= MOST_NAMED:
+        axes.set_yticks(place, [_short(name, 18) for name in picture.units[order]], fontsize=7, parse_math=False)
+        axes.set_ylim(-0.7, len(order) - 0.3)
+    else:
+        axes.set_yticks([])
+        axes.set_ylabel(f"{len(order):,} of {len(known):,} units, in order")
+    if len(order) > 4:  # one unit that hardly knows its value must not squash the rest
+        low, high = np.quantile(estimate - reach, 0.1), np.quantile(estimate + reach, 0.9)
+        left, right = axes.get_xlim()
+        axes.set_xlim(max(left, 2 * low - high), min(right, 2 * high - low))
+    axes.set_xlabel(_short(picture.label, 45))
+    axes.set_title("95% intervals; dashed: pooled", loc="left")
+
+
+@_draw.register
+def _squares(picture: Squares, axes: Axes) -> None:
+    order = np.argsort(picture.x, kind="stable")
+    x, squares, expected = picture.x[order], picture.squares[order], picture.expected[order]
+    weight = np.ones(len(x)) if picture.counts is None else picture.counts[order]
+    bins = (np.cumsum(weight) - weight) * np.clip(weight.sum() // 10, 3, 12) // weight.sum()
+    bins = np.unique(bins[np.searchsorted(x, x)], return_inverse=True)[1]  # equal x share a bin
+    centre, mean, null = (np.bincount(bins, weight * v) / np.bincount(bins, weight) for v in (x, squares, expected))
+    shown = _thinned(len(x), MOST_POINTS)
+    axes.plot(x[shown], squares[shown], ".", color=FAINT, ms=3, label="rows", rasterized=True)
+    axes.plot(centre, null, "--", color=NULL, marker="_", label="under the null")
+    axes.plot(centre, mean, "o-", color=DATA, ms=4, lw=1, label="mean in bins")
+    axes.set_yscale("function", functions=(lambda v: np.sqrt(np.maximum(v, 0)), np.square))
+    top = 1.1 * max(squares[shown].max(), mean.max(), null.max())
+    axes.set_yticks(sorted({float(f"{top * share:.1g}") for share in (0, 0.03, 0.12, 0.3, 0.7)}))
+    axes.set(ylim=(0, top), xlabel=_short(picture.x_label, 45), ylabel=f"{picture.y_label} (root scale)")
+    axes.legend(loc="lower left", bbox_to_anchor=(-0.1, 1), ncols=3, columnspacing=0.8, handletextpad=0.3)
+
+
+@_draw.register
+def _rootogram(picture: Rootogram, axes: Axes) -> None:
+    weight = np.ones(len(picture.y)) if picture.counts is None else picture.counts
+    width = int(np.quantile(picture.y, 0.99) // 40) + 1
+    bins = int(min(picture.y.max() // width, 45)) + 1
+    observed = np.bincount(np.minimum(picture.y // width, bins).astype(int), weight, bins + 1)[:bins]
+    some = np.argsort(picture.mean)[_thinned(len(weight), 10 * MOST_POINTS)]
+    below = special.pdtr(width * np.arange(1, bins + 1)[:, None] - 1, picture.mean[some]) @ weight[some]
+    expected = np.sqrt(np.maximum(np.diff(below, prepend=0), 0) * weight.sum() / weight[some].sum())
+    place = width * np.arange(bins) + (width - 1) / 2
+    axes.bar(place, np.sqrt(observed), 0.85 * width, expected - np.sqrt(observed), color=FAINT, label="observed")
+    axes.plot(place, expected, "o--", color=NULL, ms=3, lw=1, label="Poisson fit")
+    axes.axhline(0, color="0.2", lw=0.8)
+    axes.set(xlabel=_short(picture.label, 45), ylabel="√frequency")
+    axes.set_title("Hanging rootogram", loc="left")
+    axes.legend()
+
+
+@_draw.register
+def _survival(picture: Survival, axes: Axes) -> None:
+    order = np.lexsort((1 - picture.event, picture.hazard))
+    seen = np.cumsum(picture.event[order] / np.arange(len(order), 0, -1))
+    shown = np.union1d(_thinned(len(order), MOST_POINTS), np.arange(len(order))[-200:])
+    axes.step(picture.hazard[order][shown], seen[shown], where="post", color=DATA, label="Nelson-Aalen estimate")
+    axes.axline((0, 0), slope=1, color=NULL, ls="--", label="without frailty")
+    axes.set(xlabel="Cox-Snell residual", ylabel="cumulative hazard")
+    axes.set_title("Frailty bends the curve down", loc="left")
+    axes.legend()
+
+
+@_draw.register
+def _reference(picture: Reference, axes: Axes) -> None:
+    if picture.null is not None:
+        null = picture.null[np.isfinite(picture.null)]
+        axes.hist(null, bins=40, color=FAINT, label=f"{len(null):,} resamples")
+        axes.set_ylabel("resamples")
+    else:
+        law = Normal() if picture.weights is None else Mixture(picture.weights)
+        x = np.linspace(-3 if picture.weights is None else 1e-6, law.isf(1e-3), 200)
+        axes.plot(x, law.sf(x), color=NULL, ls="--", label="asymptotic law")
+        axes.set_ylabel("chance of a larger value")
+    axes.axvline(picture.observed, color=DATA, lw=1.5, label=f"observed, {picture.observed:.3g}")
+    axes.set_xlabel(picture.name)
+    axes.set_title("The statistic under the null", loc="left")
+    axes.legend()
