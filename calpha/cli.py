@@ -13,7 +13,7 @@ import calpha
 from calpha.errors import CalphaError
 
 
-def _names(text: str) -> list[str]:
+def split_names(text: str) -> list[str]:
     """Split at commas, but not at those inside backquotes or brackets."""
     return [name.strip() for name in re.findall(r"(?:`[^`]*`|\([^)]*\)|\[[^\]]*\]|[^,])+", text)]
 
@@ -27,13 +27,13 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "--baseline": {"choices": ["weibull", "exponential"], "help": "the baseline hazard (default: weibull)"},
     "--entity": {"metavar": "COL", "help": "the units or groups"},
     "--time": {"metavar": "COL", "help": "the periods"},
-    "--random": {"metavar": "A,B", "type": _names, "help": "the terms whose coefficients may vary"},
+    "--random": {"metavar": "A,B", "type": split_names, "help": "the terms whose coefficients may vary"},
     "--independent": {"dest": "correlated", "action": "store_false", "help": "they vary independently"},
     "--correlated": {"action": "store_true", "help": "a unit's mean and variance may move together"},
     "--cone": {"choices": ["orthant", "psd"], "help": "the paper's cone (default), or that of covariance matrices"},
     "--k-power": {"dest": "k", "metavar": "P", "type": float, "help": "test λ = λ₀ + ξ λ₀^P U"},
     "--no-studentize": {"dest": "studentize", "action": "store_false", "help": "the paper's form, for normal errors"},
-    "--controls": {"metavar": "A,B", "type": _names, "help": "terms to partial out unit by unit"},
+    "--controls": {"metavar": "A,B", "type": split_names, "help": "terms to partial out unit by unit"},
     "--time-effects": {"action": "store_true", "help": "remove an effect for each period"},
     "--cce": {"action": "store_true", "help": "partial out cross-sectional averages"},
     "--bootstrap": {
@@ -88,7 +88,7 @@ def _parser() -> argparse.ArgumentParser:
         reading.add_argument("--sheet", help="the sheet of a workbook")
         reading.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
         reading.add_argument("--encoding", help="such as cp1251")
-        reading.add_argument("--missing", metavar="A,B", type=_names, help="further marks of a missing value")
+        reading.add_argument("--missing", metavar="A,B", type=split_names, help="further marks of a missing value")
     return parser
 
 

@@ -16,13 +16,14 @@ out: null
 cache: .calpha-cache
 redraw: false
 replay: null
+dry_run: false
 
 hydra:
   output_subdir: null
   run:
     dir: .
   sweep:
-    dir: ${sweep_folder:${out}}
+    dir: ${sweep_folder:}
     subdir: ${hydra.job.num}
   help:
     template: |
@@ -33,6 +34,9 @@ hydra:
         study=NAME             another study         study.grid.KEY=[...]  the values of an axis
         dgp=NAME               another design        replications=, seed=, levels=[...], n_jobs=
         out=DIR                where to write        cache=DIR, cache=null
-        redraw=true            reports only          --cfg job, --multirun, --config-dir DIR
+        redraw=true            reports only          dry_run=true          what a run would do
+        --cfg job, --multirun, --config-dir DIR, --version
+
+      On your own data: calpha-sim study=from_data dgp.model=poisson dgp.data=FILE 'dgp.formula=y ~ x'
 
       $APP_CONFIG_GROUPS

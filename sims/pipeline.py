@@ -1,47 +1,116 @@
-"""One run, from checked studies to files."""
+"""One run, from checked studies to results and files."""
 
-import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from calpha.errors import CalphaError
+from calpha.numerics.linalg import Array
 from sims.config.schema import RunConfig
+from sims.engine.backends import check_backend
 from sims.engine.blocks import BlockError
 from sims.engine.cache import Cache
-from sims.engine.plan import plan
-from sims.engine.workers import check_backend, results
-from sims.files import writable_folder
+from sims.engine.log import Log, captured
+from sims.engine.plan import Curve, plan
+from sims.engine.summaries import drawn
+from sims.engine.workers import results
+from sims.storage.files import writable_folder
 from sims.study import Study
-from sims.summaries import summarise
+
+if TYPE_CHECKING:
+    from sims.results import Results
+    from sims.storage.store import Stored
+
+COMMITTED = ("calpha-sim", "calpha-sim study=extensions", "calpha-sim study=placebos")
+MOST_LISTED = 60  # cells in a dry run
 
 
-def simulate(studies: Sequence[Study], run: RunConfig, folder: Callable[[], Path], command: str) -> None:
-    """Simulate, store and report. ``folder`` is asked for only once the studies are known to be possible."""
+def simulate(
+    studies: Sequence[Study], run: RunConfig, folder: Callable[[], Path | None], announce: bool = False
+) -> "Results":
+    """Simulate, and with a folder store and report. It is asked for only once the studies are known to be possible."""
     check_backend(run.backend, run.n_jobs)
-    plans = plan(studies)
-    cache, out = Cache(None if run.cache is None else Path(run.cache)), folder()
-    stored, _ = writable_folder(out / "results"), writable_folder(out / "figures")
-    blocks = [block for curves in plans for curve in curves for block in curve.blocks()]
-    failures = []
-    with results(blocks, cache, run.backend, run.n_jobs) as numbers:
-        # pandas and matplotlib take a second to import, which by now the workers put to use.
-        from sims import store
-        from sims.reports import publish
+    log, command = Log(), studies[0].command
+    with _explained(command, log):
+        with captured() as lines:
+            plans = plan(studies)
+        cache, out = Cache(run.cache), folder()
+        if out is not None:
+            writable_folder(out / "results"), writable_folder(out / "figures")
+            log.path = None if command in COMMITTED and out == Path() else out / "run.log"
+        log.write([command, *lines])
+        blocks = [block for curves in plans for curve in curves for block in curve.blocks()]
+        with results(blocks, cache, run.backend, run.n_jobs, log) as numbers:
+            # pandas and matplotlib take a second to import, which by now the workers put to use.
+            from sims.reports import findings, publish
+            from sims.results import Results
 
-        for study, curves in zip(studies, plans, strict=True):
-            store.save(stored, study, (row for curve in curves for row in summarise(curve, numbers)), command)
-            found = store.load(stored, study.name)
-            publish.exhibits(found, out)
-            failures += [f"{study.name}: {text}" for text in publish.failures(found)]
-    for text in failures:
-        print(f"warning: {text}", file=sys.stderr)
-    print(f"wrote {stored} and {out / 'figures'}; open {publish.page(out)}")
+            stored, remarks = [], []
+            for study, curves in zip(studies, plans, strict=True):
+                stored.append(_summarised(study, curves, numbers))
+                remarks += publish.study(stored[-1], out) if out is not None else []
+                remarks += [f"warning: {study.name}: {text}" for text in findings.cautions(stored[-1])]
+    for remark in remarks:
+        log.say(remark)
+    found = Results(stored, plans, run)
+    if out is not None:
+        closing = f"wrote {out / 'results'} and {out / 'figures'}; open {publish.page(out)}"
+        log.write([repr(found), closing])
+    if announce:
+        print(f"{found}\n\n{closing}")
+    return found
+
+
+@contextmanager
+def _explained(command: str, log: Log) -> Iterator[None]:
+    try:
+        yield
+    except BlockError as error:
+        message, block, lines = error.args
+        log.write([*lines, message])
+        how = f"{command} replay={block}" if command.startswith("calpha-sim") else ""
+        told = CalphaError(f"{message}. To replay just that: {how}" if how else message)
+        told.add_note(lines[-1])  # the worker's traceback, which a Python caller sees
+        raise told from None
+    except (CalphaError, KeyboardInterrupt) as error:
+        log.write([str(error) or "interrupted"])
+        raise
+
+
+def _summarised(study: Study, curves: Sequence[Curve], numbers: Iterator[Array]) -> "Stored":
+    from sims.storage import store
+
+    rates: list[dict[str, Any]] = []
+    differences, baseline = [], study.config.get("baseline")
+    for cell in (cell for curve in curves for cell in drawn(curve, numbers)):
+        rates += cell.rates()
+        for test in (test for test in cell.curve.recipe.tests if baseline and test != baseline):
+            differences += [{**row, "test": test} for row in cell.differences(test, str(baseline))]
+    return store.parse(store.record(study, [cell for curve in curves for cell in curve.cells], rates, differences))
+
+
+def describe(studies: Sequence[Study], run: RunConfig) -> None:
+    """Print what a run would do, and write nothing."""
+    check_backend(run.backend, run.n_jobs)
+    with _explained(studies[0].command, Log()):
+        plans, cache = plan(studies), Cache(run.cache, create=False)
+    for study, curves in zip(studies, plans, strict=True):
+        cells = [cell for curve in curves for cell in curve.cells]
+        held = [cache.load(block) is not None for curve in curves for block in curve.blocks()]
+        print(
+            f"{study.name}: {len(cells):,} cells of {study.replications:,} replications; "
+            f"{sum(held):,} of {len(held):,} blocks are in the cache, and {len(held) - sum(held):,} to compute"
+        )
+        print(*(f"  {cell}" for cell in cells[:MOST_LISTED]), sep="\n")
+        if len(cells) > MOST_LISTED:
+            print(f"  and {len(cells) - MOST_LISTED:,} more")
 
 
 def redraw(out: Path) -> None:
     """Make the reports again from stored results alone."""
-    from sims import store
     from sims.reports import publish
+    from sims.storage import store
 
     names = store.names(out / "results")
     if not names:

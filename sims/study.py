@@ -1,13 +1,14 @@
 """A study as the engine sees it: checked, typed and frozen."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from calpha.core.distributions import Statistic
 from sims.designs import Design
 
 CRITICAL = ("asymptotic", "size_corrected", "bootstrap")
+EXHIBITS = {"poisson": "Figure 1", "breusch_pagan": "Figure 2", "panel_table": "Table 1", "panel_curves": "Figure 3"}
 UserTest = Callable[[Any], Statistic]
 
 
@@ -19,6 +20,10 @@ class Cell:
     design: Design
     axes: Mapping[str, Any]
     gridded: tuple[str, ...] = ()
+    automatic: bool = False  # whether a pilot is still to choose the values of h
+
+    def at(self, h: float) -> "Cell":
+        return replace(self, design=self.design.varied(h=h), axes={**self.axes, "h": h}, automatic=False)
 
     def __str__(self) -> str:
         return ", ".join([self.dgp, *(f"{axis}={value}" for axis, value in self.axes.items())])
@@ -26,7 +31,10 @@ class Cell:
 
 @dataclass(frozen=True)
 class Study:
-    """``config`` is the resolved config, which the manifest records and the reports read."""
+    """``config`` is the resolved config, which the manifest records and the reports read.
+
+    ``changed`` holds each setting that differs from the study's default.
+    """
 
     name: str
     cells: tuple[Cell, ...]
@@ -39,3 +47,5 @@ class Study:
     extra_tests: Mapping[str, UserTest]
     overlay: bool
     config: Mapping[str, Any]
+    command: str = ""
+    changed: Mapping[str, str] = field(default_factory=dict)

@@ -4,7 +4,6 @@ import pytest
 from hypothesis import settings
 
 from sims import app
-from sims.engine import blocks, fingerprint
 
 settings.register_profile("seeded", derandomize=True, max_examples=20, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -21,10 +20,8 @@ def sim(tmp_path, monkeypatch, capsys):
         # Forget what a new process would not know.
         for name in [name for name in sys.modules if name.startswith("my_")]:
             del sys.modules[name]
-        for cached in (app._new_folder, fingerprint.module_code, blocks.sampler):
-            cached.cache_clear()
-        monkeypatch.setattr(sys, "argv", ["calpha-sim", "n_jobs=1", *overrides])
-        found, error = app.main(), capsys.readouterr().err
+        found, error = app.main(["n_jobs=1", *overrides]), (streams := capsys.readouterr()).err
+        run.printed = streams.out
         assert found == status, error
         return error
 

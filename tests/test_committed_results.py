@@ -5,8 +5,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from sims import store
 from sims.reports.comparison import beside_printed
+from sims.storage import store
 
 RESULTS = Path(__file__).parents[1] / "results"
 

@@ -129,17 +129,23 @@ class Statistic:
         return self.reference() if callable(self.reference) else self.reference
 
     @property
+    def two_sided(self) -> bool:
+        return self.reference == Normal(two_sided=True)
+
+    @property
     def evidence(self) -> Array:
         """The quantity whose large values reject."""
-        return np.abs(self.value) if self.reference == Normal(two_sided=True) else self.value
+        return np.abs(self.value) if self.two_sided else self.value
 
     @property
     def pvalue(self) -> Array:
         return np.asarray(self.distribution.sf(self.value))
 
-    def critical_value(self, level: float) -> float:
-        """The asymptotic critical value; of the mean mixture, where each data set has its own weights."""
+    @property
+    def typical_law(self) -> Reference:
+        """The distribution; the mean mixture, where each data set has its own weights."""
         law = self.distribution
-        if isinstance(law, Mixture):
-            law = Mixture(np.nanmean(np.atleast_2d(law.weights), axis=0))
-        return float(law.isf(level))
+        return Mixture(np.nanmean(np.atleast_2d(law.weights), axis=0)) if isinstance(law, Mixture) else law
+
+    def critical_value(self, level: float) -> float:
+        return float(self.typical_law.isf(level))

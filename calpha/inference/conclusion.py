@@ -8,6 +8,7 @@ import numpy as np
 from calpha.core.distributions import Statistic
 from calpha.core.sample import Sample
 from calpha.data.model_data import ModelData
+from calpha.data.panel import Panel
 from calpha.inference.influence import dominance, impossible_pattern
 from calpha.inference.pvalues import combined, outcomes
 from calpha.inference.resampling import ROBUST, Resampling
@@ -32,6 +33,7 @@ class Problem:
     warnings: Sequence[str] = ()
     asymptotic_only: Mapping[str, Statistic] = field(default_factory=dict)
     combine: Sequence[str] = ()
+    panel: Panel | None = None
 
     @property
     def tests(self) -> dict[str, str]:

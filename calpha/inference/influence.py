@@ -11,6 +11,7 @@ OWN_Z = 4.0  # what one unit adds to a variance's z before it can be said to dec
 def dominance(detail: Detail, found: Heterogeneity, rejected: bool, noun: str) -> list[str]:
     """A warning by name for a unit that holds nearly all of some variance's information, or most of its score."""
     said: dict[int, str] = {}
+    strongest = np.nan_to_num(found.z[: len(found.names)], nan=-np.inf).argmax()
     for j, (name, (terms, variances)) in enumerate(zip(found.names, detail.terms(), strict=True)):
         information, score, counts = variances.sum(), terms.sum(), detail.counts()
         if not information > 0 or len(terms) < 4:
@@ -21,7 +22,12 @@ def dominance(detail: Detail, found: Heterogeneity, rejected: bool, noun: str) -
         heaviest, loudest = int(variances.argmax()), int(terms.argmax())
         if variances[heaviest] > MOST_INFORMATION * information and not detail.by_chance(j, heaviest):
             said.setdefault(heaviest, f"holds {variances[heaviest] / information:.0%} of the information{about}")
-        elif rejected and score > 0 and _decides(terms[loudest] / np.sqrt(information), score / np.sqrt(information)):
+        elif (
+            rejected
+            and j == strongest
+            and score > 0
+            and _decides(terms[loudest] / np.sqrt(information), score / np.sqrt(information))
+        ):
             share = f"{terms[loudest] / score:.0%}" if terms[loudest] < score else "all"
             said.setdefault(loudest, f"supplies {share} of the score{about}")
     labels = detail.labels() if said else []

@@ -77,7 +77,7 @@ class RobustPanelSample(Sample):
     tests = PanelMoments.tests
 
     @cached_property
-    def _columns(self) -> tuple[Array, int]:
+    def columns(self) -> tuple[Array, int]:
         """The series after a constant and all that each unit has its own coefficient on, and the count of those."""
         (B, _, n), data = self.series.shape, self.series[:, self.c :]
         own = [np.ones((B, 1, n)), self.units.demean(self.series[:, : self.c])]
@@ -93,7 +93,7 @@ class RobustPanelSample(Sample):
 
     def _fit(self, columns: Array) -> tuple[PanelMoments, Array]:
         """The moments of x and y net of each unit's own columns, and the elimination that gave them."""
-        M, q = self.units.gram(columns), self._columns[1]
+        M, q = self.units.gram(columns), self.columns[1]
         pivots = eliminate(M, q)
         M[range(q), range(q)] = pivots
         rest = np.moveaxis(M[q:, q:], 2, 0)
@@ -102,7 +102,7 @@ class RobustPanelSample(Sample):
     @cached_property
     def persistence(self) -> Persistence:
         assert self.spacing is not None
-        columns, q = self._columns
+        columns, q = self.columns
         y = columns[:, -1:] - self._fit(columns)[0].fit.weighted[:, None] @ columns[:, q:-1]
         return self.spacing.persistence(
             np.concatenate([columns[:, : q + self.random], y], axis=1), self.random, self.damping
@@ -113,7 +113,7 @@ class RobustPanelSample(Sample):
 
     @cached_property
     def _whitened_fit(self) -> tuple[PanelMoments, Array]:
-        return self._fit(self._whiten(self._columns[0]))
+        return self._fit(self._whiten(self.columns[0]))
 
     @property
     def moments(self) -> PanelMoments:
@@ -124,7 +124,7 @@ class RobustPanelSample(Sample):
             return self.moments.statistic(name)
 
     def _null_at(self, beta: Array) -> NullModel:
-        (columns, q), M = self._columns, self._whitened_fit[1]
+        (columns, q), M = self.columns, self._whitened_fit[1]
         theta = np.zeros((len(M) - 1, *M.shape[2:]))
         theta[q:] = beta.T[..., None]
         for j in reversed(range(q)):  # back substitution, for each unit's own coefficients

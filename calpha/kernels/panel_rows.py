@@ -73,16 +73,24 @@ class PanelSample(Sample):
         xy = units.sum(self.x * y[:, None])
         return PanelMoments(self.xx, xy, units.sum(y * y), self.within.m, self.random, self.cone)
 
+    @property
+    def X(self) -> Regressors:
+        return Regressors(self.x)
+
+    @property
+    def units(self) -> Groups:
+        return self.within.units
+
     def statistic(self, name: str) -> Statistic:
         return super().statistic(name) if name == "delta_hac" else self.moments.statistic(name)
 
     def delta_hac(self) -> Statistic:
-        e = self.y - Regressors(self.x).index(self.moments.fit.within)
+        e = self.y - self.X.index(self.moments.fit.within)
         return Statistic(hac_delta(self.x[:, : self.random], e, self.within.units), Normal(two_sided=True))
 
     @cached_property
     def _residuals(self) -> Array:
-        return np.asarray(self.y - Regressors(self.x).index(self.moments.fit.weighted))
+        return np.asarray(self.y - self.X.index(self.moments.fit.weighted))
 
     @cached_property
     def _prewhitened(self) -> tuple[Array, Array, Array]:

@@ -109,6 +109,7 @@ def panel_slope_test(
         panel_warnings(panel, plain, resampling),
         further,
         combine=("calpha", "pesaran_yamagata_one_sided"),
+        panel=panel,
     )
     return conclude(problem, resampling)
 

@@ -4,6 +4,7 @@ defaults:
   - /study@parts.location_scale: location_scale
   - /study@parts.one_sided: one_sided
   - /study@parts.fixed_design: fixed_design
+  - /study@parts.as_printed: as_printed
   - /study@parts.robustness: robustness
   - /study@parts.bootstrap_size: bootstrap_size
   - /study@parts.families: families

@@ -18,3 +18,5 @@ tests: [second_moment, second_factorial_moment, information_matrix, dean_lawless
 replications: 5000
 critical: [asymptotic]
 overlay: true
+report: differences
+baseline: second_moment

@@ -16,3 +16,5 @@ grid:
 tests: [calpha, calpha_psd]
 replications: 20000
 show: [size_corrected]
+report: differences
+baseline: calpha

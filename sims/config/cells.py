@@ -2,11 +2,12 @@
 
 import pkgutil
 import re
-from collections.abc import Mapping
-from dataclasses import fields
-from itertools import product
+from collections.abc import Iterable, Mapping
+from itertools import islice, product
 from math import isfinite, prod
-from typing import Any, Literal, get_args, get_origin, get_type_hints
+from typing import Any, Literal, get_args, get_origin
+
+import numpy as np
 
 from calpha.errors import CalphaError, check_choice, one_line
 from sims.designs import Design
@@ -14,6 +15,7 @@ from sims.study import Cell
 
 MOST_CELLS = 10_000
 MOST_NUMBERS = 10**7  # in one data set, which then takes about 1 GB a process
+AUTOMATIC = "auto"
 RESULT_COLUMNS = re.compile(
     r"dgp|test|level|critical(_value|_lower|_upper)?|rate|mcse|replications|failed(_reference)?|predicted"
 )
@@ -21,6 +23,8 @@ RESULT_COLUMNS = re.compile(
 
 def load_target(node: Any, name: str) -> Any:
     """The class or function that a config node's ``_target_`` names."""
+    if isinstance(node, Mapping) and not isinstance(node.get("_target_", ""), str | None):
+        return node["_target_"]  # given in Python
     if not isinstance(node, Mapping) or not isinstance(node.get("_target_"), str):
         raise CalphaError(f"{name} needs a _target_, such as my_file.MyName")
     try:
@@ -31,24 +35,25 @@ def load_target(node: Any, name: str) -> Any:
 
 def design_class(dgp: str, node: Any) -> type[Design]:
     target = load_target(node, f"the design {dgp}")
+    target = type(target) if isinstance(target, Design) else target
     if not (isinstance(target, type) and issubclass(target, Design)):
         raise CalphaError(f"{node['_target_']} is not a subclass of sims.plugin.Design")
     return target
 
 
-def parameters(design: type[Design]) -> list[str]:
-    return [field.name for field in fields(design)]
-
-
 def expand(dgp: str, node: Mapping[str, Any], grid: Mapping[str, Any]) -> list[Cell]:
     """A cell for each point of the design's own grid, as overridden by the study's axes that it has."""
     design = design_class(dgp, node)
-    known, types = parameters(design), get_type_hints(design)
+    known, types = design.parameters(), design.types()
     given = {key: value for key, value in node.items() if key not in ("_target_", "grid", "label")}
     axes = {**node.get("grid", {}), **{axis: values for axis, values in grid.items() if axis in known}}
     for key in [*given, *axes]:
-        check_choice(f"parameter of {dgp}", key, known)
-    given = {key: _typed(key, value, types[key]) for key, value in given.items()}
+        check_choice(f"parameter of {dgp}", key, known if key in axes else types)
+    given = {key: typed(key, value, types[key]) for key, value in given.items()}
+    automatic = axes.get("h") in (AUTOMATIC, [AUTOMATIC]) or (
+        design.chooses_h and axes.get("h") is None and "h" not in given
+    )
+    axes |= {"h": [0.0]} if automatic else {}
     axes = {
         axis: values if isinstance(values, list) else [values] for axis, values in axes.items() if values is not None
     }
@@ -57,16 +62,17 @@ def expand(dgp: str, node: Mapping[str, Any], grid: Mapping[str, Any]) -> list[C
             raise CalphaError(f"the grid's axis {axis} has no values")
         if RESULT_COLUMNS.fullmatch(axis):
             raise CalphaError(f"{axis} cannot be an axis, since the results have a column of that name")
-        axes[axis] = list(dict.fromkeys(_typed(axis, value, types[axis]) for value in values))
+        axes[axis] = list(dict.fromkeys(typed(axis, value, types[axis]) for value in values))
     check_cell_count(prod(map(len, axes.values())))
 
     # Every table has N and h, and T where there is one. h comes last, so each power curve is computed in one go.
-    columns = [*dict.fromkeys(axis for axis in [*axes, "N", "T"] if axis in known and axis != "h"), "h"]
+    columns = [*dict.fromkeys(axis for axis in [*axes, "N", "T"] if axis in (*types, "N") and axis != "h"), "h"]
     varied = [axis for axis in columns if axis in axes]
-    cells = []
+    cells, target = [], node["_target_"]
+    build = design.builder(target if isinstance(target, Design) else None, given)
     for point in product(*(axes[axis] for axis in varied)):
         try:
-            built = design(**{**given, **dict(zip(varied, point, strict=True))})
+            built = build(**dict(zip(varied, point, strict=True)))
         except (TypeError, ValueError) as error:
             raise CalphaError(f"{dgp}: {one_line(error)}") from None
         if built.footprint > MOST_NUMBERS:
@@ -74,7 +80,7 @@ def expand(dgp: str, node: Mapping[str, Any], grid: Mapping[str, Any]) -> list[C
                 f"{dgp}: a data set of {built.footprint:,} numbers exceeds the memory limit of {MOST_NUMBERS:,}; "
                 "lower N or T"
             )
-        cells.append(Cell(dgp, built, {axis: getattr(built, axis) for axis in columns}, tuple(varied)))
+        cells.append(Cell(dgp, built, {axis: getattr(built, axis) for axis in columns}, tuple(varied), automatic))
     return cells
 
 
@@ -83,8 +89,9 @@ def check_cell_count(count: int) -> None:
         raise CalphaError(f"the grid has {count:,} cells, and the limit is {MOST_CELLS:,}; split it into several runs")
 
 
-def _typed(name: str, value: Any, kind: Any) -> Any:
+def typed(name: str, value: Any, kind: Any) -> Any:
     """The value as its field's type. Floats keep 12 digits, so that 0.015 is one cell however it was reached."""
+    value = value.item() if isinstance(value, np.generic) else value
     if get_origin(kind) is Literal:
         check_choice(name, value, get_args(kind))
     elif kind in (int, float):
@@ -93,4 +100,11 @@ def _typed(name: str, value: Any, kind: Any) -> Any:
         return int(value) if kind is int else float(f"{value:.12g}") + 0.0
     elif kind is bool and not isinstance(value, bool):
         raise CalphaError(f"{name} must be true or false, not {value!r}")
-    return tuple(_typed(name, item, Any) for item in value) if isinstance(value, list) else value
+    return tuple(typed(name, item, Any) for item in value) if isinstance(value, list) else value
+
+
+def as_list(values: Any) -> list[Any]:
+    """One value or many, as Python's own types."""
+    many = isinstance(values, Iterable) and not isinstance(values, str)
+    found = list(islice(values, MOST_CELLS + 1)) if many else [values]
+    return [value.item() if isinstance(value, np.generic) else value for value in found]

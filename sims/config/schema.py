@@ -22,6 +22,7 @@ class StudyConfig:
     show: list[str] | None = None
     x: str | None = None
     overlay: bool | None = None
+    baseline: str | None = None
 
 
 @dataclass
@@ -48,6 +49,7 @@ class RunConfig:
     cache: str | None = None
     redraw: bool = False
     replay: str | None = None
+    dry_run: bool = False
 
 
 # The keys of a run, as an override spells them.

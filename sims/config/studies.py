@@ -2,19 +2,24 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import asdict, fields, replace
+from dataclasses import fields, replace
 from functools import partial
+from itertools import cycle
 from math import ceil, log
 from typing import Any
 
+from calpha import limits
 from calpha.errors import CalphaError, check_choice
-from sims.config.cells import check_cell_count, design_class, expand, load_target, parameters
+from sims.config.cells import check_cell_count, design_class, expand, load_target
+from sims.config.overrides import check_effect
+from sims.config.request import Job
 from sims.config.schema import RunConfig, StudyConfig
-from sims.designs.base import require
-from sims.study import CRITICAL, Study, UserTest
+from sims.designs.base import as_words, require
+from sims.study import CRITICAL, EXHIBITS, Study, UserTest
 
 MOST_REPLICATIONS = 5_000_000  # one cell's statistics are held at once
-REPORTS = ("power", "table1", "critical_values")
+MOST_LEVELS = 1000
+REPORTS = ("power", "table1", "critical_values", "differences", "printed", "from_data")
 DEFAULTS = StudyConfig(
     replications=5000,
     levels=[0.05],
@@ -25,29 +30,82 @@ DEFAULTS = StudyConfig(
 )
 
 
-def studies(run: RunConfig, study_name: str, dgp_name: str) -> list[Study]:
-    """The study, or each part of a set of studies, under the run's overrides."""
-    require(run.seed >= 0, f"the seed must not be negative, but is {run.seed}")
-    overrides = StudyConfig(replications=run.replications, levels=run.levels)
-    if run.study.parts and (run.dgp or run.study.dgps):
+def studies(job: Job) -> list[Study]:
+    """The study, or each part of a set of studies, under the job's overrides."""
+    require(job.run.seed >= 0, f"the seed must not be negative, but is {job.run.seed}")
+    try:
+        configs = _configs(job.run, job.study, job.dgp)
+        found = [study_of(name, config, job.run.seed) for name, config in configs.items()]
+    except CalphaError as error:
+        raise CalphaError(f"in {job.source} or its overrides: {error}" if job.source else str(error)) from None
+    cells = [cell for study in found for cell in study.cells]
+    check_cell_count(len(cells))
+    check_effect(job.overrides, cells)
+    changes = _changes(job, configs)
+    return [replace(study, command=job.command, changed=changes[study.name]) for study in found]
+
+
+def _configs(run: RunConfig, study_name: str, dgp_name: str | None) -> dict[str, StudyConfig]:
+    replaced = "_target_" in run.dgp
+    if run.study.parts and (replaced or run.study.dgps):
         raise CalphaError(f"{study_name} is a set of studies; to change a design, choose one with study=NAME")
-    configs = {}
+    overrides, configs, used = StudyConfig(replications=run.replications, levels=run.levels), {}, {}
     for name, part in (run.study.parts or {study_name: StudyConfig()}).items():
         config = _laid_over(DEFAULTS, part, run.study, overrides)
-        configs[name] = replace(config, dgps={dgp_name: run.dgp}) if run.dgp else config
-    nodes = [item for config in configs.values() for item in config.dgps.items()]
-    known = {name for dgp, node in nodes for name in parameters(design_class(dgp, node))}
-    require(bool(nodes), f"the study {study_name} has no design; choose one with dgp=NAME")
-    # A study's own axis may not apply to a design put in by dgp=; the app checks those on the command line.
-    for axis in [] if run.dgp else run.study.grid:
-        check_choice("grid axis", axis, sorted(known))
-    found = [_study(name, config, run.seed) for name, config in configs.items()]
-    check_cell_count(sum(len(study.cells) for study in found))
-    return found
+        dgps = {str(dgp_name): run.dgp} if replaced else dict(config.dgps)
+        for dgp, node in dgps.items():  # dgp.KEY alone sets that parameter wherever there is one
+            used |= (types := design_class(dgp, node).types())
+            dgps[dgp] = {**node, **{key: value for key, value in run.dgp.items() if key in types}}
+        configs[name] = replace(config, dgps=dgps)
+    require(bool(used), f"the study {study_name} has no design; choose one with dgp=NAME")
+    # A study's own axis may not apply to a design put in by dgp=. Those on the command line are checked later.
+    for kind, keys in {"grid axis": run.study.grid, "design parameter": run.dgp}.items():
+        for key in () if replaced else keys:
+            check_choice(kind, key, sorted(used))
+    return configs
+
+
+def _changes(job: Job, configs: Mapping[str, StudyConfig]) -> dict[str, dict[str, str]]:
+    """For each study, the settings that differ from its default. A user's file is held against the paper's study
+    whose title it has inherited."""
+    own = {name: _settings(config, job.run.seed) for name, config in configs.items()}
+    title = str(job.run.study.title)
+    base = next(
+        (name for name, exhibit in EXHIBITS.items() if job.source and title.startswith(f"{exhibit}:")), job.study
+    )
+    if job.in_python and job.dgp:  # a design of the caller's has its class's defaults
+        return {
+            name: {key.rpartition(".")[2]: value for key, value in found.items() if "." in key}
+            for name, found in own.items()
+        }
+    if base == job.study and all(text.startswith("study=") for text in job.defining):
+        return {name: {} for name in configs}
+    run = job.unchanged(base)
+    usual = [_settings(config, run.seed) for config in _configs(run, base, job.dgp).values()]
+    changes = {}
+    for (name, found), default in zip(own.items(), cycle(usual)):
+        changes[name] = {"design": job.dgp} if job.dgp else {}
+        for key in dict.fromkeys([*found, *default]):
+            if found.get(key) != default.get(key) and (key in found or not job.dgp):
+                changes[name][key.rpartition(".")[2]] = found.get(key, "default")
+    return changes
+
+
+def _settings(config: StudyConfig, seed: int) -> dict[str, str]:
+    """All that decides a study's numbers, by name. A design's own are under its name and a dot."""
+    found = {"seed": seed, "tests": config.tests, "extra_tests": list(config.extra_tests)}
+    found |= {key: getattr(config, key) for key in ("replications", "levels", "critical", "resamples")}
+    for dgp, node in config.dgps.items():
+        known = design_class(dgp, node).types()
+        for source in (node, node.get("grid", {}), config.grid):
+            found |= {f"{dgp}.{key}": value for key, value in source.items() if key in known and value is not None}
+    return {
+        key: ", ".join(map(as_words, value if isinstance(value, list) else [value])) for key, value in found.items()
+    }
 
 
 def _laid_over(base: StudyConfig, *layers: StudyConfig) -> StudyConfig:
-    values = asdict(base)
+    values = dict(vars(base))
     for layer in layers:
         for key in (field.name for field in fields(StudyConfig)):
             value = getattr(layer, key)
@@ -56,7 +114,7 @@ def _laid_over(base: StudyConfig, *layers: StudyConfig) -> StudyConfig:
     return StudyConfig(**values)
 
 
-def _study(name: str, config: StudyConfig, seed: int) -> Study:
+def study_of(name: str, config: StudyConfig, seed: int) -> Study:
     for stem in (name, config.figure or name):
         require(bool(re.fullmatch(r"\w[\w.-]*", stem)), f"{stem!r} cannot name a file; use letters, digits and _")
     replications, resamples = config.replications or 0, config.resamples or 0
@@ -68,7 +126,8 @@ def _study(name: str, config: StudyConfig, seed: int) -> Study:
     for kind in [*critical, *(config.show or [])]:
         check_choice("kind of critical value", kind, CRITICAL)
     check_choice("report", config.report, REPORTS)
-    require(resamples >= 1, "study.resamples must be at least 1")
+    require(1 <= resamples <= limits.RESAMPLES, f"study.resamples must be from 1 to the limit of {limits.RESAMPLES:,}")
+    require(len(levels) <= MOST_LEVELS, f"a study takes at most the limit of {MOST_LEVELS:,} levels")
     if "size_corrected" in critical or ("bootstrap" in critical and resamples == 1):
         level = min(levels, key=lambda level: min(level, 1 - level))
         # With fewer draws, even the most extreme is not a 97.5% bound for the critical value.
@@ -94,7 +153,7 @@ def _study(name: str, config: StudyConfig, seed: int) -> Study:
         tests=None if config.tests is None else tuple(dict.fromkeys(config.tests)),
         extra_tests={test: _user_test(test, node) for test, node in config.extra_tests.items()},
         overlay=bool(config.overlay),
-        config=asdict(config),
+        config=dict(vars(config)),
     )
 
 

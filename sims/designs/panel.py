@@ -13,6 +13,7 @@ from calpha.kernels.within import Periods, Within, unit_basis
 from calpha.numerics.arrays import Groups
 from calpha.numerics.linalg import Array
 from sims.designs.base import Design, Draw, require, require_regressors
+from sims.designs.drawn_moments import DrawnMoments
 from sims.designs.laws import (
     Dependence,
     Errors,
@@ -97,7 +98,7 @@ class Panel(Design):
         def draw(rng: np.random.Generator, size: int) -> Sample:
             variance, (L, xx) = held if self.fixed_design else (self._variances(rng, size), self._wishart(rng, size))
             xy, yy = draw_moments(L, m, variance, self._slopes(rng, size) if self.h else None, rng, size)
-            return PanelMoments(xx, xy, yy, m, self.k, cone)
+            return DrawnMoments(xx, xy, yy, m, self.k, cone)
 
         return draw
 

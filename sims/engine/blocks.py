@@ -2,9 +2,11 @@
 
 import hashlib
 import sys
+import time
+import traceback
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache, cached_property, lru_cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -15,20 +17,22 @@ from calpha.core.sample import Sample, at_least, batch_sizes, keep_freed_memory
 from calpha.errors import CalphaError, one_line
 from calpha.numerics.linalg import Array
 from sims.designs.base import Design, Draw
-from sims.engine.fingerprint import module_code, own_code
+from sims.engine.fingerprint import UserCode, own_code, package_code
+from sims.engine.log import captured
+from sims.engine.printed import calpha_as_printed
 from sims.engine.streams import fixed_stream, identity, stream
 from sims.study import Cell, UserTest
 
 
 class BlockError(CalphaError):
-    """A block failed. The arguments are the message and what to give `replay=`."""
+    """A block failed. The arguments are the message, what to give `replay=`, and lines for the log."""
 
 
 @dataclass(frozen=True)
 class Recipe:
     """What to record of each replication, and the code that must compute it.
 
-    ``records`` holds "evidence", and may hold "pvalue" and "bootstrap". The last is the evidence in one
+    ``records`` holds "value", and may hold "pvalue" and "bootstrap". The last is the evidence in one
     resample, or with more ``resamples`` the bootstrap p-value.
     """
 
@@ -39,11 +43,11 @@ class Recipe:
     records: tuple[str, ...]
     resamples: int
     own_code: str
-    user_code: Mapping[str, str | None]
+    user_code: UserCode
 
     def statistic(self, sample: Sample, test: str) -> Statistic:
         if test not in self.extra_tests:
-            return sample.statistic(test)
+            return calpha_as_printed(sample) if test == "calpha_as_printed" else sample.statistic(test)
         found = self.extra_tests[test](sample)
         if not isinstance(found, Statistic):
             raise CalphaError(f"the test {test} must return a Statistic, not {type(found).__name__}")
@@ -82,12 +86,12 @@ class Block:
         """Everything that the numbers depend on."""
         r, design = self.recipe, self.cell.design
         inputs = (type(design).__module__, self.address, r.seed, r.tests, r.extra_config, r.records, r.resamples)
-        return hashlib.sha256(repr((inputs, r.own_code, r.user_code)).encode()).hexdigest()[:40]
+        return hashlib.sha256(repr((inputs, design.content(), r.own_code, r.user_code)).encode()).hexdigest()[:40]
 
     def compute(self) -> Array:
         """The records, (records, tests, replications). NaN marks a failure."""
         recipe, design = self.recipe, self.cell.design
-        draw = sampler(design, recipe.seed)
+        draw = sampler(design, recipe.seed, recipe.user_code)
         # The bootstrap has its own stream, so that asking for it leaves the other rows as they were.
         rng, bootstrap_rng = stream(recipe.seed, *self.address), stream(recipe.seed, *self.address, "bootstrap")
         out, done = np.empty(self.shape), 0
@@ -95,11 +99,11 @@ class Block:
             for size in batch_sizes(self.shape[2], design.numbers):
                 sample, into = draw(rng, size), out[..., done : done + size]
                 statistics = [recipe.statistic(sample, test) for test in recipe.tests]
-                into[0] = [statistic.evidence for statistic in statistics]
+                into[0] = [statistic.value for statistic in statistics]
                 if "pvalue" in recipe.records:
                     into[1] = [statistic.pvalue for statistic in statistics]
                 if "bootstrap" in recipe.records:
-                    into[-1] = self._bootstrap(sample, into[0], bootstrap_rng)
+                    into[-1] = self._bootstrap(sample, np.array([one.evidence for one in statistics]), bootstrap_rng)
                 done += size
         return out
 
@@ -113,27 +117,49 @@ class Block:
             valid += np.isfinite(evidence)
         return evidence if recipe.resamples == 1 else np.where(valid > 0, (beyond + 1) / (valid + 1), np.nan)
 
+    def seconds(self) -> float:
+        """About how long ``compute`` takes, from one batch at the null."""
+        design, recipe, rng = self.cell.design.varied(h=0.0), self.recipe, np.random.default_rng(0)
+        size, draw = next(batch_sizes(self.shape[2], design.numbers)), sampler(design, recipe.seed, recipe.user_code)
+        with _threads().limit(limits=1), np.errstate(all="ignore"):
+            start = time.process_time()
+            sample = draw(rng, size)
+            for test in recipe.tests:
+                recipe.statistic(sample, test)
+        resamples = recipe.resamples * ("bootstrap" in recipe.records)
+        return max(time.process_time() - start, 1e-4) * self.shape[2] / size * (1 + resamples)
 
-def run_block(block: Block) -> Array:
-    """What a worker calls: ``compute``, after checking that the worker has the code that the cache key names."""
+
+def run_block(block: Block) -> tuple[Array, list[str]]:
+    """What a worker calls: ``compute`` and what it logged, if the worker has the code that the cache key names."""
     recipe = block.recipe
-    stale = [name for name, code in recipe.user_code.items() if name in sys.modules and module_code(name) != code]
+    stale = [name for name, code in recipe.user_code.installed if name in sys.modules and package_code(name) != code]
     if own_code() != recipe.own_code or stale:
         found = f"another version of {stale[0]}" if stale else f"{own_code()}, not {recipe.own_code}"
         raise CalphaError(f"a worker runs {found}; restart the workers on the same code and libraries")
-    try:
-        return block.compute()
-    except Exception as error:  # a user's design may raise anything
-        raise BlockError(
-            f"block {block.number} of the cell ({block.cell}) failed: {type(error).__name__}: {one_line(error)}",
-            block.name,
-        ) from None
+    with captured() as lines:
+        try:
+            return block.compute(), lines
+        except (Exception, SystemExit) as error:  # a user's design may raise anything
+            raise BlockError(
+                f"block {block.number} of the cell ({block.cell}) failed: {type(error).__name__}: {one_line(error)}",
+                block.name,
+                [*lines, traceback.format_exc()],
+            ) from None
 
 
-@lru_cache(maxsize=1)  # a cell's blocks come one after another
-def sampler(design: Design, seed: int) -> Draw:
-    with _threads().limit(limits=1):
-        return design.sampler(fixed_stream(seed, design))
+_last: dict[object, Draw] = {}
+
+
+def sampler(design: Design, seed: int, code: UserCode | None = None) -> Draw:
+    """The last one is kept, since a cell's blocks come one after another."""
+    key = (type(design), identity(design), seed, code)
+    if code is None or (draw := _last.get(key)) is None:
+        with _threads().limit(limits=1):
+            draw = design.sampler(fixed_stream(seed, design))
+        _last.clear()
+        _last[key] = draw
+    return draw
 
 
 @cache

@@ -7,14 +7,14 @@ import numpy as np
 
 from calpha.numerics.linalg import Array
 from sims.engine.blocks import Block
-from sims.files import writable_folder, write_files
+from sims.storage.files import writable_folder, write_files
 
 
 class Cache:
     """With no folder, nothing is kept."""
 
-    def __init__(self, folder: Path | None) -> None:
-        self.folder = folder and writable_folder(folder)
+    def __init__(self, folder: str | Path | None, create: bool = True) -> None:
+        self.folder = None if folder is None else writable_folder(Path(folder)) if create else Path(folder)
 
     def load(self, block: Block) -> Array | None:
         """The block's numbers, or None if they are missing or damaged."""

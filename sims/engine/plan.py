@@ -1,17 +1,21 @@
 """From a study to its blocks. A small pilot of each null design shows which tests it has, and that it works."""
 
+import traceback
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 
 import numpy as np
 
+from calpha.core.distributions import Reference
 from calpha.core.sample import Sample, batch_sizes
 from calpha.errors import CalphaError, check_choice, one_line
 from sims.designs.base import require
 from sims.engine.blocks import Block, BlockError, Recipe, block_size, sampler
-from sims.engine.fingerprint import own_code, user_code
+from sims.engine.fingerprint import UserCode, own_code, user_code
+from sims.engine.printed import has_two_slopes
 from sims.engine.streams import fixed_stream, identity, stream
+from sims.engine.strengths import strengths
 from sims.study import Cell, Study
 
 MOST_BLOCKS = 200_000
@@ -21,20 +25,28 @@ MOST_BLOCKS = 200_000
 class Curve:
     """Cells that differ only in h, and so share their critical values.
 
-    ``asymptotic`` maps (test, level) to a critical value, and ``predicted`` (h, test, level) to a local power.
+    ``laws`` maps a test to its limit law, and ``predicted`` (h, test, level) to a local power.
     """
 
     study: Study
     cells: tuple[Cell, ...]
     recipe: Recipe
-    asymptotic: Mapping[tuple[str, float], float]
+    laws: Mapping[str, Reference]
+    two_sided: frozenset[str]
     predicted: Mapping[tuple[float, str, float], float | None]
+    _critical: dict[tuple[str, float], float] = field(default_factory=dict)
+
+    def critical_value(self, test: str, level: float) -> float:
+        if (test, level) not in self._critical:
+            self._critical[test, level] = float(self.laws[test].isf(level))
+        return self._critical[test, level]
 
     def null_blocks(self) -> list[Block]:
         if "size_corrected" not in self.study.critical:
             return []
-        recipe = replace(self.recipe, records=("evidence",), resamples=1)
-        return [Block(_null(self.cells[0]), recipe, "null", number) for number in self._numbers()]
+        recipe = replace(self.recipe, records=("value",), resamples=1)
+        null = _null(self.cells[0])
+        return [Block(null, recipe, "null", number) for number in self._numbers()]
 
     def cell_blocks(self, cell: Cell) -> list[Block]:
         return [Block(cell, self.recipe, "cell", number) for number in self._numbers()]
@@ -63,58 +75,76 @@ def plan(studies: Sequence[Study]) -> list[list[Curve]]:
 
 
 def _null(cell: Cell) -> Cell:
-    return Cell(cell.dgp, replace(cell.design, h=0.0), {**cell.axes, "h": 0.0})
+    return cell.at(0.0)
 
 
 def _curves(study: Study) -> list[Curve]:
     curves, offered = [], dict.fromkeys(study.extra_tests)
-    for null, cells in groupby(study.cells, _null):
+    for _, group in groupby(study.cells, lambda cell: (cell.dgp, identity(_null(cell).design))):
+        cells = tuple(group)
+        null = _null(cells[0])
         try:
             size = next(batch_sizes(20, null.design.numbers))
             pilot = sampler(null.design, study.seed)(stream(study.seed, identity(null.design), "pilot"), size)
             require(isinstance(pilot, Sample), f"draw must return a Sample, not {type(pilot).__name__}")
-            offered |= dict.fromkeys(pilot.tests)
-            curves.append(_curve(study, tuple(cells), pilot, size))
+            offered |= dict.fromkeys(available := [*pilot.tests, *["calpha_as_printed"] * has_two_slopes(pilot)])
+            curves.append(_curve(study, cells, pilot, size, available))
         except CalphaError as error:
             raise CalphaError(f"{null.dgp}: {error}") from None
         except Exception as error:  # a user's design may raise anything
             message = f"the pilot block of the cell ({null}) failed: {type(error).__name__}: {one_line(error)}"
-            raise BlockError(message, "pilot") from error
+            raise BlockError(message, "pilot", [traceback.format_exc()]) from error
     for test in study.tests or ():
         require(test in offered or test != "delta_hac", "delta_hac needs a panel's rows; add study.grid.full=true")
+        require(
+            test in offered or test != "calpha_as_printed", "calpha_as_printed needs a design with two random slopes"
+        )
         check_choice("test in study.tests", test, offered)
     for curve in curves:
         require(bool(curve.recipe.tests), f"{curve.cells[0].dgp} has none of the tests in study.tests")
 
+    if (baseline := study.config.get("baseline")) is not None:
+        check_choice(
+            "test in study.baseline", baseline, {test: None for curve in curves for test in curve.recipe.tests}
+        )
+
     # Last, since the pilots may have made the user's code import more of itself.
-    nodes = [*study.config["dgps"].values(), *study.config["extra_tests"].values()]
-    code = user_code(node["_target_"] for node in nodes)
+    kinds = dict.fromkeys(type(cell.design) for cell in study.cells)
+    given = dict.fromkeys(value for cell in study.cells for value in cell.design.changed().values() if callable(value))
+    code = user_code([*kinds, *given, *study.extra_tests.values()])
     return [replace(curve, recipe=replace(curve.recipe, user_code=code)) for curve in curves]
 
 
-def _curve(study: Study, cells: tuple[Cell, ...], pilot: Sample, size: int) -> Curve:
+def _curve(study: Study, cells: tuple[Cell, ...], pilot: Sample, size: int, available: Sequence[str]) -> Curve:
     wanted = cells[0].design.tests or pilot.tests if study.tests is None else study.tests
-    tests = tuple(dict.fromkeys([*(test for test in wanted if test in pilot.tests), *study.extra_tests]))
+    tests = tuple(
+        dict.fromkeys(
+            [*(test for test in wanted if test in available or test in study.extra_tests), *study.extra_tests]
+        )
+    )
     asymptotic, bootstrap = "asymptotic" in study.critical, "bootstrap" in study.critical
     recipe = Recipe(
         seed=study.seed,
         tests=tests,
         extra_tests=study.extra_tests,
-        extra_config=repr(study.config["extra_tests"]),
-        records=("evidence",) + ("pvalue",) * asymptotic + ("bootstrap",) * bootstrap,
+        extra_config=repr(list(study.extra_tests)),
+        records=("value",) + ("pvalue",) * asymptotic + ("bootstrap",) * bootstrap,
         resamples=study.resamples if bootstrap else 1,
         own_code=own_code(),
-        user_code={},
+        user_code=UserCode(),
     )
-    critical, predicted = {}, {}
+    if cells[0].automatic and tests:
+        cells = tuple(map(cells[0].at, strengths(cells[0].design, recipe)))
+    laws, two_sided, predicted = {}, set(), {}
     with np.errstate(all="ignore"):
         if bootstrap:
             pilot.resample(np.random.default_rng(0), size)
         for test in tests:
             statistic = recipe.statistic(pilot, test)
             require(np.shape(statistic.value) == (size,), f"the test {test} must give one value for each data set")
+            two_sided |= {test} if statistic.two_sided else set()
             for level in study.levels if asymptotic else ():
-                critical[test, level] = statistic.critical_value(level)
+                laws[test] = statistic.typical_law
                 for cell in cells if study.overlay else ():
                     predicted[cell.design.h, test, level] = cell.design.local_power(pilot, test, level)
-    return Curve(study, cells, recipe, critical, predicted)
+    return Curve(study, cells, recipe, laws, frozenset(two_sided), predicted)

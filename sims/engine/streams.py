@@ -1,11 +1,10 @@
 """Randomness is addressed, not consumed: a stream depends on what it is for, never on when it is drawn."""
 
 import hashlib
-from dataclasses import fields
 
 import numpy as np
 
-from sims.designs import Design
+from sims.designs.base import Design, as_words
 
 
 def stream(seed: int, *address: object) -> np.random.Generator:
@@ -19,16 +18,11 @@ def fixed_stream(seed: int, design: Design) -> np.random.Generator:
 
 
 def identity(design: Design) -> str:
-    """What defines a cell. Defaults are left out, so a new parameter does not move existing streams."""
-    changed = {
-        field.name: value for field in fields(design) if not _same(value := getattr(design, field.name), field.default)
-    }
-    return f"{type(design).__qualname__}{sorted(changed.items())}"
+    """What defines a cell, in words that are the same in every process."""
+    return f"{type(design).__qualname__}{sorted((name, _stable(value)) for name, value in design.changed().items())}"
 
 
-def _same(value: object, default: object) -> bool:
-    return (
-        f"{value:.12g}" == f"{default:.12g}"
-        if isinstance(value, float) and isinstance(default, float)
-        else value == default
-    )
+def _stable(value: object) -> object:
+    if isinstance(value, np.ndarray):
+        return hashlib.sha256(value.tobytes()).hexdigest()
+    return as_words(value) if callable(value) else value

@@ -6,9 +6,10 @@ from pathlib import Path
 import pandas as pd
 
 from sims.designs.panel import Panel
+from sims.reports.captions import change_notice
 from sims.reports.labels import value_label
 from sims.reports.markup import Table, number
-from sims.store import Stored, as_text
+from sims.storage.store import Stored, as_text
 
 MEASURES = {"size": 0.0, "power": 0.15}  # the h of each
 
@@ -33,13 +34,14 @@ def beside_printed(stored: Stored) -> pd.DataFrame:
     printed = pd.read_csv(Path(__file__).with_name("printed_table1.csv"), comment="#", dtype=float)
     printed = printed.melt(["T", "N"], value_name="printed")
     printed[["measure", "test"]] = printed.pop("variable").str.split("_", n=1, expand=True)
+    printed = pd.concat([printed, printed[printed["test"] == "calpha"].assign(test="calpha_as_printed")])
     both = printed.assign(h=printed["measure"].map(MEASURES)).merge(pd.concat(matching), on=["T", "N", "h", "test"])
     return both.assign(difference=both["rate"] - both["printed"])
 
 
 def comparison_tables(stored: Stored) -> list[Table]:
     tables = []
-    both = beside_printed(stored)
+    both, changed = beside_printed(stored), "".join(f" {text}." for text in filter(None, [change_notice(stored)]))
     for measure, rows in both.groupby("measure", sort=False) if len(both) else ():
         tests, gaps = list(rows["test"].unique()), rows["difference"].abs()
         cells: dict[tuple[str, str], dict[str, list[str]]] = {}
@@ -48,11 +50,12 @@ def comparison_tables(stored: Stored) -> list[Table]:
             cells.setdefault((as_text(row["T"]), as_text(row["N"])), {})[row["test"]] = texts
         tables.append(
             Table(
-                f"{str(measure).capitalize()} at the 5% level: ours beside Table 1 of Gu (2016). The absolute "
-                f"difference is {gaps.mean():.4f} on average and {gaps.max():.4f} at most.",
+                f"{str(measure).capitalize()} at the 5% level: ours beside the values printed in Gu (2016), §5. The "
+                f"absolute difference is {gaps.mean():.4f} on average and {gaps.max():.4f} at most.{changed}",
                 [("", "T"), ("", "N")]
                 + [(value_label("test", test), name) for test in tests for name in ("Ours", "Printed", "Diff.")],
                 [[*key, *(text for test in tests for text in row[test])] for key, row in cells.items()],
+                stub=2,
             )
         )
     return tables

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from sims.store import Stored, as_text
+from sims.storage.store import Stored, as_text
 
 TESTS = {
     "calpha": "C(α)",
@@ -18,11 +18,75 @@ TESTS = {
     "pesaran_yamagata": "PY",
     "pesaran_yamagata_one_sided": "PY, one-sided",
     "delta_hac": "HAC Δ",
+    "calpha_as_printed": "C(α) as printed",
+    "cameron_trivedi_nb1": "Cameron-Trivedi NB1",
+    "cameron_trivedi_nb2": "Cameron-Trivedi NB2",
+    "delta": "Δ",
+    "delta_xthst": "Δ of xthst",
+    "swamy": "Swamy",
     "location": "Location",
     "scale": "Scale",
 }
 CRITICAL = {"asymptotic": "asymptotic", "size_corrected": "size-corrected", "bootstrap": "bootstrap"}
-AXES = {"h": "Heterogeneity, h", "N": "Sample size, N", "T": "Periods, T", "level": "Nominal level"}
+AXES = {
+    "h": "Heterogeneity, h",
+    "N": "Sample size, N",
+    "T": "Periods, T",
+    "level": "Nominal level",
+    "k": "Regressors, k",
+    "errors": "Errors",
+    "limit": "Quantile of the limit law",
+}
+DESIGNS = {
+    "binomial": "Binomial, random intercept",
+    "hazard_exponential": "Exponential hazard",
+    "hazard_weibull": "Weibull hazard",
+    "location_scale": "Location and scale",
+    "panel_normal": "Panel slopes",
+    "panel_two_point": "Panel slopes, two-point law",
+    "poisson_groups": "Poisson, group effect",
+    "poisson_multiplicative": "Poisson, λ₀(1 + V)",
+    "poisson_power": "Poisson, λ₀ + k(λ₀)V",
+    "poisson_slopes": "Poisson, random slopes",
+    "poisson_sqrt": "Poisson, λ₀ + V √λ₀",
+    "slopes_normal": "Regression slopes",
+    "slopes_two_group": "Regression, two groups",
+    "from_data": "The data's own design",
+}
+VALUES = {
+    "errors": {
+        "t": "t₅",
+        "ar2": "AR(2)",
+        "ma1": "MA(1)",
+        "autocorrelated": "AR(1)",
+        "autocorrelated_heteroskedastic": "AR(1), heterosk.",
+        "uneven_autocorrelation": "uneven AR(1)",
+    },
+    "factors": {"cce": "CCE"},
+    "mixing": {
+        "two_point": "two-point",
+        "two_point_mirrored": "mirrored two-point",
+        "two_group": "two-group",
+        "heavy_tailed": "t₅",
+    },
+}
+# How a setting reads by itself: a pattern for its value, or what true and false say.
+SETTINGS: dict[str, str | tuple[str, str]] = {
+    "level": "{} level",
+    "critical": "{} critical value",
+    **{
+        axis: f"{{}} {axis}"
+        for axis in ("errors", "mixing", "slopes", "effects", "bootstrap", "baseline", "form", "cone")
+    },
+    "rho": "ρ = {}",
+    "slope": "β₁ = {}",
+    "intercept": "β₀ = {}",
+    "design_seed": "design draw {}",
+    "correlated": ("with cross terms", "without cross terms"),
+    "studentize": ("studentized", "not studentized"),
+    "fixed_design": ("fixed design", "design redrawn"),
+    "robust": ("robust", "default"),
+}
 
 
 def value_label(column: str, value: Any) -> str:
@@ -30,20 +94,30 @@ def value_label(column: str, value: Any) -> str:
         return f"{100 * value:g}%"
     if isinstance(value, float) and not value.is_integer():
         return f"{value:.4g}"
-    names = {"test": TESTS, "critical": CRITICAL}.get(column, {})
-    return names.get(value, as_text(value))
+    names = {"test": TESTS, "critical": CRITICAL, **VALUES}.get(column)
+    return as_text(value) if names is None else names.get(value, as_text(value).replace("_", " "))
 
 
 def setting_label(column: str, value: Any) -> str:
     """A value that must stand without its column's heading."""
     text = value_label(column, value)
-    return {"level": f"{text} level", "critical": f"{text} critical value"}.get(column, f"{column} = {text}")
+    form = SETTINGS.get(column, column.replace("_", " ") + " = {}")
+    return form.replace("{}", text) if isinstance(form, str) else form[text != "true"]
+
+
+def design_label(stored: Stored, dgp: str, as_labelled: bool = True) -> str:
+    """A label holds only while none of the design's own parameters has changed."""
+    label = stored.config["dgps"][dgp].get("label")
+    altered = (set(stored.manifest.get("changed", ())) & set(stored.manifest["designs"][dgp])) - {"N", "T", "h"}
+    fallback = DESIGNS.get(dgp, dgp.replace("_", " ").capitalize())
+    return str(label if label and (dgp not in DESIGNS or (as_labelled and not altered)) else fallback)
 
 
 def shown(stored: Stored) -> pd.DataFrame:
     """The rows of the kinds of critical value that the study displays."""
     table = stored.table
-    kinds = [kind for kind in stored.config["show"] or [] if kind in stored.config["critical"]]
+    wanted = stored.config["show"] or ["size_corrected"] * (stored.config["report"] == "from_data")
+    kinds = [kind for kind in wanted if kind in stored.config["critical"]]
     return table[table["critical"].isin(kinds or [table["critical"].iloc[0]])]
 
 
@@ -60,6 +134,13 @@ def varying(rows: pd.DataFrame, columns: Sequence[str]) -> list[str]:
 def groups(rows: pd.DataFrame, columns: Sequence[str]) -> list[tuple[tuple[Any, ...], pd.DataFrame]]:
     """The rows by their values in ``columns``, in order of appearance. No columns give one group."""
     return list(rows.groupby(list(columns), sort=False)) if columns else [((), rows)]
+
+
+def curves(stored: Stored, table: pd.DataFrame) -> Iterator[tuple[str, dict[str, Any], pd.DataFrame]]:
+    """Each set of cells that differ only in h: its design, its other axes, and its rows."""
+    for dgp, own, axes in by_design(table, [axis for axis in stored.axes if axis != "h"]):
+        for values, rows in groups(own, axes):
+            yield dgp, dict(zip(axes, values, strict=True)), rows
 
 
 def constants(rows: pd.DataFrame, columns: Sequence[str]) -> str:

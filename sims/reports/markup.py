@@ -1,22 +1,10 @@
-"""A table of text, written as Markdown, LaTeX or HTML with every character escaped."""
+"""A table of text, written as Markdown or HTML with every character escaped."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
 from itertools import groupby
-
-_LATEX = {
-    **{character: "\\" + character for character in "&%$#_{}"},
-    **{character: f"{{{character}}}" for character in "[*"},  # either would be read as an option of \\
-    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
-    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "\n": " "},
-    **{"α": r"$\alpha$", "Δ": r"$\Delta$", "−": "$-$"},
-}
-
-
-def latex_text(text: str) -> str:
-    return text.translate(str.maketrans(_LATEX))
 
 
 def markdown_text(text: str) -> str:
@@ -25,11 +13,19 @@ def markdown_text(text: str) -> str:
 
 @dataclass(frozen=True)
 class Table:
-    """Each column is a (spanning heading, heading) pair; the first may be empty."""
+    """Each column is a (spanning heading, heading) pair; the first may be empty.
+
+    The first ``stub`` columns say what a row is about. ``subject`` is the caption in a few words.
+    """
 
     caption: str
     columns: Sequence[tuple[str, str]]
     rows: Sequence[Sequence[str]]
+    stub: int = 1
+    subject: str = ""
+
+    def is_text(self, column: int) -> bool:
+        return column < self.stub and any(row[column][:1].isalpha() for row in self.rows)
 
     def _spans(self) -> list[tuple[str, int]]:
         spans = [(group, len(list(run))) for group, run in groupby(group for group, _ in self.columns)]
@@ -43,43 +39,15 @@ class Table:
         lines = [line(head), "|" + " ---: |" * len(head), *map(line, self.rows)]
         return "\n".join([markdown_text(self.caption), "", *lines, ""])
 
-    def latex(self) -> str:
-        """For booktabs, and longtable if it would not fit a page."""
-
-        def line(cells: Sequence[str]) -> str:
-            return " & ".join(map(latex_text, cells)) + r" \\"
-
-        head, rules, start = [r"\toprule"], "", 1
-        if spans := self._spans():
-            head.append(" & ".join(rf"\multicolumn{{{n}}}{{c}}{{{latex_text(group)}}}" for group, n in spans) + r" \\")
-            for group, n in spans:
-                rules += rf"\cmidrule(lr){{{start}-{start + n - 1}}}" * bool(group)
-                start += n
-            head.append(rules)
-        head += [line([name for _, name in self.columns]), r"\midrule"]
-        body, layout = [*map(line, self.rows), r"\bottomrule"], "r" * len(self.columns)
-        unnumbered = re.sub(r"^Table \d+: ", "", self.caption)  # LaTeX gives the number
-        caption = rf"\caption{{{latex_text(unnumbered)}}}"
-        if len(self.rows) > 40:
-            lines = [
-                rf"\begin{{longtable}}{{{layout}}}",
-                caption + r" \\",
-                *head,
-                r"\endhead",
-                *body,
-                r"\end{longtable}",
-            ]
-        else:
-            tabular = [rf"\begin{{tabular}}{{{layout}}}", *head, *body, r"\end{tabular}"]
-            lines = [r"\begin{table}", r"\centering", *tabular, caption, r"\end{table}"]
-        return "\n".join([*lines, ""])
-
     def html(self) -> str:
         spans = "".join(f'<th colspan="{n}" class="span">{escape(group)}</th>' for group, n in self._spans())
-        head = "".join(f"<th>{escape(name)}</th>" for _, name in self.columns)
-        body = "\n".join("<tr>" + "".join(f"<td>{escape(cell)}" for cell in row) for row in self.rows)
+        side = [' class="text"' * self.is_text(j) for j in range(len(self.columns))]
+        head = "".join(f"<th{side[j]}>{escape(name)}</th>" for j, (_, name) in enumerate(self.columns))
+        body = "\n".join(
+            "<tr>" + "".join(f"<td{side[j]}>{escape(cell)}" for j, cell in enumerate(row)) for row in self.rows
+        )
         return (
-            f'<p>{escape(self.caption)}</p><div class="scroll"><table><thead>'
+            f'<p class="facts">{escape(self.caption)}</p><div class="scroll"><table><thead>'
             f"{f'<tr>{spans}</tr>' if spans else ''}<tr>{head}</tr></thead>\n<tbody>{body}</tbody></table></div>"
         )
 

@@ -2,6 +2,7 @@
 
 import io
 import warnings
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from textwrap import fill
@@ -14,13 +15,44 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from calpha.errors import CalphaError
+from calpha.result.plots import ShownFigure
 from sims.reports.labels import AXES, groups, setting_label, value_label
 
-# Okabe and Ito's colours. Markers repeat what colour says, and dashes carry a second variable.
-COLOURS = ["#000000", "#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777"]
-MARKERS = "o^xsDv+P"
-DASHES: list[Any] = ["-", (0, (4, 2)), (0, (5, 1.5, 1, 1.5))]
+MOST_PANELS = 60
+# Okabe and Ito's colours. Tests that can meet in one model differ in colour, dash and marker alike.
+BLACK, RED, BLUE, GREEN = "#000000", "#D55E00", "#0072B2", "#009E73"
+PINK, ORANGE, SKY, GREY = "#CC79A7", "#E69F00", "#56B4E9", "#777777"
+SOLID, DASHED, DASH_DOT, SHORT, LONG, TWO_DOTS = (
+    "-",
+    (0, (4, 2)),
+    (0, (5, 1.5, 1, 1.5)),
+    (0, (2, 1.2)),
+    (0, (8, 2)),
+    (0, (5, 1.2, 1, 1.2, 1, 1.2)),
+)
+LOOKS: dict[str, tuple[str, Any, str]] = {
+    "calpha": (BLACK, SOLID, "o"),
+    "information_matrix": (BLUE, DASH_DOT, "x"),
+    "calpha_psd": (GREEN, LONG, "s"),
+    "calpha_as_printed": (PINK, TWO_DOTS, "D"),
+    "second_moment": (GREEN, (0, (12, 1.5)), "s"),
+    "second_factorial_moment": (RED, DASHED, "^"),
+    "dean_lawless": (PINK, SHORT, "D"),
+    "cameron_trivedi_nb1": (ORANGE, TWO_DOTS, "v"),
+    "cameron_trivedi_nb2": (SKY, (0, (3, 3)), "P"),
+    "breusch_pagan": (ORANGE, (0, (6, 3)), "v"),
+    "location": (SKY, SHORT, "<"),
+    "scale": (GREY, TWO_DOTS, ">"),
+    "pesaran_yamagata": (RED, (0, (3, 1)), "p"),
+    "pesaran_yamagata_one_sided": (ORANGE, (0, (7, 2, 2, 2)), "*"),
+    "delta": (SKY, (0, (2, 3)), "h"),
+    "delta_xthst": (GREY, (0, (9, 2, 1, 2)), "d"),
+    "swamy": ("#8C510A", (0, (4, 4)), "+"),
+    "delta_hac": ("#5E3C99", (0, (1, 1, 3, 1)), "X"),
+}
 PREDICTED: dict[str, Any] = {"lw": 2.2, "ls": (0, (0.01, 1.8)), "dash_capstyle": "round"}
+MARK: dict[str, Any] = {"color": "0.4", "lw": 0.8, "ls": ":"}
 STYLE: Any = {
     "font.size": 8.5,
     "axes.titlesize": 8.5,
@@ -32,27 +64,49 @@ STYLE: Any = {
 }
 
 
+def look(test: str) -> dict[str, Any]:
+    """A test's line, which depends on its name alone. A user's own test takes one by a hash of it."""
+    code = zlib.crc32(test.encode())
+    own = (
+        ["#8C510A", "#5E3C99", "#B2182B", "#01665E", "#999900"][code % 5],
+        (0, (2 + code // 5 % 7, 1.5, 2, 1.5)),
+        "1234H8"[code // 35 % 6],
+    )
+    colour, dash, marker = LOOKS.get(test, own)
+    return {"color": colour, "ls": dash, "marker": marker, "ms": 4, "mfc": "white", "mew": 0.9, "lw": 1}
+
+
 @dataclass(frozen=True)
 class Panel:
-    """``rows`` has the columns x, y, low, high, predicted and test. ``marks`` are heights for dotted lines."""
+    """``rows`` has the columns x, y, low, high, test and critical. ``marks`` are heights for dotted lines."""
 
     title: str
     rows: pd.DataFrame
     x: str
     marks: Sequence[float] = ()
 
+    @property
+    def numeric(self) -> bool:
+        return self.rows[self.x].dtype.kind == "f" and self.rows[self.x].nunique() > 1
+
 
 @dataclass(frozen=True)
 class Plot:
-    """One figure. The values of the column ``dashed``, at most three, get their own line styles."""
+    """One figure, whose panels share their vertical scale. A second kind of critical value gets filled markers."""
 
     stem: str
     caption: str
     panels: Sequence[Panel]
     y_label: str
-    dashed: str
-    mark_label: str = "Nominal level"
-    probability: bool = False
+    mark_label: str
+    y_limits: tuple[float, float] | None = None
+    diagonal: bool = False
+
+    def scale(self) -> tuple[float, float]:
+        ends = np.concatenate([[*panel.rows["low"], *panel.rows["high"], *panel.marks] for panel in self.panels])
+        ends = ends[np.isfinite(ends)] if np.isfinite(ends).any() else np.zeros(1)
+        margin = 0.05 * float(np.ptp(ends)) or 0.05
+        return self.y_limits or (float(ends.min()) - margin, float(ends.max()) + margin)
 
     def render(self) -> dict[str, bytes]:
         """The figure by file ending. Neither file holds a date."""
@@ -61,107 +115,134 @@ class Plot:
             warnings.filterwarnings("ignore", "Glyph .* missing")
             matplotlib.rcdefaults()
             matplotlib.rcParams.update(STYLE)
-            figure = self._figure()
+            figure = self.figure()
             for ending, metadata in {"pdf": {"CreationDate": None}, "png": {}}.items():
                 buffer = io.BytesIO()
-                figure.savefig(buffer, format=ending, dpi=300 if len(self.panels) <= 2 else 150, metadata=metadata)
+                figure.savefig(buffer, format=ending, dpi=300 if len(self.panels) <= 2 else 200, metadata=metadata)
                 files[ending] = buffer.getvalue()
         return files
 
-    def _figure(self) -> Figure:
-        everything = pd.concat([panel.rows for panel in self.panels])
-        tests = sorted(everything["test"].unique(), key=lambda test: test != "calpha")
-        dashes = list(everything[self.dashed].unique())
-        legend = self._legend(tests, dashes, bool(everything["predicted"].notna().any()))
+    def figure(self, ax: Axes | Sequence[Axes] | None = None) -> Figure:
+        if len(self.panels) > MOST_PANELS:
+            raise CalphaError(
+                f"the plot has {len(self.panels)} panels, and the limit is {MOST_PANELS}; choose one study, or plot from .table"
+            )
+        with matplotlib.rc_context(STYLE if ax is None else {"text.parse_math": False}):
+            return self._own_figure() if ax is None else self._into(list(np.ravel(np.array(ax, dtype=object))))
 
-        # Margins are set in inches, which is several times faster than a layout engine.
-        n = len(self.panels)
-        columns = n if n <= 3 else 2 if n == 4 else 4 if n % 3 and n % 4 == 0 else 3
-        rows, wide = -(-n // columns), 7.0 if n > 1 else 4.6
-        titles = [_wrapped(panel.title, {1: 55, 2: 44, 3: 26, 4: 18}[columns]) for panel in self.panels]
-        above = 0.14 + 0.14 * max(title.count("\n") + 1 for title in titles)
-        below = 0.5 if all(_numeric(panel) for panel in self.panels) else 0.95
-        width = sum(len(str(line.get_label())) + 9 for line in legend)  # in letters, with the line's sample
-        across = len(legend) if width < 13 * wide else 3 if n > 1 else 2
-        foot, tall = 0.12 + 0.18 * -(-len(legend) // across), 2.4 if columns <= 2 else 1.45
-        height = rows * (above + tall + below) + foot
-        figure = Figure(figsize=(wide, height))
-        step = (wide - 0.3) / columns
-        for i, (panel, title) in enumerate(zip(self.panels, titles, strict=True)):
-            left, bottom = 0.72 + i % columns * step, height - (i // columns + 1) * (above + tall + below) + below
-            axes = figure.add_axes((left / wide, bottom / height, (step - 0.58) / wide, tall / height))
-            self._draw(axes, panel, tests, dashes)
-            axes.set_title(title, loc="left", y=1)
-            if i % columns == 0:
-                axes.set_ylabel(self.y_label)
-        figure.legend(
-            legend,
-            [str(line.get_label()) for line in legend],
-            loc="lower center",
-            ncols=across,
-            frameon=False,
-            handlelength=3,
-        )
+    def _into(self, given: list[Axes]) -> Figure:
+        if len(given) not in (1, len(self.panels)):
+            raise CalphaError(f"the plot has {len(self.panels)} panels; give that many axes, or one for all")
+        for i, panel in enumerate(self.panels):
+            axes, before = given[i % len(given)], len(given[i % len(given)].lines)
+            self._draw(axes, panel)
+            if len(given) == len(self.panels):
+                axes.set_title(panel.title, loc="left")
+            else:  # on shared axes a panel's title labels its first line
+                middle = np.asarray(axes.lines[before].get_xydata())
+                axes.annotate(
+                    panel.title, tuple(middle[len(middle) // 2]), (4, 4), textcoords="offset points", fontsize="small"
+                )
+        given[0].set_ylabel(self.y_label)
+        given[0].legend(*self._legend(), frameon=False, handlelength=3)
+        figure = given[0].figure.figure
+        assert isinstance(figure, Figure)
         return figure
 
-    def _legend(self, tests: list[str], dashes: list[Any], predicted: bool) -> list[Line2D]:
-        lines = [Line2D([], [], label=value_label("test", test), **_look(j)) for j, test in enumerate(tests)]
-        for dash, value in zip(DASHES, dashes if len(dashes) > 1 else [], strict=False):
-            lines.append(Line2D([], [], color="0.3", lw=1, ls=dash, label=setting_label(self.dashed, value)))
-        if predicted:
-            lines.append(Line2D([], [], color="0.3", label="Local power", **PREDICTED))
-        if any(len(panel.marks) for panel in self.panels):
-            lines.append(Line2D([], [], color="0.4", lw=0.8, ls=":", label=self.mark_label))
-        return lines
+    def _own_figure(self) -> Figure:
+        # Margins are set in inches, which is several times faster than a layout engine.
+        n, (lines, labels) = len(self.panels), self._legend()
+        columns = n if n <= 3 else 2 if n == 4 else 4 if n % 3 and n % 4 == 0 else 3
+        rows, wide = -(-n // columns), 7.0 if n > 1 else 4.6
+        titles = [_wrapped(panel.title, {1: 55, 2: 46, 3: 31, 4: 23}[columns]) for panel in self.panels]
+        above = 0.14 + 0.14 * max(title.count("\n") + 1 for title in titles)
+        below = 0.5 if all(panel.numeric for panel in self.panels) else 1.15
+        across = len(lines)
+        while across > 1 and sum(max(map(len, part)) + 9 for part in np.array_split(labels, across)) > 15 * wide:
+            across -= 1
+        foot, tall = 0.12 + 0.18 * -(-len(lines) // across), 2.4 if n <= 2 else 1.9 if columns == 2 else 1.4
+        height, step = rows * (above + tall + below) + foot, (wide - 0.68) / columns
+        figure = ShownFigure(figsize=(wide, height))
+        for i, (panel, title) in enumerate(zip(self.panels, titles, strict=True)):
+            left, bottom = 0.74 + i % columns * step, height - (i // columns + 1) * (above + tall + below) + below
+            box = (left / wide, bottom / height, (step - 0.24) / wide, tall / height)
+            axes = figure.add_axes(box, sharey=figure.axes[0] if i else None)
+            self._draw(axes, panel)
+            axes.set_title(title, loc="left", y=1)
+            axes.tick_params(labelleft=i % columns == 0)
+            axes.set_ylabel(self.y_label * (i % columns == 0))
+        figure.legend(lines, labels, loc="lower center", ncols=across, frameon=False, handlelength=3.6)
+        return figure
 
-    def _draw(self, axes: Axes, panel: Panel, tests: list[str], dashes: list[Any]) -> None:
-        values = list(panel.rows[panel.x].unique())
-        for (test, dash), line in groups(panel.rows, ["test", self.dashed]):
-            j = tests.index(test)
-            look = _look(j)
-            if _numeric(panel):
+    def _distinct(self, column: str) -> list[Any]:
+        return list(dict.fromkeys(value for panel in self.panels for value in panel.rows[column].unique()))
+
+    @property
+    def _filled(self) -> str | None:
+        """The second kind of critical value, if two share the panels."""
+        kinds = self._distinct("critical")
+        return kinds[1] if len(kinds) == 2 else None
+
+    def _legend(self) -> tuple[list[Line2D], list[str]]:
+        entries = {
+            value_label("test", test): look(test)
+            for test in sorted(self._distinct("test"), key=lambda test: test != "calpha")
+        }
+        for kind in self._distinct("critical") if self._filled else ():
+            fill_with = "0.3" if kind == self._filled else "white"
+            entries[setting_label("critical", kind).capitalize()] = {
+                "color": "0.3",
+                "ls": "",
+                "marker": "o",
+                "ms": 4,
+                "mfc": fill_with,
+            }
+        if any("predicted" in panel.rows and panel.rows["predicted"].notna().any() for panel in self.panels):
+            entries["Local power"] = {"color": "0.3", **PREDICTED}
+        entries[self.mark_label] = MARK
+        return [Line2D([], [], **style) for style in entries.values()], list(entries)
+
+    def _draw(self, axes: Axes, panel: Panel) -> None:
+        values, lines = list(panel.rows[panel.x].unique()), groups(panel.rows, ["test", "critical"])
+        for j, ((test, kind), line) in enumerate(lines):
+            style = look(test) | ({"mfc": look(test)["color"]} if kind == self._filled else {})
+            style["label"] = value_label("test", test)
+            if panel.numeric:
                 line = line.sort_values(panel.x)
-                x = line[panel.x].to_numpy()
-                every = max(len(x) // 10, 1)
-                axes.fill_between(x, line["low"], line["high"], color=look["color"], alpha=0.2, lw=0)
-                axes.plot(x, line["y"], ls=DASHES[dashes.index(dash)], markevery=(j % every, every), **look)
-                if line["predicted"].notna().any():
-                    axes.plot(x, line["predicted"], color=look["color"], **PREDICTED)
-            else:
-                # Side by side, with bars drawn in the line style.
-                slot = (j * len(dashes) + dashes.index(dash) + 0.5) / (len(tests) * len(dashes)) - 0.5
-                x = np.array([values.index(value) for value in line[panel.x]]) + 0.6 * slot
-                axes.vlines(x, line["low"], line["high"], color=look["color"], lw=1, ls=DASHES[dashes.index(dash)])
-                axes.plot(x, line["y"], ls="", **look | ({"mfc": look["color"]} if dashes.index(dash) else {}))
+                x, every = line[panel.x].to_numpy(), max(len(line) // 10, 1)
+                axes.plot(x, line["y"], markevery=(j % every, every), **style)
+                axes.fill_between(x, line["low"], line["high"], color=style["color"], alpha=0.15, lw=0)
+                if "predicted" in line and line["predicted"].notna().any():
+                    axes.plot(x, line["predicted"], color=style["color"], **PREDICTED)
+            else:  # side by side
+                x = np.array([values.index(value) for value in line[panel.x]]) + 0.6 * ((j + 0.5) / len(lines) - 0.5)
+                axes.plot(x, line["y"], **style | {"ls": ""})
+                axes.vlines(x, line["low"], line["high"], color=style["color"], lw=1, zorder=1)
         for mark in panel.marks:
-            axes.axhline(mark, color="0.4", lw=0.8, ls=":", zorder=0)
-        if not _numeric(panel):
+            axes.axhline(mark, zorder=0, **MARK)
+        if self.diagonal:
+            axes.axline((0, 0), slope=1, zorder=0, **MARK)
+        if not panel.numeric:
             names = [value_label(panel.x, value) for value in values]
-            axes.set_xticks(range(len(values)), names, rotation=30, ha="right", rotation_mode="anchor")
+            axes.set_xticks(
+                range(len(values)), names, rotation=35, ha="right", rotation_mode="anchor", parse_math=False
+            )
             axes.set_xlim(-0.5, len(values) - 0.5)
         elif panel.x in ("N", "T") and len(values) <= 6:
             axes.set_xscale("log")
             axes.set_xticks(values, [value_label(panel.x, value) for value in values])
             axes.minorticks_off()
         else:
-            axes.locator_params(axis="x", nbins=6 if len(self.panels) in (1, 2, 4) else 5, steps=[1, 2, 5, 10])
+            axes.locator_params(axis="x", nbins=6 if len(self.panels) in (1, 2, 4) else 4, steps=[1, 2, 5, 10])
         axes.locator_params(axis="y", nbins=6, steps=[1, 2, 5, 10])
-        axes.set_xlabel(AXES.get(panel.x, panel.x))
-        if self.probability:
-            top = max(other.rows["high"].fillna(0).max() for other in self.panels)
-            axes.set_ylim(0, 1.02 if top > 0.6 else 1.1 * max(top, *panel.marks))
+        axes.set(xlabel=AXES.get(panel.x, panel.x.replace("_", " ")), ylim=self.scale())
 
 
 def _wrapped(title: str, width: int) -> str:
     """Break lines between settings, not within one, unless it is too long for a line."""
-    parts = [part.replace(" ", "\0") if len(part) <= width else part for part in title.split(", ")]
-    return fill(", ".join(parts), width + 1).replace("\0", " ")
-
-
-def _numeric(panel: Panel) -> bool:
-    return panel.rows[panel.x].dtype.kind == "f" and panel.rows[panel.x].nunique() > 1
-
-
-def _look(j: int) -> dict[str, Any]:
-    colour, marker = COLOURS[j % len(COLOURS)], MARKERS[j % len(MARKERS)]
-    return {"color": colour, "marker": marker, "ms": 4, "mfc": "white", "mew": 0.9, "lw": 1}
+    lines = [
+        ", ".join(part.replace(" ", "\0") if len(part) <= width else part for part in line.split(", "))
+        for line in title.splitlines()
+    ]
+    whole = "\n".join(fill(line, width + 1).replace("\0", " ") for line in lines)
+    return whole[:1].upper() + whole[1:] if whole[1:2].isalpha() else whole

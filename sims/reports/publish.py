@@ -2,43 +2,67 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
-from sims import store
-from sims.files import writable_folder, write_files
+from sims.reports import figures, guide, tables
+from sims.reports.catalogue import STUDIES
 from sims.reports.comparison import comparison_tables
-from sims.reports.figures import critical_value_figures, power_figures
 from sims.reports.labels import shown
+from sims.reports.latex import latex
 from sims.reports.markup import Table
 from sims.reports.page import document, section
 from sims.reports.plots import Plot
-from sims.reports.tables import critical_value_tables, critical_values, rate_tables
-from sims.store import Stored
+from sims.storage import store
+from sims.storage.files import writable_folder, write_files
+from sims.storage.store import Stored
 
-PAPER_ORDER = ["poisson", "breusch_pagan", "panel_table", "panel_curves"]
+
+class Tables(NamedTuple):
+    """One file's tables. ``printed`` is a shorter form for LaTeX, and ``csv`` the numbers behind them."""
+
+    stem: str
+    heading: str
+    tables: Sequence[Table]
+    printed: Sequence[Table] = ()
+    csv: str = ""
 
 
-def _reports_critical_values(stored: Stored) -> bool:
-    has_both = {"asymptotic", "size_corrected"} <= set(stored.config["critical"])
-    return stored.config["report"] == "critical_values" and has_both and bool((stored.table["h"] == 0).any())
+def _kind(stored: Stored) -> str:
+    """The study's kind of report, or the general one if it lacks the rows for that."""
+    has_both = {"asymptotic", "size_corrected"} <= set(stored.config["critical"]) and (stored.table["h"] == 0).any()
+    return "power" if stored.config["report"] == "critical_values" and not has_both else str(stored.config["report"])
 
 
 def _figures(stored: Stored) -> list[Plot]:
     if stored.config["figure"] == "":
         return []
-    return critical_value_figures(stored) if _reports_critical_values(stored) else power_figures(stored)
+    special = {"critical_values": figures.critical_value_figures, "differences": figures.difference_figures}
+    return special.get(_kind(stored), figures.power_figures)(stored)
 
 
-def _tables(stored: Stored) -> list[tuple[str, str, Sequence[Table]]]:
-    """Each file's stem, its heading on the page, and its tables."""
-    if _reports_critical_values(stored):
-        return [(f"{stored.name}_table", "Critical values", critical_value_tables(stored))]
-    if stored.config["report"] != "table1":
-        return [(stored.name, "Rejection rates", rate_tables(stored, stored.table))]
-    tables = [
-        ("table1", "Table 1", rate_tables(stored, shown(stored))),
-        ("table1_comparison", "Comparison with the paper", comparison_tables(stored)),
+def _tables(stored: Stored) -> list[Tables]:
+    name, kind = stored.name, _kind(stored)
+    if kind == "critical_values":
+        wide = store.to_csv(tables.critical_values(stored))
+        return [
+            Tables(
+                f"{name}_table",
+                "Critical values",
+                tables.critical_value_tables(stored),
+                tables.by_level_tables(stored),
+                wide,
+            )
+        ]
+    stem = "table1" if kind == "table1" else name
+    found = [
+        Tables(stem, "Rejection rates", tables.rate_tables(stored, shown(stored) if kind == "table1" else stored.table))
     ]
-    return [entry for entry in tables if entry[2]]
+    if kind in ("table1", "printed"):
+        found.append(Tables(f"{stem}_comparison", "Comparison with the paper", comparison_tables(stored)))
+    if kind == "from_data":
+        own = store.to_csv(tables.own_design(stored))
+        found.insert(0, Tables(f"{name}_table", "Critical values", list(tables.own_design_tables(stored)), csv=own))
+    return [entry for entry in found if entry.tables]
 
 
 def _draw(plot: Plot, out: Path) -> None:
@@ -46,49 +70,50 @@ def _draw(plot: Plot, out: Path) -> None:
     write_files({folder / f"{plot.stem}.{ending}": content for ending, content in plot.render().items()})
 
 
+def study(stored: Stored, out: Path) -> list[str]:
+    """Store a study with its exhibits. Returns a remark if that displaced other results."""
+    kept = store.save(stored, out)
+    exhibits(stored, out)
+    return [f"{out / 'results'} held other results of {stored.name}; they are kept in {kept}"] if kept else []
+
+
 def exhibits(stored: Stored, out: Path) -> None:
     """Write the study's tables to out/results and its figures to out/figures."""
     files = {}
-    for stem, _, tables in _tables(stored):
-        files[f"{stem}.md"] = "\n".join(table.markdown() for table in tables)
-        files[f"{stem}.tex"] = "\n".join(table.latex() for table in tables)
-    if _reports_critical_values(stored):
-        files[f"{stored.name}_table.csv"] = store.to_csv(critical_values(stored))
+    for entry in _tables(stored):
+        files[f"{entry.stem}.md"] = "\n".join(table.markdown() for table in entry.tables)
+        files[f"{entry.stem}.tex"] = "\n".join(map(latex, entry.printed or entry.tables))
+        files |= {f"{entry.stem}.csv": entry.csv} if entry.csv else {}
     write_files({out / "results" / name: content for name, content in files.items()})
-    if "table1.md" in files and "table1_comparison.md" not in files:  # an earlier run's would now mislead
-        for ending in ("md", "tex"):
-            (out / "results" / f"table1_comparison.{ending}").unlink(missing_ok=True)
+    stem = "table1" if _kind(stored) == "table1" else stored.name
+    if _kind(stored) in ("table1", "printed") and f"{stem}_comparison.md" not in files:
+        for ending in ("md", "tex"):  # an earlier run's would now mislead
+            (out / "results" / f"{stem}_comparison.{ending}").unlink(missing_ok=True)
     for plot in _figures(stored):
         _draw(plot, out)
 
 
-def failures(stored: Stored) -> list[str]:
-    """A sentence for each design with failed replications."""
-    table, found = stored.table, []
-    for dgp, rows in table[(table["failed"] > 0) | (table["failed_reference"] > 0)].groupby("dgp", sort=False):
-        cells = len(rows[stored.axes].drop_duplicates())
-        found.append(
-            f"in {cells} of the cells of {dgp}, up to {rows['failed'].max():,} of {stored.config['replications']:,} "
-            f"replications and {rows['failed_reference'].max():,} draws for critical values failed; the rates leave "
-            "them out, and the columns failed and failed_reference count them"
-        )
-    return found
-
-
 def page(out: Path) -> Path:
-    """Write out/results/report.html, for every study stored there."""
+    """Write report.html and README.md, for every study stored in out/results."""
     folder = out / "results"
     names = store.names(folder)
-    ordered = [name for name in PAPER_ORDER if name in names] + [name for name in names if name not in PAPER_ORDER]
-    studies, sections = [store.load(folder, name) for name in ordered], []
+    studies = [store.load(folder, name) for name in dict.fromkeys([*STUDIES, *names]) if name in names]
+    sections, files = [], {}
     for stored in studies:
-        images = []
-        for plot in _figures(stored):
+        plots, entries, images = _figures(stored), _tables(stored), []
+        for plot in plots:
             png = out / "figures" / f"{plot.stem}.png"
             if not png.exists():
                 _draw(plot, out)
-            images.append((plot.caption, png.read_bytes()))
-        tables = {heading: group for _, heading, group in _tables(stored)}
-        sections.append(section(stored, images, tables, [text[0].upper() + text[1:] for text in failures(stored)]))
-    write_files({folder / "report.html": document(studies, sections)})
+            images.append((plot.caption, png.read_bytes(), len(plot.panels) > 1))
+        sections.append(section(stored, images, {entry.heading: entry.tables for entry in entries}))
+        files[stored.name] = [
+            *(f"../figures/{plot.stem}.{ending}" for plot in plots for ending in ("pdf", "png")),
+            *(f"{entry.stem}.{ending}" for entry in entries for ending in ("md", "tex", "csv")[: 2 + bool(entry.csv)]),
+            *(stored.name + ending for ending in stored.files),
+        ]
+    written, readme = {folder / "report.html": document(studies, sections)}, folder / "README.md"
+    if not readme.exists() or readme.read_bytes().startswith(guide.MARK.encode()):  # never over the user's own
+        written[readme] = guide.readme(studies, files)
+    write_files(written)
     return folder / "report.html"

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from sims.app import CONF
+from sims.config.composition import CONF
 
 SMALL = ["study=panel_table", "study.grid.N=[20]", "study.grid.T=[10]", "replications=200", "study.figure=''"]
 
@@ -99,7 +99,7 @@ def test_the_wheel_works_in_an_empty_folder(tmp_path):
         [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=CONF.parent, check=True
     )
     subprocess.run([sys.executable, "-m", "zipfile", "-e", next(tmp_path.glob("*.whl")), tmp_path / "site"], check=True)
-    start = "import sys; sys.path.insert(0, 'site'); import sims.app as a; print(a.CONF); sys.exit(a.main())"
+    start = "import sys; sys.path.insert(0, 'site'); import sims.app as a, sims.api; print(sims.api.composition.CONF); sys.exit(a.main())"
     run = subprocess.run(
         [sys.executable, "-c", start, *SMALL, "study.grid.T=[20]", "study.grid.N=[30]", "n_jobs=1", "out=."],
         cwd=tmp_path,

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sims.summaries import corrected_share, critical_value
+from sims.engine.summaries import corrected_share, critical_value
 
 
 @pytest.mark.parametrize(("n", "level"), [(72, 0.05), (999, 0.05), (10_000, 0.01), (500, 0.5), (400, 0.9)])

@@ -7,10 +7,11 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from sims import store
 from sims.reports.comparison import beside_printed
 from sims.reports.figures import power_figures
+from sims.reports.latex import latex
 from sims.reports.markup import Table
+from sims.storage import store
 
 QUICK = ["study=panel_curves", "dgp=panel_normal", "study.grid.N=[10]", "study.grid.T=[6]", "replications=100", "out=."]
 
@@ -94,14 +95,14 @@ def test_users_text_stays_text(sim):
     page = Path("results/report.html").read_text()
     assert "<script>" not in page
     assert "&lt;i&gt;" in page
-    assert not re.search(r'(src|href)="(?!data:|#)', page)
+    assert not re.search(r'(src|href)="(?!data:|#|panel_curves.csv)', page)
 
 
 def test_markup():
     table = Table("50% & more", [("", "a_b"), ("C(α)", "x|y")], [["[1]", r"$\x"]])
     assert table.markdown().splitlines()[2:] == [r"| a_b | C(α): x\|y |", "| ---: | ---: |", r"| \[1\] | \$\\x |"]
     for part in [r"50\% \& more", r"a\_b", r"C($\alpha$)", r"{[}1] & \$\textbackslash{}x", r"\cmidrule(lr){2-2}"]:
-        assert part in table.latex()
+        assert part in latex(table)
 
 
 def test_results_in_format_1_still_open(sim):

@@ -1,6 +1,7 @@
 """Writing files so that a crash, a full disk or a second run never leaves one half written."""
 
 import secrets
+import time
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -33,3 +34,15 @@ def write_files(contents: Mapping[Path, bytes | str]) -> None:
         for left in temporary.values():
             with suppress(OSError):
                 left.unlink()
+
+
+def new_folder(parent: Path) -> Path:
+    """A folder under ``parent`` that no other run has. Making it is what claims it."""
+    stamp, attempt = time.strftime("%Y-%m-%d_%H-%M-%S"), 1
+    writable_folder(parent)
+    while True:
+        folder = parent / (stamp if attempt == 1 else f"{stamp}_{attempt}")
+        with suppress(FileExistsError):
+            folder.mkdir()
+            return folder
+        attempt += 1

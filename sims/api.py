@@ -1,0 +1,131 @@
+"""Running and loading studies, from Python and for the command."""
+
+import os
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import chdir, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from types import EllipsisType
+from typing import TYPE_CHECKING
+
+from calpha.errors import CalphaError
+from sims import pipeline
+from sims.config import composition
+from sims.config.arguments import with_arguments
+from sims.config.overrides import check_redraw
+from sims.config.request import Job
+from sims.config.studies import studies
+from sims.designs import Design
+from sims.storage.files import new_folder
+from sims.study import UserTest
+
+if TYPE_CHECKING:
+    from sims.results import Results
+
+Folder = str | os.PathLike[str]
+
+
+def run(
+    *overrides: str,
+    design: Design | None = None,
+    grid: Mapping[str, object] | None = None,
+    replications: int | None = None,
+    seed: int | None = None,
+    levels: float | Iterable[float] | None = None,
+    tests: Iterable[str | UserTest] | Mapping[str, UserTest] | None = None,
+    critical: str | Iterable[str] | None = None,
+    n_jobs: int | None = None,
+    cache: Folder | EllipsisType | None = ...,
+    out: Folder | None = None,
+) -> "Results":
+    """Run a study, with the numbers that `calpha-sim` gives.
+
+    Parameters
+    ----------
+    *overrides : str
+        The command's arguments, such as ``"study=poisson"``. With neither these nor a design, the paper.
+    design : Design, optional
+        An instance of a `sims.plugin.Design` subclass, or a `FromData`. It replaces the study's designs.
+    grid : dict, optional
+        The values of each parameter to vary. ``{"h": "auto"}`` lets a pilot choose the strengths.
+    replications, seed, levels, critical : optional
+        As the keys of those names. By default the study's own.
+    tests : list or dict, optional
+        Names of built-in tests, and functions from a sample to a `sims.plugin.Statistic`.
+    n_jobs : int, optional
+        Processes; by default all cores.
+    cache : path or None
+        Where finished blocks are kept; by default ``.calpha-cache``, and with None nowhere.
+    out : path, optional
+        Where to write results and reports. Without it, none are written.
+
+    Returns
+    -------
+    Results
+    """
+    job = with_arguments(composition.compose(overrides, own_design=design is not None), design, grid, tests)
+    given = {"replications": replications, "seed": seed, "levels": levels, "n_jobs": n_jobs, "out": out}
+    job = job.with_keys(critical, **{key: value for key, value in given.items() if value is not None})
+    if cache is not ...:
+        job = replace(job, run=replace(job.run, cache=os.fspath(cache) if cache else None))
+    if job.run.redraw or job.run.replay or job.run.dry_run:
+        raise CalphaError(
+            "redraw, replay and dry_run are for the command; in Python, sims.load(folder).save(folder) redraws"
+        )
+    with _importing_from(Path.cwd()):
+        return pipeline.simulate(studies(job), job.run, lambda: None if job.run.out is None else Path(job.run.out))
+
+
+def load(*folders: Folder) -> "Results":
+    """The results stored in output folders, or in all the jobs of a multirun, as one `Results`."""
+    from sims.results import Results
+    from sims.storage import store
+
+    if not folders:
+        raise CalphaError("name at least one folder of results")
+    return Results([stored for folder in folders for stored in store.load_all(Path(folder))])
+
+
+def command(arguments: Sequence[str]) -> None:
+    """What `calpha-sim` does. Every job of a multirun is tried before their failures are raised."""
+    outcomes = composition.launch(arguments, _attempt)
+    if len(outcomes) == 1 and outcomes[0][1]:
+        raise CalphaError(outcomes[0][1])
+    if failures := [f"\n  job {i} ({name}): {error}" for i, (name, error) in enumerate(outcomes) if error]:
+        raise CalphaError(f"{len(failures)} of {len(outcomes)} jobs failed:{''.join(failures)}")
+
+
+def _attempt(job: Job) -> None:
+    """One job, in the folder where the command was typed, wherever Hydra has moved to."""
+    here = Path(os.path.relpath(Path.cwd(), job.cwd))
+    with chdir(job.cwd), _importing_from(job.cwd):
+        if job.run.redraw:
+            check_redraw(job.overrides)
+            return pipeline.redraw(here / (job.run.out or "."))
+        chosen = studies(job)
+        if job.run.dry_run:
+            return pipeline.describe(chosen, job.run)
+        if job.run.replay is not None:
+            return pipeline.replay(chosen, job.run.replay)
+        pipeline.simulate(chosen, job.run, _folder(job, here), announce=True)
+    return None
+
+
+def _folder(job: Job, here: Path) -> Callable[[], Path]:
+    """Only the paper, unchanged, goes to the current folder unasked."""
+    if job.sweep is not None:
+        return lambda: Path(job.run.out or job.sweep or ".", str(job.number))
+    if job.run.out is not None or not job.defining:
+        return lambda: here / (job.run.out or ".")
+    return lambda: new_folder(here / "outputs")
+
+
+@contextmanager
+def _importing_from(folder: Path) -> Iterator[None]:
+    """For a user's own designs and tests."""
+    sys.path.append(str(folder))
+    try:
+        yield
+    finally:
+        del sys.path[len(sys.path) - 1 - sys.path[::-1].index(str(folder))]

@@ -1,0 +1,63 @@
+"""One job as the user asked for it, free of Hydra."""
+
+import os
+import re
+import shlex
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from sims.config.cells import as_list, typed
+from sims.config.schema import RunConfig
+
+# Overrides that leave every number as it is.
+HOW_TO_RUN = re.compile(r"[+~]*(n_jobs|cache|out|redraw|replay|dry_run|backend|hydra)\b")
+
+
+@dataclass(frozen=True)
+class Job:
+    """``unchanged`` composes a study by name, with none of the job's other overrides.
+
+    ``source`` is the study's file if it is the user's own. In a multirun, ``sweep`` is the folder of all jobs.
+    """
+
+    run: RunConfig
+    study: str
+    dgp: str | None
+    overrides: Sequence[str]
+    flags: Sequence[str]
+    unchanged: Callable[[str], RunConfig]
+    cwd: Path
+    source: Path | None = None
+    sweep: Path | None = None
+    number: int = 0
+    in_python: bool = False  # whether it holds objects that no command line can name
+
+    @property
+    def defining(self) -> list[str]:
+        """The arguments that decide what is computed."""
+        return [*self.flags, *(text for text in self.overrides if not HOW_TO_RUN.match(text) and text != "study=paper")]
+
+    @property
+    def command(self) -> str:
+        typed_in = shlex.join(["calpha-sim", *self.defining])
+        return "sims.run(...), with a design or tests given in Python" if self.in_python else typed_in
+
+    def with_keys(self, critical: Any, **keys: Any) -> "Job":
+        """The job with these keys of the run set from Python, and recorded as the overrides that they stand for."""
+        for key, value in keys.items():
+            if key == "levels":
+                keys[key] = [typed("a level", level, float) for level in as_list(value)]
+            else:
+                keys[key] = os.fspath(value) if key == "out" else typed(key, value, int)
+        run, told = replace(self.run, **keys), dict(keys)
+        if critical is not None:
+            told["study.critical"] = as_list(critical)
+            run = replace(run, study=replace(run.study, critical=told["study.critical"]))
+        return replace(self, run=run, overrides=[*self.overrides, *(spelt(*entry) for entry in told.items())])
+
+
+def spelt(key: str, value: object) -> str:
+    """An override that sets this value."""
+    return f"{key}=[{','.join(map(str, value))}]" if isinstance(value, list) else f"{key}={value}"

@@ -1,0 +1,64 @@
+"""What a user's code logs while it runs, and the file that keeps it."""
+
+import logging
+import sys
+import threading
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+MOST_LINES = 200  # from one block
+_QUIET = ("matplotlib", "distributed", "tornado", "asyncio", "fontTools", "PIL")
+
+
+class _Collector(logging.Handler):
+    """Only this thread's records, since a Dask worker computes several blocks at once."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.lines: list[str] = []
+        self.thread = threading.get_ident()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.thread == self.thread and len(self.lines) < MOST_LINES and not record.name.startswith(_QUIET):
+            self.lines.append(f"{record.levelname} {record.name}: {self.format(record)}")
+
+
+@contextmanager
+def captured() -> Iterator[list[str]]:
+    """The lines logged inside, from INFO up. The root logger is left as it was."""
+    root, collector = logging.getLogger(), _Collector()
+    level = root.level
+    root.addHandler(collector)
+    if level > logging.INFO:
+        root.setLevel(logging.INFO)
+    try:
+        yield collector.lines
+    finally:
+        root.removeHandler(collector)
+        if level > logging.INFO:
+            root.setLevel(level)
+
+
+class Log:
+    """With no path, only warnings and errors are shown. Each is shown once."""
+
+    def __init__(self, path: Path | None = None) -> None:
+        self.path = path
+        self._shown: set[str] = set()
+
+    def write(self, lines: Iterable[str], source: str = "") -> None:
+        lines = list(lines)
+        for line in lines:
+            if line.startswith(("WARNING", "ERROR", "CRITICAL")) and line not in self._shown and len(self._shown) < 10:
+                self._shown.add(line)
+                print(line, file=sys.stderr)
+        if self.path is not None and lines:
+            stamp = time.strftime("%Y-%m-%d %H:%M:%S") + f" [{source}]" * bool(source)
+            with suppress(OSError), self.path.open("a", encoding="utf-8") as file:  # a log must not end a run
+                file.writelines(f"{stamp} {line}\n" for line in lines)
+
+    def say(self, line: str) -> None:
+        print(line, file=sys.stderr)
+        self.write([line])

@@ -1,0 +1,50 @@
+"""results/README.md, after the Social Science Data Editors' template: what each file is, and how to make it again."""
+
+from collections.abc import Mapping, Sequence
+
+from sims.reports import captions
+from sims.reports.catalogue import OTHER, STUDIES
+from sims.reports.markup import markdown_text
+from sims.storage.store import Stored
+
+MARK = "<!-- Written by calpha-sim from the manifests in this folder. Edits are lost at the next run. -->"
+
+
+def environment(stored: Stored) -> str:
+    versions = ", ".join(f"{name} {version}" for name, version in stored.manifest["versions"].items())
+    return versions + (f", on {stored.manifest['platform']}" if "platform" in stored.manifest else "")
+
+
+def readme(studies: Sequence[Stored], files: Mapping[str, Sequence[str]]) -> str:
+    """``files`` lists each study's, relative to results/."""
+    sources = {str(node["data"]): None for one in studies for node in one.config["dgps"].values() if node.get("data")}
+    real = (
+        f" Some designs take their regressors from data that are not stored here: {markdown_text(', '.join(sources))}."
+    )
+    lines = [
+        MARK,
+        "# Guide to these results",
+        "Simulations of the tests in Jiaying Gu (2016), “Neyman's C(α) test for unobserved heterogeneity”, "
+        "*Econometric Theory* 32(6). [report.html](report.html) shows them all, with the findings.",
+        "## Data availability",
+        "Every outcome is simulated." + real * bool(sources),
+        "## Computational requirements",
+        "\n".join(f"- {markdown_text(text)}" for text in dict.fromkeys(map(environment, studies))),
+        "With these versions and its seed, a command gives the same files on any number of cores.",
+        "## Instructions",
+        "Run an exhibit's command in the folder above this one, adding `out=.`. To remake the tables and figures "
+        "without simulating, run `calpha-sim redraw=true` there. A study's `.csv` has a row for each cell, test, level "
+        "and kind of critical value, and its `.json` has the settings. The `.tex` files need booktabs and longtable.",
+        "## List of exhibits",
+    ]
+    for stored in studies:
+        links = ", ".join(f"[{markdown_text(name.rpartition('/')[2])}]({name})" for name in files[stored.name])
+        facts = [
+            f"Section of the paper: {STUDIES.get(stored.name, OTHER).section}",
+            f"Replications: {stored.config['replications']:,} a cell, from the seed {stored.manifest['seed']}",
+            *map(markdown_text, filter(None, [captions.change_notice(stored)])),
+            f"Files: {links}",
+        ]
+        command = "    " + " ".join(captions.command(stored).splitlines())
+        lines += [f"### {markdown_text(captions.title(stored))}", command, "\n".join(f"- {fact}" for fact in facts)]
+    return "\n\n".join(lines) + "\n"

@@ -1,0 +1,188 @@
+"""Stored results: `<study>.csv` and its manifest `<study>.json`."""
+
+import csv
+import inspect
+import io
+import json
+import platform
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy
+
+import calpha
+from calpha.errors import CalphaError, one_line
+from sims.designs.base import Design, as_words
+from sims.storage.files import new_folder, writable_folder, write_files
+from sims.study import Cell, Study
+
+FORMAT_VERSION = 1
+DIFFERENCES = "_differences.csv"
+ENDINGS = (".csv", ".json", DIFFERENCES)
+Row = Mapping[str, Any]
+MEASURES = ["critical_value", "rate", "mcse", "replications", "failed"]
+MORE_MEASURES = ["failed_reference", "critical_lower", "critical_upper", "predicted"]
+# A spreadsheet runs text that starts like this as a formula, so it is stored behind an apostrophe.
+_FORMULA = re.compile(r"[=+\-@\t\r']")
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A study's tidy table and manifest. In an axis's column, NaN means that the design has no such axis."""
+
+    table: pd.DataFrame
+    manifest: Mapping[str, Any]
+    files: Mapping[str, str]
+    differences: pd.DataFrame | None = None
+
+    @property
+    def name(self) -> str:
+        return str(self.manifest["study"])
+
+    @property
+    def config(self) -> Mapping[str, Any]:
+        return dict(self.manifest["config"])
+
+    @property
+    def axes(self) -> list[str]:
+        return list(self.manifest["axes"])
+
+
+def as_text(value: Any) -> str:
+    """An axis's value as a config would spell it."""
+    if isinstance(value, bool | np.bool_):
+        return str(value).lower()
+    if isinstance(value, float):
+        return "" if np.isnan(value) else f"{value:.12g}"
+    return "" if value is None else str(list(value) if isinstance(value, tuple) else as_words(value))
+
+
+def record(study: Study, cells: Sequence[Cell], rates: Iterable[Row], differences: Iterable[Row]) -> dict[str, str]:
+    """A study's files by their ending: the table, its manifest, and the paired differences if it has a baseline."""
+    axes = [*dict.fromkeys(axis for cell in cells for axis in cell.axes if axis != "h"), "h"]
+    labels = ["dgp", *axes, "test", "level", "critical"]
+    nulls = {(cell.dgp, repr({**cell.axes, "h": 0})): cell for cell in cells}.values()
+    versions = {"calpha": calpha.__version__, "numpy": np.__version__, "scipy": scipy.__version__}
+    manifest = {
+        "format_version": FORMAT_VERSION,
+        "study": study.name,
+        "command": study.command,
+        "seed": study.seed,
+        "versions": {**versions, "python": platform.python_version()},
+        "platform": f"{platform.system()} {platform.machine()}",
+        "axes": axes,
+        "changed": study.changed,
+        "equations": {cell.dgp: inspect.cleandoc(type(cell.design).__doc__ or "") for cell in nulls},
+        "about": [{"dgp": cell.dgp, "axes": cell.axes, **about} for cell in nulls if (about := cell.design.about())],
+        "designs": {
+            cell.dgp: {key: value for key, value in cell.design.settings().items() if key not in cell.axes}
+            for cell in nulls
+        },
+        "config": study.config,
+    }
+    files = {
+        ".csv": _csv(labels, MEASURES + MORE_MEASURES, rates),
+        ".json": json.dumps(manifest, indent=1, ensure_ascii=False, default=_named) + "\n",
+    }
+    return files | (
+        {DIFFERENCES: _csv(labels, ["difference", "mcse"], differences)} if study.config.get("baseline") else {}
+    )
+
+
+def _csv(labels: list[str], measures: list[str], rows: Iterable[Row]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(labels + measures)
+    for row in rows:
+        # Six decimals are far below the Monte Carlo error, and far above the rounding of any one processor.
+        writer.writerow(
+            [_guarded(row.get(key)) for key in labels] + [as_text(round(row.get(key, np.nan), 6)) for key in measures]
+        )
+    return text.getvalue()
+
+
+def _named(value: object) -> str:
+    """An object given in Python, by the name that would import it."""
+    named = type(value) if isinstance(value, Design) else value
+    return f"{named.__module__}.{named.__qualname__}" if hasattr(named, "__qualname__") else str(value)
+
+
+def save(stored: Stored, out: Path) -> Path | None:
+    """Write to out/results. Other results of that name are first copied to a folder of their own, which is returned."""
+    folder, kept = writable_folder(out / "results"), None
+    table = folder / f"{stored.name}.csv"
+    if table.is_file() and table.read_bytes() != stored.files[".csv"].encode():
+        kept = new_folder(out / "earlier")
+        earlier = [path for ending in ENDINGS if (path := folder / f"{stored.name}{ending}").is_file()]
+        write_files({writable_folder(kept / "results") / path.name: path.read_bytes() for path in earlier})
+    write_files({folder / f"{stored.name}{ending}": text for ending, text in stored.files.items()})
+    return kept
+
+
+def _guarded(value: Any) -> str:
+    return "'" + value if isinstance(value, str) and _FORMULA.match(value) else as_text(value)
+
+
+def to_csv(table: pd.DataFrame) -> str:
+    """A table derived from stored results, spelt as they are."""
+    return str(table.map(_guarded).to_csv(index=False, lineterminator="\n"))
+
+
+def names(folder: Path) -> list[str]:
+    """The studies stored in a folder."""
+    return sorted(path.stem for path in folder.glob("*.json") if b'"format_version"' in path.read_bytes())
+
+
+def load(folder: Path, name: str) -> Stored:
+    try:
+        paths = {ending: folder / f"{name}{ending}" for ending in ENDINGS}
+        return parse(
+            {
+                ending: path.read_bytes().decode()
+                for ending, path in paths.items()
+                if ending != DIFFERENCES or path.exists()
+            }
+        )
+    except (OSError, ValueError, KeyError) as error:
+        raise CalphaError(f"cannot read the results of {name} in {folder}: {one_line(error)}") from None
+
+
+def load_all(folder: Path) -> list[Stored]:
+    """The studies of an output folder, of its results/ itself, or of each numbered job of a multirun."""
+    jobs = sorted((path for path in folder.glob("*") if path.name.isdecimal()), key=lambda path: int(path.name))
+    places = [folder / "results", folder, *(job / "results" for job in jobs)]
+    found = [load(place, name) for place in places for name in names(place)]
+    if not found:
+        raise CalphaError(f"{folder} holds no results; name the folder that a run wrote, or that of a multirun")
+    return found
+
+
+def parse(files: Mapping[str, str]) -> Stored:
+    """Keys that a manifest lacks are read as empty wherever they are used, so format 1 needs no migration."""
+    manifest = json.loads(files[".json"])
+    if manifest["format_version"] > FORMAT_VERSION:
+        raise ValueError(f"they have format {manifest['format_version']}, which needs a later calpha")
+    table = _table(files[".csv"], manifest["axes"], MEASURES + MORE_MEASURES)
+    paired = DIFFERENCES in files and manifest["config"].get("baseline")
+    differences = _table(files[DIFFERENCES], manifest["axes"], ["difference", "mcse"]) if paired else None
+    return Stored(table, manifest, files, differences)
+
+
+def _table(text: str, axes: Sequence[str], measures: Sequence[str]) -> pd.DataFrame:
+    labels = ["dgp", *axes, "test", "critical"]
+    table = pd.read_csv(io.StringIO(text), dtype=dict.fromkeys(labels, str), keep_default_na=False, na_values="")
+    for label in labels:
+        column = table[label].astype("string")
+        numeric = label in axes and column.dropna().str.fullmatch(r"-?[\d.]+(e[+-]\d+)?").all()
+        table[label] = column.astype("Float64").astype(float) if numeric else table[label].str.removeprefix("'")
+    return table[[*labels[:-1], "level", "critical", *measures]]
+
+
+def as_stored(row: Row) -> dict[str, Any]:
+    """A row's labels with the types that they have in a loaded table."""
+    return {key: float(value) if type(value) in (int, float) else as_text(value) for key, value in row.items()}
