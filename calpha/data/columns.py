@@ -246,9 +246,10 @@ class Table:
                 return self._checked(name, levels)
             values = np.r_[found, np.nan][levels.cat.codes]
         column = pd.Series(values, self.index).astype("category")
-        labels, codes = self._value_labels(name), column.cat.categories
+        labels, codes = self._value_labels(name), column.cat.categories.to_numpy()
         whole = bool((codes % 1 == 0).all() and (abs(codes) < 2**63).all())
-        return column.cat.rename_categories([labels.get(code, int(code) if whole else code) for code in codes])
+        named = pd.Index([labels.get(code, int(code) if whole else code) for code in codes.tolist()])
+        return pd.Series(pd.Categorical.from_codes(column.cat.codes, named), self.index)
 
     def _named(self, name: str) -> pd.Series:
         raw = self.raw(name)
@@ -272,4 +273,4 @@ def _is_text(raw: pd.Series) -> bool:
 
 def _categorical(text: pd.Series) -> pd.Series:
     column = text.astype("category")
-    return column.cat.rename_categories(column.cat.categories.astype(object))
+    return pd.Series(pd.Categorical.from_codes(column.cat.codes, column.cat.categories.astype(object)), text.index)

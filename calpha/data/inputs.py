@@ -189,7 +189,7 @@ def _rows(
         one = given[role]
         source, name = (table, one) if isinstance(one, str) else (Table(Cells(one.to_frame(role))), role)
         found = source.periods(name) if role == "time" else source.column(name, "name" if role == "entity" else "value")
-        return found.rename(one if isinstance(one, str) else one.name or role)
+        return found.rename(one if isinstance(one, str) else str(one.name or role))
 
     shifts = any(not hasattr(source, "column") for bound in bounds for source in bound.inputs.values())
     columns = {role: column(role) for role in given if role in roles or shifts}

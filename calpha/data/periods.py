@@ -70,7 +70,7 @@ def _places(moments: Array) -> Array:
     steps = np.diff(moments).astype(float)
     steps /= steps.min(initial=np.inf)
     gaps = np.where(steps < 1.2, 1, np.clip(np.rint(steps), 2, 2**20))
-    return np.r_[0, np.cumsum(gaps)].astype(int)[: len(moments)]
+    return np.asarray(np.r_[0, np.cumsum(gaps)][: len(moments)], dtype=int)
 
 
 def _readings(labels: pd.Index) -> list[Array]:

@@ -48,8 +48,12 @@ class Rows:
         if not len(self.table):
             raise CalphaError("the data have no rows")
         inputs = [(bound.text, source) for bound in bounds for source in bound.inputs.values()]
-        present = [(one.column, self.values(one).notna()) for _, one in inputs if isinstance(one, Use)]
-        shifted = [(text, self.values(one).notna()) for text, one in inputs if isinstance(one, Shift)]
+        present: list[tuple[str, Any]] = [
+            (one.column, self.values(one).notna()) for _, one in inputs if isinstance(one, Use)
+        ]
+        shifted: list[tuple[str, Any]] = [
+            (text, self.values(one).notna()) for text, one in inputs if isinstance(one, Shift)
+        ]
         complete, dropped = np.ones(len(self.table), dtype=bool), {}
         for reason, masks in {
             "with missing values": [*present, *more.items()],

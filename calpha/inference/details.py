@@ -80,9 +80,8 @@ class EffectsDetail(_OfData):
 
     @cached_property
     def _variance(self) -> Array:
-        return np.asarray(
-            self.sample.variance if isinstance(self.sample, GroupSample) else self.sample.model.cumulants[0]
-        )[0]
+        sample = self.sample
+        return np.asarray((sample.variance if isinstance(sample, GroupSample) else sample.model.cumulants[0])[0])
 
     @property
     def _binary_rows(self) -> bool:

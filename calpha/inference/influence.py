@@ -26,20 +26,23 @@ def dominance(detail: Detail, found: Heterogeneity, rejected: bool, noun: str) -
             rejected
             and j == strongest
             and score > 0
-            and _decides(terms[loudest] / np.sqrt(information), score / np.sqrt(information))
+            and _decides(terms[loudest] / np.sqrt(information), score / np.sqrt(information), noun)
         ):
             share = f"{terms[loudest] / score:.0%}" if terms[loudest] < score else "all"
             said.setdefault(loudest, f"supplies {share} of the score{about}")
-    labels = detail.labels() if said else []
+    labels = detail.labels() if said else range(0)
     return [
         f"{noun} {str(labels[i])!r} {text}, so the result is mostly about it; test again without it"
         for i, text in list(said.items())[:3]
     ]
 
 
-def _decides(own: float, z: float) -> bool:
-    """Whether one unit's part of z is large, and either the rest would not reject or it is nearly the whole."""
-    return own > OWN_Z and (z - own < 1.645 or own > 0.97 * z)
+def _decides(own: float, z: float, noun: str) -> bool:
+    """Whether one unit's part of z is large, and either the rest would not reject or one row is nearly all.
+
+    Among units, real heterogeneity often leaves most of the score to the most extreme.
+    """
+    return own > OWN_Z and (z - own < 1.645 or (noun == "row" and own > 0.9 * z))
 
 
 def impossible_pattern(found: Heterogeneity, headline: Outcome) -> bool:

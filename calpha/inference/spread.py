@@ -36,7 +36,7 @@ def between_units(estimates: Array, variances: Array) -> Spread:
     estimate = solved(df)
     q = terms(estimate)[0]
     effective = df / max(q.var(ddof=1) / q.mean() ** 2 - 1, 1)
-    low, high = (solved(special.chdtri(effective, tail) * df / effective) ** 0.5 for tail in (0.025, 0.975))
+    low, high = (solved(float(special.chdtri(effective, tail) * df / effective)) ** 0.5 for tail in (0.025, 0.975))
     return Spread(estimate**0.5, (low, high))
 
 

@@ -173,7 +173,8 @@ def _session(args: Namespace) -> Iterator[Hydra]:
     full_error = os.environ.get("HYDRA_FULL_ERROR")
     for kind in (GlobalHydra, HydraConfig, JobRuntime, version.VersionBase):
         Singleton._instances.pop(kind, None)
-    Singleton._instances[ConfigStore] = store = copy.copy(ConfigStore.instance())
+    store: Any = copy.copy(ConfigStore.instance())
+    Singleton._instances[ConfigStore] = store
     store.repo = dict(store.repo)
     try:
         os.environ["HYDRA_FULL_ERROR"] = "1"  # raise errors, so that they can be put in one line here
@@ -191,9 +192,10 @@ def _session(args: Namespace) -> Iterator[Hydra]:
     except _FAULTS as error:
         raise CalphaError(_explained(error, args)) from None
     finally:
-        for state, saved in ((Singleton._instances, singletons), (BaseContainer._resolvers, resolvers)):
-            state.clear()
-            state.update(saved)
+        Singleton._instances.clear()
+        Singleton._instances.update(singletons)
+        BaseContainer._resolvers.clear()
+        BaseContainer._resolvers.update(resolvers)
         if full_error is None:
             del os.environ["HYDRA_FULL_ERROR"]
 

@@ -49,7 +49,8 @@ def _configs(run: RunConfig, study_name: str, dgp_name: str | None) -> dict[str,
     replaced = "_target_" in run.dgp
     if run.study.parts and (replaced or run.study.dgps):
         raise CalphaError(f"{study_name} is a set of studies; to change a design, choose one with study=NAME")
-    overrides, configs, used = StudyConfig(replications=run.replications, levels=run.levels), {}, {}
+    overrides, configs = StudyConfig(replications=run.replications, levels=run.levels), {}
+    used: dict[str, Any] = {}
     for name, part in (run.study.parts or {study_name: StudyConfig()}).items():
         config = _laid_over(DEFAULTS, part, run.study, overrides)
         dgps = {str(dgp_name): run.dgp} if replaced else dict(config.dgps)

@@ -140,7 +140,8 @@ class FromData(Design):
     @classmethod
     def builder(cls, instance: Self | None, given: Mapping[str, Any]) -> Callable[..., Self]:
         if instance is None:
-            instance = cls(**{"model": None, "formula": None, "data": None, **given})
+            arguments: dict[str, Any] = {"model": None, "formula": None, "data": None, **given}
+            instance = cls(**arguments)
         return instance.varied(**{key: value for key, value in given.items() if key in cls.parameters()}).varied
 
     def varied(self, **changes: Any) -> Self:

@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import queue
 import signal
 import sys
 import threading
@@ -104,7 +105,7 @@ def _on_processes(stack: ExitStack, count: int) -> Submit:
 
     threads = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     pool, pack = ProcessPoolExecutor(count, initializer=_end_with, initargs=(os.getpid(),), env=threads), _Packer()
-    stack.callback(pool.shutdown, kill_workers=True)
+    stack.callback(_stop, pool)
     with _interrupts_held():  # workers inherit that, so Ctrl-C reaches this process alone
         pool.submit(int)
 
@@ -122,6 +123,14 @@ def _on_processes(stack: ExitStack, count: int) -> Submit:
             return partial(result, None, block)
 
     return submit
+
+
+def _stop(pool: Any) -> None:
+    # Told to kill its workers, loky forgets the waiting tasks but not their numbers, and then fails on those.
+    with suppress(queue.Empty, AttributeError):
+        while True:
+            pool._work_ids.get_nowait()
+    pool.shutdown(kill_workers=True)
 
 
 @contextmanager

@@ -79,7 +79,8 @@ def _parts(value: object, modules: set[str]) -> Iterable[object]:
 
 def _function_parts(function: FunctionType, modules: set[str]) -> Iterator[object]:
     """Its code, and whatever that can reach: defaults, closure, globals, and attributes of the user's modules."""
-    codes, names = [function.__code__], {}
+    codes = [function.__code__]
+    names: dict[str, None] = {}
     for code in codes:
         codes += [constant for constant in code.co_consts if isinstance(constant, CodeType)]
         names |= dict.fromkeys(code.co_names)

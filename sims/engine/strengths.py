@@ -58,5 +58,8 @@ def strengths(null: Design, recipe: Recipe) -> list[float]:
         step for step in [*steps, steps[-1]] if power(step) >= min(best - 0.02, NEARLY_ALL) or step == steps[-1]
     )
     top = next((step for step in range(enough - 3, enough) if power(step) >= min(best, NEARLY_ALL)), enough)
-    first = min(max((step for step in steps if power(step) < 0.25), default=low) - 2, top - 8)
+    weak = 0.05 + (best - 0.05) / 4
+    while low > -120 and power(low) > max(weak, 0.12):
+        low -= 4
+    first = min(max((step for step in steps if power(step) < weak), default=low) - 2, top - 8)
     return [0.0, *sorted({at(step) for step in np.linspace(first, top, POINTS)})]

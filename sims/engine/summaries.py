@@ -133,13 +133,13 @@ class Drawn:
             if np.isfinite(one).any() and np.isfinite(other).any():
                 # Each rate is over the replications in which its own test did not fail.
                 errors = [np.nan_to_num(r - np.nanmean(r)) / np.isfinite(r).sum() for r in (one, other)]
-                difference = np.nanmean(one) - np.nanmean(other)
+                difference = float(np.nanmean(one) - np.nanmean(other))
                 variance = ((errors[0] - errors[1]) ** 2).sum() + (one_null - other_null).var() / len(one)
             yield {
                 **self.labels,
                 "level": level,
                 "critical": kind,
-                "difference": float(difference),
+                "difference": difference,
                 "mcse": sqrt(variance),
             }
 

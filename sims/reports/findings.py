@@ -117,11 +117,13 @@ def finding(stored: Stored) -> str:
             f"from {gaps[measure, 'calpha']} to {gaps[measure, 'calpha_as_printed']} in {measure}"
             for measure in ("size", "power")
         ]
-        return f"Coding the cases to the letter moves the mean gap to the printed C(α) {' and '.join(moves)}. That is evidence, not proof."
+        return f"To the letter, the mean gap to the printed C(α) goes {' and '.join(moves)}: evidence, not proof."
     if name == "one_sided":
         rows = [_rows(stored, critical="size_corrected", slopes=kind) for kind in ("common", "independent")]
         leads = [number(_leads(stored, one, "calpha", "pesaran_yamagata_one_sided")[0].mean(), "+.3f") for one in rows]
-        return f"Against one-sided PY, C(α)'s mean lead in power is {leads[0]} with common slopes and {leads[1]} with independent ones."
+        return "C(α)'s mean lead over one-sided PY is {} with common slopes and {} with independent ones.".format(
+            *leads
+        )
     if name == "fixed_design":
         spread = stored.table.groupby(["N", "T", "test"])["rate"].std()
         return f"From one draw of the design to the next, power has a standard deviation of up to {spread.max():.3f}."
@@ -130,23 +132,27 @@ def finding(stored: Stored) -> str:
             _rows(stored, robust="false", critical="asymptotic"),
             _rows(stored, robust="true", critical="bootstrap"),
         )
-        return f"A true null is rejected {_span(default['rate'])} of the time by default, and {_span(robust['rate'])} with robust=True."
+        return f"At 5%, size is {_span(default['rate'])} by default and {_span(robust['rate'])} with robust=True."
     if name == "placebo_power":
         power = stored.table[stored.table["h"] > 0].pivot_table("rate", ["dgp", "h"], "robust")
         cost = (power["false"] - power["true"]).groupby("dgp").max()
-        return f"The largest loss of size-corrected power is {cost.median():.2f} in the median design, and {cost.max():.2f} at most."
+        return (
+            f"It costs {cost.median():.2f} of size-corrected power in the median design, and {cost.max():.2f} at most."
+        )
     if name == "local_power":
-        return f"Simulated and predicted power differ by at most {(stored.table['rate'] - stored.table['predicted']).abs().max():.3f}."
+        gap = (stored.table["rate"] - stored.table["predicted"]).abs().max()
+        return f"Simulated and predicted power differ by at most {gap:.3f}."
     if stored.config["report"] == "from_data" and len(own := own_design(stored)):
         return _on_own_data(own)
     if stored.differences is not None and len(stored.differences):
         paired = stored.differences[stored.differences["critical"] == stored.differences["critical"].iloc[-1]]
-        return f"The other tests' rates less those of {value_label('test', stored.config['baseline'])} run from {_span(paired['difference'])}."
+        baseline = value_label("test", stored.config["baseline"])
+        return f"The other tests' rates less those of {baseline} run from {_span(paired['difference'])}."
     return _in_general(stored)
 
 
 def _on_own_data(own: pd.DataFrame) -> str:
-    row = own.loc[(own["level"] - 0.05).abs().idxmin()]
+    row = own.iloc[int((own["level"] - 0.05).abs().argmin())]
     said = [f"The observed {value_label('test', row['test'])} statistic is {number(row['observed'])}"] * bool(
         pd.notna(row["observed"])
     )
@@ -169,10 +175,8 @@ def _in_general(stored: Stored) -> str:
         and alternatives.groupby("dgp")["test"].nunique().min() == rows["test"].nunique()
     ):
         best = alternatives.groupby(["dgp", "test"], sort=False)["rate"].mean().groupby("dgp", sort=False).idxmax()
-        said.append(
-            "the most powerful on average is "
-            + " and ".join(dict.fromkeys(value_label("test", test) for _, test in best))
-        )
+        winners = list(dict.fromkeys(value_label("test", test) for _, test in best))
+        said.append(f"the most powerful on average is {' or '.join(winners)}" + ", by design" * (len(winners) > 1))
     return (
         f"At the {value_label('level', level)} level, {'; '.join(said) or 'the rates run from ' + _span(rows['rate'])}."
     )

@@ -38,7 +38,7 @@ def _character(character: str) -> str:
     if character in _GREEK + "λ":
         name = unicodedata.name(character).split()[-1].replace("LAMDA", "LAMBDA")
         return f"$\\{name.lower() if character.islower() else name.capitalize()}$"
-    base, *marks = unicodedata.normalize("NFD", character)
+    base, *marks = list(unicodedata.normalize("NFD", character))
     if base.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
         return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
     return f"U+{ord(character):04X}"  # pdfLaTeX has no glyph, and would stop
@@ -61,11 +61,9 @@ def _width(plain: str) -> float:
             return 35
         if character in " .,:;()[]ijlft'-":
             return 3.4
-        return (
-            4.8
-            if character.isascii() and character.isalnum() and not character.isupper() and character not in "mw"
-            else 8.8
-        )
+        if not character.isascii():
+            return 7.5
+        return 4.8 if character.isalnum() and not character.isupper() and character not in "mw" else 8.8
 
     return sum(map(one, plain))
 
@@ -88,6 +86,10 @@ def latex(table: Table) -> str:
     heads = [_lines(name, max(_width(row[j]) for row in table.rows)) for j, (_, name) in enumerate(table.columns)]
     widths = [max(*map(_width, head), *(_width(row[j]) for row in table.rows)) for j, head in enumerate(heads)]
     widths = [min(width, WIDEST_STUB) + GAP for width in widths]
+    for group, run in groupby(range(len(widths)), lambda j: table.columns[j][0]):
+        under = list(run)  # room for the longest word of a spanning heading
+        short = min(max(map(_width, group.split()), default=0), WIDEST_STUB - GAP) + GAP - sum(widths[j] for j in under)
+        widths[under[0]] += max(short, 0)
     first = 0
     while first < table.stub - 1 and sum(widths[first : table.stub]) > WIDEST_STUBS:
         first += 1
@@ -158,6 +160,6 @@ def _one(
 def _within(heading: str, room: float) -> str:
     """A spanning heading, which must not widen the columns under it."""
     letters = len(heading)
-    while letters > 1 and max(map(_width, wrap(heading, letters))) > room:
+    while letters > 1 and heading.strip() and max(map(_width, wrap(heading, letters))) > room:
         letters -= 1
     return _stacked(wrap(heading, max(letters, 1)) or [""], "c")

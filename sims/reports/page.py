@@ -79,9 +79,11 @@ def section(stored: Stored, images: Sequence[tuple[str, bytes, bool]], tables: M
         rows = sum(len(table.rows) for table in group)
         body = "\n".join(table.html() for table in group)
         parts.append(
-            f"<details{' open' * (rows <= FOLDED_BEYOND)}><summary>{escape(heading)}, {rows:,} rows</summary>\n{body}</details>"
+            f"<details{' open' * (rows <= FOLDED_BEYOND)}>"
+            f"<summary>{escape(heading)}, {rows:,} rows</summary>\n{body}</details>"
         )
-    facts = f"{stored.config['replications']:,} replications a cell, from the seed {stored.manifest['seed']}; {environment(stored)}."
+    facts = f"{stored.config['replications']:,} replications a cell, seed {stored.manifest['seed']}; "
+    facts += f"{environment(stored)}."
     links = (
         f'<a href="{name}.csv">{name}.csv</a>, or <a download="{name}.csv" href="{download}">the copy in this page</a>'
     )
@@ -119,7 +121,8 @@ def _findings(studies: Sequence[Stored]) -> list[str]:
     titles = {one.name: captions.title(one) for one in studies}
     items = "".join(f"<li>{link(one.name, titles[one.name])}. {escape(findings.finding(one))}</li>" for one in studies)
     rows = "".join(
-        f"<tr><td>{link(claim.study, titles[claim.study].partition(':')[0])}: {escape(claim.said)}<td>{escape(claim.ours)}<td><b>{claim.verdict.capitalize()}</b>"
+        f"<tr><td>{link(claim.study, titles[claim.study].partition(':')[0])}: {escape(claim.said)}"
+        f"<td>{escape(claim.ours)}<td><b>{claim.verdict.capitalize()}</b>"
         for one in studies
         for claim in findings.claims(one)
     )

@@ -34,16 +34,16 @@ SOLID, DASHED, DASH_DOT, SHORT, LONG, TWO_DOTS = (
 LOOKS: dict[str, tuple[str, Any, str]] = {
     "calpha": (BLACK, SOLID, "o"),
     "information_matrix": (BLUE, DASH_DOT, "x"),
-    "calpha_psd": (GREEN, LONG, "s"),
-    "calpha_as_printed": (PINK, TWO_DOTS, "D"),
+    "calpha_psd": (GREEN, LONG, "H"),
+    "calpha_as_printed": (PINK, TWO_DOTS, "8"),
     "second_moment": (GREEN, (0, (12, 1.5)), "s"),
     "second_factorial_moment": (RED, DASHED, "^"),
     "dean_lawless": (PINK, SHORT, "D"),
-    "cameron_trivedi_nb1": (ORANGE, TWO_DOTS, "v"),
+    "cameron_trivedi_nb1": (ORANGE, (0, (3, 1, 1, 1, 1, 1)), "1"),
     "cameron_trivedi_nb2": (SKY, (0, (3, 3)), "P"),
     "breusch_pagan": (ORANGE, (0, (6, 3)), "v"),
-    "location": (SKY, SHORT, "<"),
-    "scale": (GREY, TWO_DOTS, ">"),
+    "location": (SKY, (0, (2, 2)), "<"),
+    "scale": (GREY, (0, (7, 1.5, 1, 1.5, 1, 1.5)), ">"),
     "pesaran_yamagata": (RED, (0, (3, 1)), "p"),
     "pesaran_yamagata_one_sided": (ORANGE, (0, (7, 2, 2, 2)), "*"),
     "delta": (SKY, (0, (2, 3)), "h"),
@@ -70,7 +70,7 @@ def look(test: str) -> dict[str, Any]:
     own = (
         ["#8C510A", "#5E3C99", "#B2182B", "#01665E", "#999900"][code % 5],
         (0, (2 + code // 5 % 7, 1.5, 2, 1.5)),
-        "1234H8"[code // 35 % 6],
+        "234|_."[code // 35 % 6],
     )
     colour, dash, marker = LOOKS.get(test, own)
     return {"color": colour, "ls": dash, "marker": marker, "ms": 4, "mfc": "white", "mew": 0.9, "lw": 1}
@@ -124,9 +124,7 @@ class Plot:
 
     def figure(self, ax: Axes | Sequence[Axes] | None = None) -> Figure:
         if len(self.panels) > MOST_PANELS:
-            raise CalphaError(
-                f"the plot has {len(self.panels)} panels, and the limit is {MOST_PANELS}; choose one study, or plot from .table"
-            )
+            raise CalphaError(f"the plot has {len(self.panels)} panels, and the limit is {MOST_PANELS}; choose a study")
         with matplotlib.rc_context(STYLE if ax is None else {"text.parse_math": False}):
             return self._own_figure() if ax is None else self._into(list(np.ravel(np.array(ax, dtype=object))))
 
@@ -216,7 +214,8 @@ class Plot:
                     axes.plot(x, line["predicted"], color=style["color"], **PREDICTED)
             else:  # side by side
                 x = np.array([values.index(value) for value in line[panel.x]]) + 0.6 * ((j + 0.5) / len(lines) - 0.5)
-                axes.plot(x, line["y"], **style | {"ls": ""})
+                style["ls"] = ""
+                axes.plot(x, line["y"], **style)
                 axes.vlines(x, line["low"], line["high"], color=style["color"], lw=1, zorder=1)
         for mark in panel.marks:
             axes.axhline(mark, zorder=0, **MARK)

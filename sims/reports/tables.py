@@ -154,7 +154,9 @@ def own_design(stored: Stored) -> pd.DataFrame:
     found = []
     for dgp, axes, rows in curves(stored, stored.table):
         abouts = [one for one in stored.manifest.get("about", ()) if one["dgp"] == dgp]
-        observed = next((one["observed"] for one in abouts if axes.items() <= as_stored(one["axes"]).items()), {})
+        observed: dict[str, float] = next(
+            (one["observed"] for one in abouts if axes.items() <= as_stored(one["axes"]).items()), {}
+        )
         for (test, level), own in rows.groupby(["test", "level"], sort=False):
             limit, corrected = (
                 own[own["critical"] == kind].sort_values("h") for kind in ("asymptotic", "size_corrected")
@@ -189,7 +191,7 @@ def own_design_tables(stored: Stored) -> Iterator[Table]:
             (one["strength"] for one in stored.manifest.get("about", ()) if one["dgp"] == dgp), "h is as in the design"
         )
         subject = (
-            "The observed statistic, its asymptotic and simulated critical values, the true size of the asymptotic test, "
+            "The observed statistic, its asymptotic and simulated critical values, the asymptotic test's true size, "
             f"and the smallest h detectable with 80% power. Here {strength}."
         )
         rows = [

@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import calpha
 from sims.config.composition import CONF
 
 SMALL = ["study=panel_table", "study.grid.N=[20]", "study.grid.T=[10]", "replications=200", "study.figure=''"]
@@ -41,6 +42,13 @@ SMALL = ["study=panel_table", "study.grid.N=[20]", "study.grid.T=[10]", "replica
         ("study=panel_table study.grid.N=[100000000]", "memory limit"),
         ("study=panel_table study.grid.h=${linspace:0,1,1000}", "16,000 cells"),
         ("redraw=true", "no results"),
+        ("redraw=true replications=7", "cannot honour replications=7"),
+        ("seed=1,2", "type: calpha-sim --multirun n_jobs=1 seed=1,2"),
+        ("study=poisson dgp.intercpt=1", "did you mean 'intercept'"),
+        ("study=poisson dgp.intercept=1,2", r"type: study.grid.intercept=\[1,2\]"),
+        ("study=poisson study.tests=[calpha_as_printed]", "two random slopes"),
+        ("study=from_data", "dgp.model=poisson"),
+        ("study.resamples=1e9", "limit"),
     ],
 )
 def test_an_impossible_run_gets_one_line_before_any_work(sim, overrides, message):
@@ -99,7 +107,8 @@ def test_the_wheel_works_in_an_empty_folder(tmp_path):
         [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=CONF.parent, check=True
     )
     subprocess.run([sys.executable, "-m", "zipfile", "-e", next(tmp_path.glob("*.whl")), tmp_path / "site"], check=True)
-    start = "import sys; sys.path.insert(0, 'site'); import sims.app as a, sims.api; print(sims.api.composition.CONF); sys.exit(a.main())"
+    start = "import sys; sys.path.insert(0, 'site'); import sims.app as a, sims.api; "
+    start += "print(sims.api.composition.CONF); sys.exit(a.main())"
     run = subprocess.run(
         [sys.executable, "-c", start, *SMALL, "study.grid.T=[20]", "study.grid.N=[30]", "n_jobs=1", "out=."],
         cwd=tmp_path,
@@ -109,3 +118,73 @@ def test_the_wheel_works_in_an_empty_folder(tmp_path):
     )
     assert str(Path("site", "sims", "conf")) in run.stdout
     assert "0.053" in (tmp_path / "results/table1_comparison.md").read_text()
+
+
+def test_overrides_as_a_newcomer_types_them_in_a_dry_run(sim):
+    sim("study=table1", "N=200", "study.grid.T=50,100", "replications=1e3", "dry_run=true")
+    assert sim.printed.splitlines()[:2] == [
+        "panel_table: 4 cells of 1,000 replications; 0 of 6 blocks are in the cache, and 6 to compute",
+        "  panel_normal, N=200, T=50, h=0.0",
+    ]
+    assert not list(Path().iterdir())
+    sim(*SMALL, "dgp.x_sd=2", "out=.")
+    assert '"x_sd": 2.0' in Path("results/panel_table.json").read_text()
+    sim(*SMALL, "dgp.x_sd=2", "dry_run=true")
+    assert "3 of 3 blocks are in the cache" in sim.printed
+    sim("--version")
+    assert calpha.__version__ in sim.printed
+
+
+def test_other_results_of_a_study_are_kept(sim):
+    sim(*SMALL, "out=.")
+    first = Path("results/panel_table.csv").read_bytes()
+    assert "kept" not in sim(*SMALL, "out=.")
+    kept = re.search(r"kept in (\S+)", sim(*SMALL, "seed=1", "out=."))[1]
+    assert Path(kept, "results/panel_table.csv").read_bytes() == first
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("replicatons: 10", "did you mean 'replications'"),
+        ("grid: {erors: [t]}", "did you mean 'errors'"),
+        ("replications: many", "replications.*many"),
+        ("grid: {N: [1,", "line"),
+    ],
+)
+def test_a_mistake_in_a_users_study_names_the_file_and_the_key(sim, text, message):
+    Path("mine/study").mkdir(parents=True)
+    Path("mine/study/bad.yaml").write_text(f"defaults: [panel_table, _self_]\n{text}\n")
+    assert re.fullmatch(f".*bad.yaml.*{message}.*\n", sim("--config-dir", "mine", "study=bad", status=2))
+
+
+def test_flat_curves_point_to_the_automatic_grid(sim):
+    run = [
+        "study=figure1",
+        "dgp=poisson_multiplicative",
+        "dgp.intercept=1",
+        "N=100",
+        "replications=400",
+        "study.figure=''",
+    ]
+    assert "study.grid.h=auto" in sim(*run)
+    assert "auto" not in sim(*run, "study.grid.h=auto", "out=.")
+    assert pd.read_csv("results/poisson.csv").rate.max() > 0.9
+
+
+def test_a_multirun_goes_on_after_a_failure(sim):
+    error = sim(*SMALL, "study.grid.T=3,10", "--multirun", "out=m", "hydra.job.chdir=true", status=2)
+    assert re.search(r"1 of 2 jobs failed:\n  job 0 .*T must exceed", error)
+    assert Path(sim.printed.split()[-1]) == Path("m/1/results/report.html")
+    assert Path("m/1/results/report.html").exists()
+
+
+def test_the_closing_line_is_right_where_hydra_changes_folder(sim):
+    sim(*SMALL, "hydra.job.chdir=true", "hydra.run.dir=elsewhere")
+    assert Path(sim.printed.split()[-1]).exists()
+
+
+def test_jobs_of_the_joblib_launcher_share_one_folder(sim):
+    sim(*SMALL, "seed=1,2", "--multirun", "hydra/launcher=joblib", "hydra.launcher.n_jobs=2")
+    (folder,) = Path("outputs").iterdir()
+    assert sorted(path.parts[-3] for path in folder.rglob("panel_table.csv")) == ["0", "1"]

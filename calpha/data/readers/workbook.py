@@ -16,7 +16,7 @@ def read(content: bytes, sheet: str | None, wanted: Wanted) -> Cells:
         cells = _cells(book, sheet)
         for first, last, column in _merged(book, sheet):
             if top < first < len(cells) and column < cells.shape[1]:
-                cells.iloc[first : last + 1, column] = cells.iloc[first, column]
+                cells.iloc[first : last + 1, column] = cells.iloc[:, column].iloc[first]
         notes = [f"read the sheet {sheet!r}"] * (len(book.sheet_names) > 1)
     body = cells.iloc[top + 1 :].set_axis(cells.index[top + 1 :] + 1)
     return Cells(observations(body, cells.iloc[top].tolist(), notes), notes, point_is_decimal=False)

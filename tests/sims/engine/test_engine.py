@@ -7,7 +7,7 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +16,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 from sims.config.composition import CONF
-from sims.engine import blocks, fingerprint
+from sims.engine import backends, blocks, fingerprint
 
 RUN = ["study=panel_table", "study.grid.N=[20]", "study.grid.T=[10]", "replications=2000", "study.figure=''"]
 LONG = [*RUN, "study.grid.N=[200]", "replications=25000"]
@@ -155,7 +155,9 @@ def test_interrupted_and_simultaneous_runs_give_the_bytes_of_an_unbroken_one(sim
     with start(*LONG, "n_jobs=2", "out=broken") as process:
         wait_for_blocks(3, process)
         os.killpg(process.pid, signal.SIGINT)
-        assert "the same command resumes" in process.stderr.read()
+        error = process.communicate(timeout=60)[1]  # returns only when no worker holds the pipe
+        assert (process.returncode, "Traceback" in error) == (130, False)
+        assert error.endswith("the same command resumes\n")
     with start(*LONG, "n_jobs=2", "out=broken") as process:
         wait_for_blocks(20, process)
         process.kill()
@@ -166,21 +168,59 @@ def test_interrupted_and_simultaneous_runs_give_the_bytes_of_an_unbroken_one(sim
     assert [table(folder) for folder in Path("outputs").iterdir()] == [table("whole")] * 2
 
 
-def test_dask_gives_the_same_bytes_though_a_worker_is_killed(sim):
-    sim(*LONG, "cache=null", "out=local")
+@contextmanager
+def cluster_of(count):
+    """Its workers run in another folder, so they cannot import what a test writes."""
     with ExitStack() as stack:
         cluster = stack.enter_context(LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0"))
         command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address, "--nthreads=1"]
         command += ["--host=127.0.0.1", "--no-nanny", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
-        workers = [stack.enter_context(subprocess.Popen(command, cwd=CONF.parent)) for _ in range(2)]
+        workers = [stack.enter_context(subprocess.Popen(command, cwd=CONF.parent)) for _ in range(count)]
         for worker in workers:
             stack.callback(worker.kill)
-        stack.enter_context(Client(cluster, set_as_default=False)).wait_for_workers(2, timeout=60)
-        process = start(*LONG, "backend=dask", f"backend.address={cluster.scheduler_address}", "out=dask")
-        stack.callback(process.kill)
+        stack.enter_context(Client(cluster, set_as_default=False)).wait_for_workers(count, timeout=60)
+        yield ["backend=dask", f"backend.address={cluster.scheduler_address}"], workers
+
+
+def test_dask_gives_the_same_bytes_though_a_worker_is_killed(sim):
+    sim(*LONG, "cache=null", "out=local")
+    with cluster_of(2) as (backend, workers), start(*LONG, *backend, "out=dask") as process:
         wait_for_blocks(5, process)
         workers[0].kill()
         assert len(list(Path(".calpha-cache").glob("*.block"))) < 75
         error = process.communicate(timeout=120)[1]
         assert process.returncode == 0, error
     assert table("dask") == table("local")
+
+
+def test_dask_workers_get_the_users_modules_and_their_death_ends_the_run(sim, monkeypatch):
+    monkeypatch.setattr(backends, "WITHOUT_WORKERS", 2)
+    with cluster_of(1) as (backend, _):
+        write_design("3")
+        assert computed(sim(*OWN, *backend)) == 3
+        write_design("__import__('os')._exit(1) if h else 3")
+        assert "workers died near the cell" in sim(*OWN, *backend, status=2)
+
+
+def test_a_local_worker_that_dies_ends_the_run(sim):
+    write_design("__import__('os')._exit(1) if h else 3")
+    assert "a worker died" in sim(*OWN, "n_jobs=2", status=2)
+
+
+def test_what_a_design_logs_in_a_worker_is_kept(sim):
+    write_design("__import__('logging').getLogger('mine').info('drew at h = %s', h) or 3")
+    sim(*OWN, "n_jobs=2")
+    assert "mine: drew at h = 1.0" in Path("run.log").read_text()
+
+
+def test_an_edit_to_a_helper_in_an_installed_package_is_noticed(sim):
+    site = Path("site-packages").absolute()
+    (site / "my_package").mkdir(parents=True)
+    sys.path.append(str(site))
+    Path("my_design.py").write_text(DESIGN)
+    Path("my_helper.py").write_text("import my_package\ndef mean(h):\n    return my_package.mean()\n")
+    counts = []
+    for mean in (3, 3, 4):
+        (site / "my_package/__init__.py").write_text(f"def mean():\n    return {mean}\n")
+        counts.append(computed(sim(*OWN)))
+    assert counts == [3, 0, 3]

@@ -4,15 +4,23 @@ import re
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
+from calpha.core.cone import Cone
+from calpha.core.limit import LimitExperiment
+from calpha.core.score import Score
+from sims.engine.printed import printed_statistic
+from sims.reports import captions
 from sims.reports.comparison import beside_printed
 from sims.reports.figures import power_figures
 from sims.reports.latex import latex
 from sims.reports.markup import Table
+from sims.reports.plots import LOOKS
 from sims.storage import store
 
+RESULTS = Path(__file__).resolve().parents[3] / "results"
 QUICK = ["study=panel_curves", "dgp=panel_normal", "study.grid.N=[10]", "study.grid.T=[6]", "replications=100", "out=."]
 
 
@@ -115,3 +123,32 @@ def test_results_in_format_1_still_open(sim):
     manifest = Path("results/panel_table.json")
     manifest.write_text(manifest.read_text().replace('"format_version": 1', '"format_version": 99'))
     assert "a later calpha" in sim("redraw=true", status=2)
+
+
+def test_only_the_papers_settings_earn_its_numbers(sim):
+    sim("study=breusch_pagan", "study.grid.errors=[t]", "h=[0,1]", "dgp.k=3", "replications=100", "out=.")
+    for text in (Path("results", name).read_text() for name in ("breusch_pagan.md", "report.html", "README.md")):
+        assert "Figure 2" not in text
+        assert all(change in text for change in ("errors = t", "k = 3", "replications = 100", "h = 0, 1"))
+    assert Path("figures/figure2.png").exists()
+    assert captions.title(store.load(RESULTS, "breusch_pagan")).startswith("Figure 2: ")
+
+
+def test_each_study_shows_the_command_for_it_alone_and_the_guide_lists_every_file():
+    page, guide = ((RESULTS / name).read_text() for name in ("report.html", "README.md"))
+    assert all(f"<pre>calpha-sim study={name}</pre>" in page for name in store.names(RESULTS))
+    listed = {(RESULTS / link).resolve() for link in re.findall(r"\]\((.+?)\)", guide)}
+    assert listed == {*RESULTS.iterdir(), *(RESULTS.parent / "figures").iterdir()} - {RESULTS / "README.md"}
+
+
+def test_no_two_tests_look_alike_in_grey():
+    assert len({dash for _, dash, _ in LOOKS.values()}) == len({marker for *_, marker in LOOKS.values()}) == len(LOOKS)
+
+
+def test_theorem_4_as_printed_is_the_projection_only_where_rho_is_positive():
+    values = np.random.default_rng(0).standard_normal((2000, 3))
+    for rho, same in [(0.4, True), (-0.4, False)]:
+        score = Score(values, np.array([[[1, rho, 0], [rho, 1, 0], [0, 0, 1]]]))
+        printed, projected = printed_statistic(score), LimitExperiment.of(score, Cone.of(2)).calpha().value
+        assert np.allclose(printed, projected) == same
+        assert (printed <= projected + 1e-9).mean() > 0.8
