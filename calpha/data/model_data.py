@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -47,7 +48,13 @@ class ModelData:
 
     def rows(self, which: Array) -> "ModelData":
         extra = {role: values[which] for role, values in self.extra.items()}
-        return replace(self, y=self.y[which], X=self.X.T[:, which].copy().T, extra=extra, factors=None)
+        return replace(
+            self,
+            y=self.y[which],
+            X=self.X.T.take(np.flatnonzero(which) if which.dtype == bool else which, axis=1).T,
+            extra=extra,
+            factors=None,
+        )
 
     def without(self, rows: Array, reason: str) -> "ModelData":
         """Drop the rows of a mask. ``reason`` follows their count: "3 with zero exposure"."""
@@ -61,7 +68,7 @@ class ModelData:
     def noting(self, *notes: str) -> "ModelData":
         return replace(self, notes=(*self.notes, *notes))
 
-    @property
+    @cached_property
     def constant(self) -> Array:
         """Which columns of X do not vary, but for rounding."""
         low, high = self.X.min(axis=0), self.X.max(axis=0)

@@ -13,9 +13,9 @@ from calpha.data.rows import refuse_duplicates
 from calpha.errors import CalphaError, listing
 from calpha.kernels.panel_robust import Feedback, RobustPanelSample
 from calpha.kernels.whitening import Spacing
-from calpha.kernels.within import Periods, Within, unit_basis, unit_rank
+from calpha.kernels.within import Periods, Within, ranks, unit_basis, unit_rank
 from calpha.numerics.arrays import Groups
-from calpha.numerics.factor import qr
+from calpha.numerics.factor import qr, quick_qr
 from calpha.numerics.linalg import RANK_TOLERANCE, Array, independent_columns
 
 
@@ -29,10 +29,6 @@ class Panel:
     random: int
     periods: Periods | None
     cce: bool
-
-    def ranks(self, x: Array) -> Array:
-        """The rank of x (k, n) within each unit."""
-        return unit_rank(unit_basis(x, self.within.units), self.within.units)
 
     @cached_property
     def lags(self) -> list[tuple[int, Array, bool]]:
@@ -55,23 +51,27 @@ def prepare_panel(model: ModelData, random: Names | None, time_effects: bool, cc
         model, units = model.by_entity()
         periods = _periods(model)
         within = _within(model, units, periods, time_effects, cce)
-        y, *x = within.residuals(np.vstack([model.y, model.X.T]))
-        X = np.reshape(x, model.X.T.shape).T
-        noise = RANK_TOLERANCE * np.linalg.norm(model.X - model.X.mean(axis=0), axis=0)
-        X = X * (np.linalg.norm(X, axis=0) > noise)
-        kept = independent_columns(X) if model.names else []
+        series = within.residuals(np.vstack([model.y, model.X.T]))
+        for left, whole in zip(series[1:], model.X.T, strict=True):
+            if np.linalg.norm(left) <= RANK_TOLERANCE * np.linalg.norm(whole - whole.mean()):
+                left[:] = 0
+        y, X, factors = series[0], series[1:].T, quick_qr(series[1:])
+        kept = independent_columns(X) if model.names and not factors else list(range(len(model.names)))
         if model.names and not kept:
             raise CalphaError(
                 f"no regressor varies within units, beyond what is partialled out: {listing(model.names)}"
             )
-        model, X = model.columns(kept, "collinear, or absorbed by the fixed effects or controls"), X[:, kept]
+        model, X = (
+            model.columns(kept, "collinear, or absorbed by the fixed effects or controls"),
+            X if factors else X[:, kept],
+        )
         chosen = model.select(random)
         k = len(chosen)
         check_dimension(k)
 
         # Raw values show whether what is left in a unit is variation or rounding.
-        slopes = (X if time_effects else model.X)[:, chosen].T
-        rank = unit_rank(unit_basis(np.vstack([within.controls, slopes]), units), units)
+        slopes = (X if time_effects else model.X).T[chosen]
+        rank = ranks(np.vstack([within.controls, slopes]), units)
         short, flat = within.m <= k, rank - unit_rank(within.controls, units) < k
         if not (short | flat).any():
             break
@@ -89,7 +89,9 @@ def prepare_panel(model: ModelData, random: Names | None, time_effects: bool, cc
 
     order = chosen + [j for j in range(len(model.names)) if j not in chosen]
     raw = model.columns(order)
-    return Panel(raw, replace(raw, y=y, X=X.T[order].T, factors=None), within, k, periods, cce)
+    if order != sorted(order):
+        X, factors = X.T[order].T, None
+    return Panel(raw, replace(raw, y=y, X=X, factors=factors), within, k, periods, cce)
 
 
 def _periods(model: ModelData) -> Periods | None:

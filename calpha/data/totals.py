@@ -166,10 +166,19 @@ def _of_the_whole(columns: Sequence[Column]) -> Iterator[Sums]:
         )
 
 
+def _halves(values: Array, groups: Array) -> bool:
+    """Whether two groups each have a row near half of their sum, which is quick to rule out."""
+    half = np.bincount(groups, values)[groups] / 2
+    return len(np.unique(groups[np.abs(values - half) < 0.03 * np.abs(half)])) > 1
+
+
 def _within_groups(columns: Sequence[Column], codes: Array) -> Iterator[Sums]:
     """A total in nearly every group, wherever its rows stand: "World" in each year, say."""
     sizes = np.bincount(codes)
-    probe = np.flatnonzero(np.isin(codes, np.flatnonzero(sizes > 2)[:20]) if len(codes) > LONG else sizes[codes] > 2)
+    first = np.cumsum(sizes > 2) <= max(5000 * len(sizes) // len(codes), 2)
+    probe = np.flatnonzero(((sizes > 2) & first)[codes])
+    if not len(probe) or not any(_halves(one.values[probe], codes[probe]) for one in columns):
+        return
     for rows in (probe, np.arange(len(codes))):  # a few groups tell whether all are worth the work
         own, groups = np.array([one.values[rows] for one in columns]), codes[rows]
         surprises = np.array(
@@ -223,11 +232,16 @@ def _of_runs(columns: Sequence[Column], direction: int) -> Iterator[Sums]:
     positive = next(
         (v for one, v in zip(columns, values, strict=True) if not one.signed and one.unit != one.values.max()), None
     )
-    for row in np.argpartition(positive, -min(n, 4))[-4:] if positive is not None and len(columns) > 1 else ():
+    for row in _largest(positive) if positive is not None and len(columns) > 1 else ():
         if row > 1:
             _, link, count = _best(_run_surprises(columns, [v[row::-1][:LONGEST_RUN] for v in values], False))
             if count > 1:
                 yield Sums(np.array([row]), link - np.log10(n * len(columns) ** 3), count)
+
+
+def _largest(values: Array) -> Array:
+    high = np.flatnonzero(values >= values.max() / 4) if len(values) > LONG else np.arange(len(values))
+    return np.asarray(high[np.argpartition(values[high], -min(len(high), 4))[-4:]])
 
 
 def _is_plain(sums: Sums, labels: Sequence[pd.Series], left: Array) -> bool:

@@ -13,6 +13,8 @@ from calpha.kernels.within import Periods, Within, unit_basis, unit_rank
 from calpha.numerics.arrays import Groups
 from calpha.numerics.linalg import Array
 
+ENOUGH_ROWS = 50_000  # of a long panel, for these checks
+
 
 def _plainly_nonzero(terms: Array, variance: float = np.inf) -> bool:
     """Whether the units' terms, whose mean is zero if the assumption holds, fail a t test.
@@ -43,6 +45,10 @@ def non_normal_within(e: Array, units: Groups) -> bool:
 def panel_departures(y: Array, x: Array, within: Within, periods: Periods | None, ordered: bool) -> set[str]:
     """Which of "heteroskedastic", "autocorrelated" and "common factor" the errors plainly are."""
     units = within.units
+    if len(y) > 2 * ENOUGH_ROWS and 200 < (kept := int(np.searchsorted(units.starts, ENOUGH_ROWS))) < len(units.sizes):
+        units, rows = Groups(units.sizes[:kept]), slice(int(units.sizes[:kept].sum()))
+        periods = periods and Periods(np.unique(periods.codes[rows], return_inverse=True)[1])
+        return panel_departures(y[rows], x[:, rows], Within(units, within.controls[:, rows]), periods, ordered)
     own = unit_basis(np.vstack([within.controls, x]), units)
     e = Within(units, own).residuals(y[None])[0]
     df, rss = units.sizes - 1 - unit_rank(own, units), units.sum(e**2)

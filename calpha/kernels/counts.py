@@ -121,10 +121,15 @@ class PoissonSample(Sample):
 
     def dean_lawless(self) -> Statistic:
         """The second moment test with Σ hλ added, h being the leverage, for the variance that the fit takes."""
-        weight = self._counts * self.mean
-        lost = np.trace(solve_matrix(self.X.gram(weight), self.X.gram(weight * self.mean)), axis1=1, axis2=2)
         score = self.multiplicative_score
-        return Score(score.value + lost[:, None] / 2, score.covariance).z()
+        return Score(score.value + self._lost[:, None] / 2, score.covariance).z()
+
+    @cached_property
+    def _lost(self) -> Array:
+        weight = self._counts * self.mean
+        return np.asarray(
+            np.trace(solve_matrix(self.X.gram(weight), self.X.gram(weight * self.mean)), axis1=1, axis2=2)
+        )
 
     def cameron_trivedi_nb1(self) -> Statistic:
         """The t statistic of α in Var y = λ + αλ."""

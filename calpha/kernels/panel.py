@@ -14,7 +14,7 @@ from calpha.core.distributions import ChiSquare, Normal, Statistic
 from calpha.core.sample import ConeSample
 from calpha.core.score import Score, pair_covariance
 from calpha.numerics.arrays import pairs
-from calpha.numerics.linalg import Array, dot, inverse, solve
+from calpha.numerics.linalg import Array, dot, inverse_of_each, solve
 
 
 class PanelFit(NamedTuple):
@@ -50,7 +50,7 @@ def slope_score(xx: Array, xe: Array, variance: Array, m: Array) -> Score:
     weight = 1 / variance[:, None]
     g, A = xe * weight, xx[:, a, b] * weight
     value = np.column_stack([dot(g[:, i], g[:, j]) for i, j in zip(a, b, strict=True)]) - A @ np.ones(N)
-    AA = dot(A[:, :, None], A[:, None])
+    AA = dot(A[:, :, None], A[:, None]) if k < 3 else A @ A.mT
     lost = AA / m[0] if (m == m[0]).all() else (A / m) @ A.mT
     place = np.empty((k, k), dtype=int)
     place[a, b] = place[b, a] = np.arange(len(a))
@@ -84,14 +84,16 @@ def delta(d: Array, k: int, variance: Array | float) -> Array:
 
 def swamy(xx: Array, xy: Array, yy: Array, m: Array, tested: int) -> Statistic:
     """Swamy's test on the first ``tested`` coefficients, from each unit's own regression."""
-    V = inverse(np.moveaxis(xx, -1, 1))
-    own = np.einsum("bnij,bjn->bin", V, xy)
+    V = inverse_of_each(xx)
+    own = np.einsum("bijn,bjn->bin", V, xy)
     rss = yy - (own * xy).sum(axis=1)
     variance = np.where(rss > 1e-12 * yy, rss, np.nan) / (m - xy.shape[1])
-    precision = np.moveaxis(inverse(V[..., :tested, :tested]), 1, -1) / variance[:, None, None]
+    precision = (xx if tested == xy.shape[1] else inverse_of_each(V[:, :tested, :tested])) / variance[:, None, None]
     own = own[:, :tested]
     gap = own - solve(precision.sum(axis=-1), np.einsum("bijn,bjn->bi", precision, own))[..., None]
-    return Statistic(np.einsum("bin,bijn,bjn->b", gap, precision, gap), ChiSquare(tested * (len(m) - 1)))
+    return Statistic(
+        (np.einsum("bijn,bjn->bin", precision, gap) * gap).sum(axis=(1, 2)), ChiSquare(tested * (len(m) - 1))
+    )
 
 
 def draw_moments(
@@ -186,7 +188,7 @@ def own_slopes(moments: PanelMoments, turn: Array) -> tuple[Array, Array, Array]
     Returns its slopes less the pooled ones and the diagonal of (X'X)⁻¹, both (N, r), and its residual variance.
     """
     r, fit = moments.random, moments.fit
-    V, xe = inverse(np.moveaxis(moments.xx[0, :r, :r], -1, 0)), fit.xe[0, :r].T
+    V, xe = np.moveaxis(inverse_of_each(moments.xx[:1, :r, :r])[0], -1, 0), fit.xe[0, :r].T
     gaps = np.einsum("nij,nj->ni", V, xe)
     squares = np.maximum(fit.variance[0] * moments.m - dot(gaps, xe), 0) / (moments.m - r)
     return gaps @ turn.T, dot(turn @ V, turn), squares

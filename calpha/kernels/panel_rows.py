@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -9,16 +10,16 @@ import numpy as np
 from calpha.core.cone import Cone
 from calpha.core.distributions import Normal, Statistic
 from calpha.core.sample import Sample
-from calpha.kernels.panel import PanelMoments, delta, quadratic_forms
+from calpha.kernels.panel import PanelMoments, delta
 from calpha.kernels.within import Within
 from calpha.numerics.arrays import Groups, Regressors, signs
-from calpha.numerics.linalg import Array, inverse, solve
+from calpha.numerics.linalg import Array, inverse_of_each, solve
 
 Bootstrap = Literal["parametric", "wild", "block"]
 
 
-def hac_delta(x: Array, e: Array, units: Groups) -> Array:
-    """Blomquist and Westerlund's (2013) Δ, for x (B or 1, k, n) and pooled within residuals e (B, n).
+def hac_delta(x: Array, xx: Array, e: Array, units: Groups) -> Array:
+    """Blomquist and Westerlund's (2013) Δ, for x (B or 1, k, n) with moments xx, and within residuals e (B, n).
 
     Each unit's Xᵢ'(yᵢ − Xᵢβ) is weighted by the long-run covariance of x·e, and β is the estimate that those
     weights give. The kernel is Bartlett's, with ⌊4(Tᵢ/100)^(2/9)⌋ lags.
@@ -27,29 +28,34 @@ def hac_delta(x: Array, e: Array, units: Groups) -> Array:
     lags = np.floor(4 * (units.sizes / 100) ** (2 / 9))
     smoothed = u / 2
     for j in range(1, int(lags.max()) + 1):
-        smoothed += units.spread(np.maximum(1 - j / (lags + 1), 0)) * units.lag(u, j)
+        weight = units.spread(np.maximum(1 - j / (lags + 1), 0)) * (units.position >= j)
+        smoothed[..., j:] += weight[j:] * u[..., :-j]
     half = units.outer(u, smoothed)
-    V, xx, xe = half + half.swapaxes(1, 2), units.outer(x, x), units.sum(u)
-    weight = np.einsum("bijn,bnjl->biln", xx, inverse(np.moveaxis(V, -1, 1)))
-    beta = solve(np.einsum("bijn,bjln->bil", weight, xx), np.einsum("bijn,bjn->bi", weight, xe))
+    V, xe = inverse_of_each(half + half.swapaxes(1, 2)), units.sum(u)
+    weight = np.einsum("bijn,bjln->biln", xx, V)
+    beta = solve((weight.swapaxes(1, 2) @ xx.mT).sum(axis=1), np.einsum("bijn,bjn->bi", weight, xe))
     k = x.shape[1]
-    return delta(quadratic_forms(V, xe - np.einsum("bijn,bj->bin", xx, beta)), k, 2 * k)
+    gap = xe - np.einsum("bijn,bj->bin", xx, beta)
+    return delta((np.einsum("bijn,bjn->bin", V, gap) * gap).sum(axis=1), k, 2 * k)
 
 
 def autoregression(e: Array, units: Groups) -> Array:
     """Each unit's AR(1) coefficient, (B, N), corrected for its bias of −(1 + 3ρ)/T."""
     lagged = units.lag(e)
-    rho = units.sum(e * lagged) / units.sum(lagged**2)
+    rho = units.dot(e, lagged) / units.dot(lagged, lagged)
     return np.asarray(np.clip(rho + (1 + 3 * rho) / units.sizes, -0.97, 0.97))
 
 
 def recolour(innovations: Array, rho: Array, units: Groups) -> Array:
     """e_t = ρᵢ e_(t−1) + innovation_t within each unit, for rows (B, n) and ρ (B or 1, N)."""
-    e, rho = innovations.T.copy(), rho.T
-    for t in range(1, units.sizes.max()):
-        running = np.flatnonzero(units.sizes > t)
-        rows = units.starts[running] + t
-        e[rows] += rho[running] * e[rows - 1]
+    if (units.sizes == units.sizes[0]).all():
+        e = np.moveaxis(innovations.reshape(len(innovations), len(units.sizes), -1), 2, 0).copy()
+        for before, now in pairwise(e):
+            now += rho * before
+        return np.moveaxis(e, 0, 2).reshape(innovations.shape)
+    e, rho = innovations.T.copy(), units.spread(rho).T
+    for rows in units.by_position[1:]:
+        e[rows] += rho[rows] * e[rows - 1]
     return np.ascontiguousarray(e.T)
 
 
@@ -70,8 +76,8 @@ class PanelSample(Sample):
     @cached_property
     def moments(self) -> PanelMoments:
         units, y = self.within.units, self.y
-        xy = units.sum(self.x * y[:, None])
-        return PanelMoments(self.xx, xy, units.sum(y * y), self.within.m, self.random, self.cone)
+        xy = units.dot(self.x, y[:, None])
+        return PanelMoments(self.xx, xy, units.dot(y, y), self.within.m, self.random, self.cone)
 
     @property
     def X(self) -> Regressors:
@@ -86,7 +92,8 @@ class PanelSample(Sample):
 
     def delta_hac(self) -> Statistic:
         e = self.y - self.X.index(self.moments.fit.within)
-        return Statistic(hac_delta(self.x[:, : self.random], e, self.within.units), Normal(two_sided=True))
+        r = self.random
+        return Statistic(hac_delta(self.x[:, :r], self.xx[:, :r, :r], e, self.within.units), Normal(two_sided=True))
 
     @cached_property
     def _residuals(self) -> Array:
@@ -110,5 +117,5 @@ class PanelSample(Sample):
             e = signs(rng, size, n) * self._residuals
         else:
             rho, innovations, block = self._prewhitened
-            e = recolour(signs(rng, size, block[-1] + 1)[:, block] * innovations, rho, units)
+            e = recolour(signs(rng, size, block[-1] + 1).take(block, axis=1) * innovations, rho, units)
         return replace(self, y=self.within.residuals(e))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from calpha.numerics.arrays import Groups
-from calpha.numerics.linalg import RANK_TOLERANCE, Array
+from calpha.numerics.linalg import RANK_TOLERANCE, Array, eliminate
 
 
 def unit_basis(columns: Array, units: Groups) -> Array:
@@ -20,17 +20,27 @@ def unit_basis(columns: Array, units: Groups) -> Array:
         raw = columns[..., j, :]
         rest = demeaned = units.demean(raw)
         for i in [*range(j), *range(j)]:  # twice, or rounding passes for a new direction
-            rest = rest - basis[..., i, :] * units.spread(units.sum(basis[..., i, :] * rest))
-        length = units.sum(rest**2)
-        new = length > RANK_TOLERANCE**2 * units.sum(demeaned**2) + 1e-26 * units.sum(raw**2)
+            rest = units.without(rest, basis[..., i, :])
+        length = units.dot(rest, rest)
+        new = length > RANK_TOLERANCE**2 * units.dot(demeaned, demeaned) + 1e-26 * units.dot(raw, raw)
         basis[..., j, :] = rest / units.spread(np.sqrt(np.where(new, length, np.inf)))
     return basis
 
 
 def unit_rank(basis: Array, units: Groups) -> Array:
     """The number of columns of a ``unit_basis`` that each unit has, (N,)."""
-    ranks = units.sum(basis**2).sum(axis=-2).reshape(-1, len(units.sizes))
-    return np.asarray(np.rint(ranks[0]), dtype=int)
+    first = basis if basis.ndim == 2 else basis[0]
+    return np.asarray(np.rint(units.dot(first, first).sum(axis=0)), dtype=int)
+
+
+def ranks(columns: Array, units: Groups) -> Array:
+    """The rank of the demeaned ``columns`` (c, n) in each unit. Their moments settle it where it is plainly full."""
+    M, size = units.gram(units.demean(columns)[None]), units.dot(columns, columns)
+    floor = 1e-8 * M[range(len(M)), range(len(M)), 0] + 1e-18 * size
+    pivots = eliminate(M, len(M))[:, 0]
+    if (np.isfinite(pivots) & (pivots > floor)).all():
+        return np.full(len(units.sizes), len(columns))
+    return unit_rank(unit_basis(columns, units), units)
 
 
 @dataclass(frozen=True)
@@ -40,20 +50,28 @@ class Periods:
     codes: Array
 
     @cached_property
-    def _sorted(self) -> tuple[Array, Groups]:
-        return np.argsort(self.codes, kind="stable"), Groups(np.bincount(self.codes))
-
-    @property
     def sizes(self) -> Array:
-        return self._sorted[1].sizes
+        return np.bincount(self.codes)
+
+    @cached_property
+    def _sorted(self) -> tuple[Array, Groups]:
+        return np.argsort(self.codes, kind="stable"), Groups(self.sizes)
+
+    @cached_property
+    def _in_turn(self) -> bool:
+        """Whether every unit has every period."""
+        balanced = (self.sizes == self.sizes[0]).all()
+        return bool(balanced and (self.codes == np.arange(len(self.codes)) % len(self.sizes)).all())
 
     def sum(self, rows: Array) -> Array:
+        if self._in_turn:
+            return np.asarray(np.ones(self.sizes[0]) @ rows.reshape(*rows.shape[:-1], self.sizes[0], len(self.sizes)))
         order, groups = self._sorted
-        return groups.sum(rows[..., order])
+        return groups.sum(rows.take(order, axis=-1))
 
     def averages(self, rows: Array) -> Array:
         """Each row's cross-sectional average, for Pesaran's common correlated effects."""
-        return np.asarray(self.sum(rows) / self.sizes)[..., self.codes]
+        return np.asarray(self.sum(rows) / self.sizes).take(self.codes, axis=-1)
 
 
 @dataclass(frozen=True)
@@ -74,13 +92,13 @@ class Within:
         rows = self._by_unit(rows)
         if self.time_effects is not None:
             effects = self.time_effects.sum(rows) @ self._time_inverse
-            rows = rows - self._by_unit(effects[:, self.time_effects.codes])
+            rows = rows - self._by_unit(effects.take(self.time_effects.codes, axis=1))
         return rows
 
     def _by_unit(self, rows: Array) -> Array:
         rows = self.units.demean(rows)
         for q in np.moveaxis(self.controls, -2, 0):
-            rows -= q * self.units.spread(self.units.sum(q * rows))
+            rows = self.units.without(rows, q)
         return rows
 
     @cached_property

@@ -27,7 +27,7 @@ class Regressors:
         k, n = self.x.shape[-2:]
         if self.x.ndim == 2 and len(w) > 1 and k * k * n < 2**22:
             return np.asarray(w @ self._outer.T).reshape(-1, k, k)
-        blocks = [slice(start, start + 2**14) for start in range(0, n, 2**14)]  # no second copy of a long x
+        blocks = [slice(start, start + 2**12) for start in range(0, n, 2**12)]  # each stays in the cache
         return np.asarray(sum((self.x[..., b] * w[:, None, b]) @ self.x[..., b].mT for b in blocks))
 
     @cached_property
@@ -71,40 +71,73 @@ class Groups:
         """Each row's place in its group, from 0."""
         return np.asarray(np.arange(self.sizes.sum()) - self.spread(self.starts))
 
+    @cached_property
+    def _size(self) -> int:
+        """The common size, or 0. Equal groups are a reshape away from matrix products, which are much faster."""
+        return int(self.sizes[0]) if len(self.sizes) and (self.sizes == self.sizes[0]).all() else 0
+
+    def _blocks(self, rows: Array) -> Array:
+        return rows.reshape(*rows.shape[:-1], len(self.sizes), self._size)
+
     def sum(self, rows: Array) -> Array:
         """(..., n) to (..., N)."""
+        if self._size and rows.dtype.kind == "f":
+            return np.asarray(rows.reshape(-1, self._size) @ np.ones(self._size)).reshape(
+                *rows.shape[:-1], len(self.sizes)
+            )
         return np.add.reduceat(rows, self.starts, axis=-1)
+
+    def dot(self, u: Array, v: Array) -> Array:
+        """Each group's Σ u v."""
+        if self._size:
+            return np.asarray(np.einsum("...t,...t->...", self._blocks(u), self._blocks(v)))
+        return self.sum(u * v)
 
     def spread(self, values: Array) -> Array:
         """(..., N) to (..., n)."""
-        return np.repeat(values, self.sizes, axis=-1)
+        return np.repeat(values, self._size or self.sizes, axis=-1)
 
     def demean(self, rows: Array) -> Array:
-        return np.asarray(rows - self.spread(self.sum(rows) / self.sizes))
+        means = self.spread(self.sum(rows) / self.sizes)
+        return np.asarray(np.subtract(rows, means, out=means))
+
+    def without(self, rows: Array, q: Array) -> Array:
+        """``rows`` less their projection, within each group, on q of length 1."""
+        part = self.spread(self.dot(q, rows))
+        part *= q
+        return np.asarray(np.subtract(rows, part, out=part))
 
     def outer(self, u: Array, v: Array) -> Array:
         """Each group's Σ u v', (..., k, k, N), for u and v (..., k, n)."""
-        return np.stack([self.sum(u[..., a, None, :] * v) for a in range(u.shape[-2])], axis=-3)
+        if self._size and u.shape[-2] > 3:
+            blocks = self._blocks(u).swapaxes(-2, -3) @ np.moveaxis(self._blocks(v), -3, -1)
+            return np.ascontiguousarray(np.moveaxis(blocks, -3, -1))
+        return np.stack([self.dot(u[..., a, None, :], v) for a in range(u.shape[-2])], axis=-3)
 
     def gram(self, z: Array) -> Array:
         """Each group's Σ z z', (p, p, B, N), for z (B, p, n)."""
-        (B, p, _), N = z.shape, len(self.sizes)
-        if (self.sizes == self.sizes[0]).all():
-            blocks = z.reshape(B, p, N, -1).swapaxes(1, 2)
-            return np.ascontiguousarray((blocks @ blocks.mT).transpose(2, 3, 0, 1))
-        out = np.empty((p, p, B, N))
+        B, p, _ = z.shape
+        if self._size and p > 3:
+            return np.ascontiguousarray(np.moveaxis(self.outer(z, z), 0, 2))
+        out = np.empty((p, p, B, len(self.sizes)))
         for a in range(p):
-            out[a, a:] = out[a:, a] = self.sum(z[:, a, None] * z[:, a:]).swapaxes(0, 1)
+            out[a, a:] = out[a:, a] = self.dot(z[:, a, None], z[:, a:]).swapaxes(0, 1)
         return out
 
     @cached_property
     def by_position(self) -> list[Array]:
         """The first rows of the groups, then the second rows, and so on: the order of a recursion in time."""
+        if self._size:
+            return list(self.starts + np.arange(self._size)[:, None])
         return np.split(np.argsort(self.position, kind="stable"), np.cumsum(np.bincount(self.position))[:-1])
 
     def lag(self, rows: Array, by: int = 1) -> Array:
         """The row ``by`` places earlier in the same group, or 0."""
-        return np.asarray(np.roll(rows, by, axis=-1) * (self.position >= by))
+        lagged = np.empty(rows.shape)
+        lagged[..., by:] = rows[..., : max(rows.shape[-1] - by, 0)]
+        for first in self.by_position[:by]:
+            lagged[..., first] = 0
+        return lagged
 
 
 def signs(rng: np.random.Generator, size: int, n: int) -> Array:

@@ -88,3 +88,17 @@ def eliminate(M: Array, count: int) -> Array:
     for i in range(count, p):
         M[i + 1 :, i] = M[i, i + 1 :]
     return np.asarray(pivots)
+
+
+def inverse_of_each(A: Array) -> Array:
+    """The inverses of positive definite matrices (B, k, k, N), by Gauss-Jordan steps along the long last axis."""
+    out = np.array(A)
+    for start in range(0, A.shape[-1], step := max(2**17 // A[..., 0].size, 256)):
+        V = out[..., start : start + step]
+        for j in range(A.shape[1]):
+            pivot, column = 1 / V[:, j, j], V[:, :, j].copy()
+            V[:, :, j], V[:, j, j] = 0, 1
+            row = V[:, j] * pivot[:, None]
+            V -= column[:, :, None] * row[:, None]
+            V[:, j] = row
+    return out

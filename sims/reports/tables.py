@@ -162,7 +162,7 @@ def own_design(stored: Stored) -> pd.DataFrame:
                 own[own["critical"] == kind].sort_values("h") for kind in ("asymptotic", "size_corrected")
             )
             numbers = {
-                "observed": observed.get(test, np.nan),
+                "observed": observed.get(str(test), np.nan),
                 "asymptotic": limit["critical_value"].max(),
                 "simulated": corrected["critical_value"].max(),
                 "lower": corrected["critical_lower"].max(),
