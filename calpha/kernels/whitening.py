@@ -17,6 +17,7 @@ from calpha.numerics.linalg import Array, eliminate
 GRID = np.linspace(-1.5, 3, 31)  # of atanh ρ
 SPREADS = (0.05, 0.15, 0.3, 0.5, 0.8)  # of its prior
 PROBE = 0.25  # ψ is the peak of a parabola through the likelihood at 0 and at ± this
+NULL_SHARE = 0.75  # more holds the size better where ρ differs between units, and less keeps more power
 PIECE = 2**17  # numbers in the moment matrices that are factored at once
 TWO_BEFORE = 0  # in place of a gap, for a row whose two preceding periods are both there
 
@@ -91,15 +92,17 @@ class Spacing:
         """From each unit's regression of the last of ``series`` (B, p, n) on the others.
 
         The prior comes from regressions with each unit's own slopes, so heterogeneity does not pass for
-        persistence. Each unit's ρ is then judged under the null, which fixes the last ``common`` coefficients at 0.
+        persistence. Each unit's ρ is then judged mostly under the null, where the last ``common`` coefficients are 0.
         A negative ψ is multiplied by ``damping``.
         """
         likelihood, zero = _Likelihood(self, series, common), np.zeros((len(series), 1))
         low, middle, high = (_prior(likelihood.at(zero + psi)[0])[1] for psi in (-PROBE, 0, PROBE))
-        psi = np.clip(PROBE * (high - low) / 2 / np.maximum(2 * middle - low - high, 4 * PROBE**2), -0.6, 0.6)
-        psi *= np.where(psi < 0, damping, 1)
+        bend = np.maximum(2 * middle - low - high, 4 * PROBE**2)
+        psi = np.clip(PROBE * (high - low) / 2 / bend, -0.6, 0.6)
+        psi *= psi**2 / (psi**2 + 2 * PROBE**2 / bend) * np.where(psi < 0, damping, 1)  # shrunk by its own error
         free, null = likelihood.at(psi)
-        law = (_prior(free)[0] + 1e-300) * np.exp(null - null.max(axis=-1, keepdims=True))
+        judged = NULL_SHARE * null + (1 - NULL_SHARE) * free
+        law = (_prior(free)[0] + 1e-300) * np.exp(judged - judged.max(axis=-1, keepdims=True))
         return Persistence(law / law.sum(axis=-1, keepdims=True), psi)
 
 

@@ -7,7 +7,7 @@ title: Size on real regressors, by default and with robust=True
 dgps:
   cigar:
     grid:
-      errors: &panel [normal, t, skewed, heteroskedastic, autocorrelated, autocorrelated_heteroskedastic, uneven_autocorrelation, ar2, ma1]
+      errors: &panel [normal, t, skewed, heteroskedastic, autocorrelated, autocorrelated_heteroskedastic, autocorrelated_scaled, uneven_autocorrelation, ar2, ma1]
   produc:
     grid:
       errors: *panel

@@ -33,6 +33,7 @@ Errors = Literal[
     "falling_variance",
     "autocorrelated",
     "autocorrelated_heteroskedastic",
+    "autocorrelated_scaled",
     "uneven_autocorrelation",
     "ar2",
     "ma1",
@@ -40,7 +41,14 @@ Errors = Literal[
     "overdispersed",
 ]
 INDEPENDENT = ("normal", "t", "skewed", "heteroskedastic", "falling_variance")
-SERIAL = ("autocorrelated", "autocorrelated_heteroskedastic", "uneven_autocorrelation", "ar2", "ma1")
+SERIAL = (
+    "autocorrelated",
+    "autocorrelated_heteroskedastic",
+    "autocorrelated_scaled",
+    "uneven_autocorrelation",
+    "ar2",
+    "ma1",
+)
 
 
 class Laws(NamedTuple):
@@ -105,6 +113,8 @@ def draw_errors(
     """Errors of variance 1, (B, n). ``x`` is the first regressor."""
     law, x = laws.errors, (x - x.mean()) / (x.std() or 1)
     e = draw_mixing("heavy_tailed" if law == "t" else "skewed" if law == "skewed" else "normal", rng, (size, len(x)))
+    if law.endswith("heteroskedastic"):
+        e *= np.sqrt((1 + x**2) / 2)
     if spacing is not None and law == "ma1":
         before = np.where(spacing.gaps <= 1, np.roll(e, 1, axis=1), rng.standard_normal(e.shape))
         e = (e + laws.rho * before) / np.sqrt(1 + laws.rho**2)
@@ -117,7 +127,7 @@ def draw_errors(
         e = (e + loadings * rng.standard_normal((size, len(periods.sizes)))[:, periods.codes]) / 1.5
     if law == "falling_variance":
         return np.asarray(e * np.sqrt(1.6 - 1.2 * (x - x.min()) / (np.ptp(x) or 1)))
-    return np.asarray(e * np.sqrt((1 + x**2) / 2) if law.endswith("heteroskedastic") else e)
+    return np.asarray(e * np.sqrt((1 + x**2) / 2) if law == "autocorrelated_scaled" else e)
 
 
 @dataclass(frozen=True)

@@ -60,6 +60,7 @@ VALUES = {
         "ma1": "MA(1)",
         "autocorrelated": "AR(1)",
         "autocorrelated_heteroskedastic": "AR(1), heterosk.",
+        "autocorrelated_scaled": "AR(1), scaled",
         "uneven_autocorrelation": "uneven AR(1)",
     },
     "factors": {"cce": "CCE"},
