@@ -10,6 +10,10 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import calpha
+import sims
+from sims import plugin
+
 ROOT = Path(__file__).parents[1]
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
 
@@ -20,8 +24,9 @@ def blocks(page, language):
 
 def run_commands(page, folder):
     """The page's shell examples, other than installation, beside the Python files that it names."""
-    for code in blocks(page, "python"):
-        if name := re.match(r"# (\w+\.py)", code):
+    for code in blocks(page, "python") + blocks(page, "yaml"):
+        if name := re.match(r"# (\S+\.(py|yaml))", code):
+            (folder / name[1]).parent.mkdir(parents=True, exist_ok=True)
             (folder / name[1]).write_text(code)
     script = "".join(code for code in blocks(page, "sh") if not re.search(r"^make |pip install", code, re.M))
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
@@ -42,12 +47,26 @@ def test_the_readmes_command(tmp_path):
     assert "8.7222" in run_commands("README.md", tmp_path)
 
 
-def test_the_study_commands_and_the_plug_in(tmp_path):
+def test_the_study_commands(tmp_path):
     run_commands("studies.md", tmp_path)
-    assert len(list(tmp_path.glob("outputs/**/report.html"))) == 3
+    assert len(list(tmp_path.glob("outputs/**/report.html"))) == 4
+
+
+def test_the_sweep_from_python_and_its_plug_in_from_the_shell(tmp_path):
+    assert "size_corrected" in run_commands("python.md", tmp_path)
+    assert (tmp_path / "difference.png").exists()
     rates = pd.read_csv(tmp_path / "zeros/results/poisson.csv").query("test == 'zeros' and level == 0.05 and mean == 3")
     assert rates.query("h == 0").rate.between(0.025, 0.075).all()
     assert rates.query("h == 0.1").rate.min() > 0.99
+
+
+def test_the_study_of_a_file(tmp_path):
+    assert "200.967" in run_commands("critical-values.md", tmp_path)
+
+
+def test_the_reference_has_every_public_name():
+    listed = set(re.findall(r"^::: (\S+)", PAGES["reference.md"].read_text(encoding="utf-8"), re.M))
+    assert listed == {f"{module.__name__}.{name}" for module in (calpha, sims, plugin) for name in module.__all__}
 
 
 @pytest.mark.parametrize("page", PAGES.values(), ids=PAGES)

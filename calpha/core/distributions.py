@@ -47,6 +47,8 @@ def _chi_square_sf(df: int, x: Array) -> Any:
 
 @dataclass(frozen=True)
 class ChiSquare:
+    """χ² with ``df`` degrees of freedom."""
+
     df: int
 
     def sf(self, x: ArrayLike) -> Any:

@@ -66,7 +66,7 @@ def read(model: object, formula: object, data: Any, options: Mapping[str, Any]) 
         "strength": strength,
         "observed": {name: result.tests[name].statistic for name in methods if name in result.tests},
         "remarks": [
-            *problem.data.warnings,
+            *result.warnings,
             *(note for note in problem.data.notes if "resamples" not in note and "unreliable" not in note),
         ],
     }

@@ -4,7 +4,7 @@ import hashlib
 import sys
 import time
 import traceback
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
@@ -121,13 +121,19 @@ class Block:
         """About how long ``compute`` takes, from one batch at the null."""
         design, recipe, rng = self.cell.design.varied(h=0.0), self.recipe, np.random.default_rng(0)
         size, draw = next(batch_sizes(self.shape[2], design.numbers)), sampler(design, recipe.seed, recipe.user_code)
-        with _threads().limit(limits=1), np.errstate(all="ignore"):
-            start = time.process_time()
-            sample = draw(rng, size)
+        resamples = recipe.resamples * ("bootstrap" in recipe.records)
+
+        def timed(make: Callable[[], Sample]) -> tuple[Sample, float]:
+            start, sample = time.thread_time(), make()
             for test in recipe.tests:
                 recipe.statistic(sample, test)
-        resamples = recipe.resamples * ("bootstrap" in recipe.records)
-        return max(time.process_time() - start, 1e-4) * self.shape[2] / size * (1 + resamples)
+            return sample, max(time.thread_time() - start, 1e-5)
+
+        with _threads().limit(limits=1), np.errstate(all="ignore"):
+            timed(lambda: draw(rng, size))  # the first batch also pays for imports and set-up
+            sample, seconds = timed(lambda: draw(rng, size))
+            seconds += resamples and resamples * timed(lambda: sample.resample(rng, size))[1]
+        return seconds * self.shape[2] / size
 
 
 def run_block(block: Block) -> tuple[Array, list[str]]:

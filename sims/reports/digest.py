@@ -15,6 +15,8 @@ MOST_ROWS, MOST_DESIGNS = 24, 12
 def blocks(stored: Stored) -> Iterator[Block]:
     yield Block("title", [captions.title(stored)])
     yield Block("plain", [findings.finding(stored), *filter(None, [captions.change_notice(stored)])])
+    if remarks := dict.fromkeys(text for about in stored.manifest.get("about", ())[:1] for text in about["remarks"]):
+        yield Block("warning", [f"On the data: {text}." for text in remarks])
     rows = shown(stored)
     tables = [*own_design_tables(stored)] if stored.config["report"] == "from_data" else []
     tables += rate_tables(stored, rows)

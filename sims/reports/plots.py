@@ -41,7 +41,7 @@ LOOKS: dict[str, tuple[str, Any, str]] = {
     "dean_lawless": (PINK, SHORT, "D"),
     "cameron_trivedi_nb1": (ORANGE, (0, (3, 1, 1, 1, 1, 1)), "1"),
     "cameron_trivedi_nb2": (SKY, (0, (3, 3)), "P"),
-    "breusch_pagan": (ORANGE, (0, (6, 3)), "v"),
+    "breusch_pagan": (RED, (0, (6, 3)), "v"),
     "location": (SKY, (0, (2, 2)), "<"),
     "scale": (GREY, (0, (7, 1.5, 1, 1.5, 1, 1.5)), ">"),
     "pesaran_yamagata": (RED, (0, (3, 1)), "p"),
@@ -156,7 +156,7 @@ class Plot:
         above = 0.14 + 0.14 * max(title.count("\n") + 1 for title in titles)
         below = 0.5 if all(panel.numeric for panel in self.panels) else 1.15
         across = len(lines)
-        while across > 1 and sum(max(map(len, part)) + 9 for part in np.array_split(labels, across)) > 15 * wide:
+        while across > 1 and sum(max(map(len, part)) + 12 for part in np.array_split(labels, across)) > 15 * wide:
             across -= 1
         foot, tall = 0.12 + 0.18 * -(-len(lines) // across), 2.4 if n <= 2 else 1.9 if columns == 2 else 1.4
         height, step = rows * (above + tall + below) + foot, (wide - 0.68) / columns
