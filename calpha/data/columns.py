@@ -234,7 +234,7 @@ class Table:
     def _factor(self, name: str) -> pd.Series:
         """Levels are numbers, in their order, wherever that keeps all of them apart."""
         raw = self.raw(name)
-        if raw.dtype.kind in "iu" and not self._missing and not self._value_labels(name):
+        if raw.dtype.kind in "iub" and not self._missing and not self._value_labels(name):
             return raw.astype("category")
         if raw.dtype.kind in "biuf" or not (self.file or self.parsed(name).words):
             values = self.parsed(name).values

@@ -31,10 +31,13 @@ def _basis(name: str, values: Any, *more: Any, **options: Any) -> Any:
 
 
 def _number(values: Any) -> Any:
-    """In arithmetic TRUE is 1, as in R, and a whole number overflows as a float does, where Python would run on."""
-    if isinstance(values, int):
-        return float(values)
+    """In arithmetic TRUE is 1, as in R."""
     return values.astype(float) if getattr(values, "dtype", None) == np.dtype(bool) else values
+
+
+def _real(values: Any) -> Any:
+    """A power of whole numbers must overflow as floats do, where Python would run on."""
+    return float(values) if isinstance(values, int) else _number(values)
 
 
 NAMES: dict[str, Any] = {
@@ -156,7 +159,7 @@ class Bound:
         try:
             with np.errstate(all="ignore"), warnings.catch_warnings():  # log(0) is reported later, by column
                 warnings.simplefilter("ignore", RuntimeWarning)
-                return eval(self.code, {"_number": _number, **self.constants, **values})
+                return eval(self.code, {"_number": _number, "_real": _real, **self.constants, **values})
         except (CalphaError, MemoryError):
             raise
         except Exception as error:  # the user's own expression
@@ -181,7 +184,8 @@ class _Binder:
         )
         operand: Callable[[ast.expr], ast.expr] = partial(self.bound, view="name" if text else "value")
         if isinstance(getattr(node, "op", None), ast.Add | ast.Sub | ast.Mult | ast.Pow | ast.USub):
-            operand = lambda part: ast.Call(ast.Name("_number", ast.Load()), [self.bound(part)], [])  # noqa: E731
+            cast = "_real" if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow) else "_number"
+            operand = lambda part: ast.Call(ast.Name(cast, ast.Load()), [self.bound(part)], [])  # noqa: E731
 
         def rebuilt(part: Any) -> Any:
             if isinstance(part, list):

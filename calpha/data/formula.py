@@ -152,6 +152,8 @@ def parse_terms(text: str) -> Terms:
                 tokens.append(Expression.column(token.token))
             elif token.kind.value == "operator" and "#" in token.token:
                 raise CalphaError("write an interaction as a:b for Stata's a#b, and as a*b for a##b")
+            elif token.token == "in":
+                tokens.append("%in%")
             elif token.token[0] in "\"'":
                 raise CalphaError(f"in a formula, write {token.token} between backquotes: `{token.token[1:-1]}`")
             else:

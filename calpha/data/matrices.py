@@ -22,7 +22,7 @@ class Matrix(NamedTuple):
 
 
 def term_name(term: Term) -> str:
-    return ":".join(f"{part:g}" if isinstance(part, float) else str(part) for part in term) or "1"
+    return ":".join(str(part) for part in term if not isinstance(part, float)) or "1"
 
 
 def is_numbers(value: Any) -> bool:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import infer_dtype
 
 from calpha.data.columns import Table
 from calpha.data.readers.cells import LONG
@@ -52,6 +53,12 @@ class Column:
         whole = (np.abs(scaled - np.rint(scaled)) <= 1.2e-7 * np.minimum(np.abs(scaled), 1e4)).all(axis=1)
         return float(10.0 ** -whole.argmax()) if whole.any() else 0.0
 
+    @cached_property
+    def grain(self) -> float:
+        """The step between values, which for a scale or a design variable is coarser than the last decimal."""
+        levels = np.unique(self.head)
+        return max(self.unit, float(np.diff(levels).min())) if 1 < len(levels) < len(self.head) / 3 else self.unit
+
     def surprise(self, own: Array, rest: Array, terms: Array) -> Array:
         """That ``own`` values equal the ``rest``, each a sum of so many nonzero ``terms``; 0 where they do not."""
         gap, size = np.abs(own - rest), np.abs(own)
@@ -63,7 +70,7 @@ class Column:
         if len(hit):
             m, size = terms[hit], size[hit]
             spread = np.maximum(size, 4 * self.typical * np.sqrt(m)) if self.signed else size * (m - 1) ** 2
-            found[hit] = np.maximum(np.log10(spread / (2 * gap[hit] + self.unit + 1e-7 * size)), 0)
+            found[hit] = np.maximum(np.log10(spread / (2 * gap[hit] + self.grain + 1e-7 * size)), 0)
         return found
 
 
@@ -80,6 +87,11 @@ def _evidence(table: Table, used: Sequence[str], roles: Sequence[str]) -> tuple[
                 values[name] = parsed.values
                 codes += [name] * (len(table) <= LONG and 1 < len(set(parsed.values[:300].tolist())) <= len(table) / 3)
     texts = [name for name in names if name not in values or table.parsed(name).words]
+    texts = [
+        name
+        for name in texts
+        if table.raw(name).dtype != object or infer_dtype(table.raw(name)) != "mixed" or table.file
+    ]
     labels = [table.raw(name) for name in dict.fromkeys([*roles, *texts[:6], *codes[:3]])]
     if table.index.dtype.kind != "i":
         labels += [pd.Series(table.index.get_level_values(j)) for j in range(table.index.nlevels)]
@@ -166,6 +178,15 @@ def _of_the_whole(columns: Sequence[Column]) -> Iterator[Sums]:
         )
 
 
+def _once(surprises: Array, values: Array) -> Array:
+    """For (columns, rows), without the matches that only repeat a value: a design repeats itself, and data do not."""
+    kept = np.zeros_like(surprises)
+    for j, column in enumerate(values):
+        first = np.unique(column, return_index=True)[1]
+        kept[j, first] = surprises[j, first]
+    return kept
+
+
 def _halves(values: Array, groups: Array) -> bool:
     """Whether two groups each have a row near half of their sum, which is quick to rule out."""
     half = np.bincount(groups, values)[groups] / 2
@@ -195,7 +216,11 @@ def _within_groups(columns: Sequence[Column], codes: Array) -> Iterator[Sums]:
         if not steady.any():
             return
     hits = hits[surprises[steady][:, hits].any(axis=0)]
-    surprise = surprises[steady][:, hits].sum() - np.log10(sizes[groups[hits]] / 3).sum() - np.log10(len(columns))
+    surprise = (
+        _once(surprises[:, hits], own[:, hits])[steady].sum()
+        - np.log10(sizes[groups[hits]] / 3).sum()
+        - np.log10(len(columns))
+    )
     yield Sums(hits, float(surprise), int(steady.sum()))
 
 
@@ -226,17 +251,21 @@ def _of_runs(columns: Sequence[Column], direction: int) -> Iterator[Sums]:
             else:
                 break
         if len(rows) > 1 and n - start <= 1:
-            steady = np.array(links)[:, np.mean(np.array(links) > 0, axis=0) >= 0.8]
-            yield Sums(np.array(rows), steady.sum() - np.log10(len(columns)) * len(rows), steady.shape[1])
+            steady = _once(np.array(links).T, np.array([v[rows] for v in values]))[
+                np.mean(np.array(links) > 0, axis=0) >= 0.8
+            ]
+            yield Sums(np.array(rows), steady.sum() - np.log10(len(columns)) * len(rows), len(steady))
     # A lone subtotal is among the largest values of a positive column.
     positive = next(
         (v for one, v in zip(columns, values, strict=True) if not one.signed and one.unit != one.values.max()), None
     )
     for row in _largest(positive) if positive is not None and len(columns) > 1 else ():
         if row > 1:
-            _, link, count = _best(_run_surprises(columns, [v[row::-1][:LONGEST_RUN] for v in values], False))
+            length, link, count = _best(_run_surprises(columns, [v[row::-1][:LONGEST_RUN] for v in values], False))
             if count > 1:
-                yield Sums(np.array([row]), link - np.log10(n * len(columns) ** 3), count)
+                # A real row can be the sum of a few, as a large portion is of some small ones.
+                link -= np.log10(n * len(columns) ** 3)
+                yield Sums(np.array([row]), min(link, np.inf if length >= 7 else DOUBTFUL - (length < 3)), count)
 
 
 def _largest(values: Array) -> Array:
