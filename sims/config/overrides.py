@@ -7,6 +7,13 @@ from collections.abc import Iterable, Sequence
 from calpha.errors import CalphaError, check_choice
 from sims.config.request import HOW_TO_RUN
 from sims.config.schema import KEYS
+from sims.designs.effects import Effects
+from sims.designs.from_data import FromData
+from sims.designs.hazard import Hazard
+from sims.designs.location_scale import LocationScale
+from sims.designs.panel import Panel
+from sims.designs.poisson import Poisson
+from sims.designs.regression import Regression
 from sims.study import EXHIBITS, Cell
 
 # Keys that the user is free to name, which Hydra would take only behind a +.
@@ -15,7 +22,12 @@ _LIST = re.compile(r"levels|study\.(parts\.\w+\.)?(levels|tests|critical|show|gr
 _WHOLE = re.compile(r"(.*\.)?(replications|resamples|seed|n_jobs)")
 # Values that are text as typed, whatever Hydra's grammar would make of them.
 _TEXT = re.compile(r"dgp\.(formula|data|entity|time|exposure|weights|event|random|controls|sheet|decimal|missing)")
-_AXES = "N T h k errors mixing slopes effects rho intercept slope design_seed fixed_design correlated robust"
+# The parameters of the stock designs, which need no prefix.
+_AXES = {
+    name
+    for design in (Effects, FromData, Hazard, LocationScale, Panel, Poisson, Regression)
+    for name in design.parameters()
+}
 
 
 def for_hydra(overrides: Sequence[str], multirun: bool) -> list[str]:
@@ -27,7 +39,7 @@ def _override(text: str, multirun: bool, everything: Sequence[str]) -> str:
     if not found:
         return text
     plus, key, value = found.groups()
-    if key in _AXES.split():
+    if key in _AXES:
         plus, key = "", f"study.grid.{key}"
     elif key not in KEYS and (f"study.{key}" in KEYS or key.startswith("grid.")):
         plus, key = "", f"study.{key}"

@@ -79,7 +79,8 @@ class Poisson(Design):
         require(
             self.h <= most,
             f"h = {self.h:g} gives a negative Poisson mean; the largest h that works is "
-            f"{floor(most * digits) / digits:g}, and form=exponential has no limit",
+            f"{floor(most * digits) / digits:g}, and form=exponential has no limit; "
+            "to let a pilot choose the range, add study.grid.h=auto",
         )
 
     def sampler(self, fixed: np.random.Generator) -> Draw:

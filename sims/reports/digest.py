@@ -1,6 +1,8 @@
 """A study's main numbers, short enough for a terminal or a notebook's cell."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from textwrap import wrap
 
 from calpha.result.display import Block
 from sims.reports import captions, findings
@@ -18,11 +20,10 @@ def blocks(stored: Stored) -> Iterator[Block]:
     if remarks := dict.fromkeys(text for about in stored.manifest.get("about", ())[:1] for text in about["remarks"]):
         yield Block("warning", [f"On the data: {text}." for text in remarks])
     rows = shown(stored)
-    tables = [*own_design_tables(stored)] if stored.config["report"] == "from_data" else []
-    tables += rate_tables(stored, rows)
-    if sum(len(table.rows) for table in tables) <= MOST_ROWS + 12 * (len(tables) > 1) and all(
-        len(table.columns) <= 10 for table in tables
-    ):
+    for table in own_design_tables(stored) if stored.config["report"] == "from_data" else ():
+        yield _block(replace(table, rows=table.rows[:MOST_ROWS]))
+    tables = rate_tables(stored, rows)
+    if sum(len(table.rows) for table in tables) <= MOST_ROWS and all(len(table.columns) <= 10 for table in tables):
         yield from map(_block, tables)
         return
     yield Block("quiet", [f"A digest of {len(stored.table):,} rows, at the level nearest 5%:"])
@@ -42,4 +43,7 @@ def _block(table: Table) -> Block:
     """Spanning headings stand over their first column."""
     groups = [group for group, _ in table.columns]
     above = [group * (j == 0 or group != groups[j - 1]) for j, group in enumerate(groups)]
-    return Block("plain", [table.subject], [*[above] * any(above), [name for _, name in table.columns], *table.rows])
+    names = [wrap(name, 10, break_long_words=False) or [""] for _, name in table.columns]
+    depth = max(map(len, names))
+    heads = zip(*([""] * (depth - len(lines)) + lines for lines in names), strict=True)
+    return Block("plain", [table.subject], [*[above] * any(above), *heads, *table.rows])
