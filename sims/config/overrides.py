@@ -21,7 +21,9 @@ _OPEN = re.compile(r"(dgp|study(\.parts\.\w+)?\.(grid|dgps|extra_tests))\..+")
 _LIST = re.compile(r"levels|study\.(parts\.\w+\.)?(levels|tests|critical|show|grid\.\w+)")
 _WHOLE = re.compile(r"(.*\.)?(replications|resamples|seed|n_jobs)")
 # Values that are text as typed, whatever Hydra's grammar would make of them.
-_TEXT = re.compile(r"dgp\.(formula|data|entity|time|exposure|weights|event|random|controls|sheet|decimal|missing)")
+_TEXT = re.compile(
+    r"study\.title|dgp\.(formula|data|entity|time|exposure|weights|event|random|controls|sheet|decimal|missing)"
+)
 # The parameters of the stock designs, which need no prefix.
 _AXES = {
     name
@@ -50,18 +52,19 @@ def _override(text: str, multirun: bool, everything: Sequence[str]) -> str:
     elif _WHOLE.fullmatch(key):
         value = re.sub(r"\d+(\.\d*)?[eE]\+?\d\d?\b|\d+\.0*(?![\deE])", _whole, value)
     if _TEXT.fullmatch(key) and value and not re.fullmatch(r"null|'.*'|\".*\"", value):
-        if key == "dgp.formula" or not multirun or "," not in value or key in ("dgp.random", "dgp.controls"):
+        if (
+            key == "dgp.formula"
+            or not multirun
+            or "," not in value
+            or key in ("dgp.random", "dgp.controls", "study.title")
+        ):
             value = "'" + re.sub(r"(\\*)('|\$\{|$)", lambda m: m[1] * 2 + "\\" * bool(m[2]) + m[2], value) + "'"
     elif plain and _LIST.fullmatch(key) and not ("grid." in key and (multirun or "," not in value)):
         value = ",".join(f"[{one}]" for one in value.split(",")) if multirun else f"[{value}]"
     elif plain and "," in value and not multirun and not key.startswith("hydra"):
         if key.startswith("dgp."):
             raise CalphaError(f"{key} takes one value; to vary it, type: study.grid.{key[4:]}=[{value}]")
-        if key != "study.title":
-            raise CalphaError(
-                f"{text} names several runs; type: {shlex.join(['calpha-sim', '--multirun', *everything])}"
-            )
-        value = repr(value)
+        raise CalphaError(f"{text} names several runs; type: {shlex.join(['calpha-sim', '--multirun', *everything])}")
     return f"{'++' if _OPEN.fullmatch(key) else plus}{key}={value}"
 
 

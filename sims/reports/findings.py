@@ -75,6 +75,8 @@ def claims(stored: Stored) -> Iterator[Claim]:
         )
     elif stored.name == "breusch_pagan":
         yield _beats(stored, "C(α) dominates the LM test.", "calpha", "breusch_pagan", critical="asymptotic")
+        said = "The same once C(α)'s larger size is corrected."
+        yield _beats(stored, said, "calpha", "breusch_pagan", critical="size_corrected")
     elif stored.name == "panel_table":
         sizes = _rows(stored, h=0, critical="asymptotic").groupby("test")["rate"].mean()
         right = abs(sizes[[py, "calpha"]] - 0.05).max() < 0.005 < 0.05 - sizes[im]
@@ -127,6 +129,16 @@ def finding(stored: Stored) -> str:
     if name == "fixed_design":
         spread = stored.table.groupby(["N", "T", "test"])["rate"].std()
         return f"From one draw of the design to the next, power has a standard deviation of up to {spread.max():.3f}."
+    if name == "bootstrap_size":
+        rows = _rows(stored, h=0, critical="bootstrap")
+        return (
+            f"At 5%, the size is {_span(rows[rows['errors'].isna()]['rate'])} wherever the errors are the model's own."
+        )
+    if name == "robustness":
+        rows = _rows(stored, dgp="panel_normal", test="calpha", h=0, critical="asymptotic", factors="none")
+        mild = rows["errors"].isin(["normal", "t", "skewed"])
+        sizes = _span(rows[mild]["rate"]), _span(rows[~mild]["rate"])
+        return "The panel test's size is {} with normal, t or skewed errors, and {} with the others.".format(*sizes)
     if name == "placebo":
         default, robust = (
             _rows(stored, robust="false", critical="asymptotic"),

@@ -9,7 +9,7 @@ from textwrap import wrap
 from sims.reports.markup import Table
 
 # In points, at \footnotesize.
-TEXT_WIDTH, GAP, WIDEST_STUB, WIDEST_STUBS = 340, 8, 100, 190
+TEXT_WIDTH, GAP, WIDEST_STUB, WIDEST_STUBS = 341, 6, 100, 190
 MOST_ROWS = 40  # of a float; a longer table breaks across pages
 _SYMBOLS = {
     **{character: "\\" + character for character in "&%$#_{}"},
@@ -44,9 +44,9 @@ def _character(character: str) -> str:
     return f"U+{ord(character):04X}"  # pdfLaTeX has no glyph, and would stop
 
 
-def text(plain: str) -> str:
-    """Escaped, with places to break in any word too long for a narrow column."""
-    pieces = re.findall(r"\s+|\S{1,12}", plain)
+def text(plain: str, longest: int = 12) -> str:
+    """Escaped, with places to break in any word of more than ``longest`` letters."""
+    pieces = re.findall(rf"\s+|\S{{1,{longest}}}", plain)
     joined = "".join(
         "\0" * (i > 0 and not (piece.isspace() or pieces[i - 1].isspace())) + piece for i, piece in enumerate(pieces)
     )
@@ -59,8 +59,15 @@ def _width(plain: str) -> float:
     def one(character: str) -> float:
         if _character(character).startswith("U+"):
             return 35
-        if character in " .,:;()[]ijlft'-":
-            return 3.4
+        for narrow, width in {
+            ".,:;il'": 2.4,
+            " ()[]jftr-": 3.4,
+            "0123456789acegosz": 4.3,
+            "+−=": 6.7,
+            "%": 7.2,
+        }.items():
+            if character in narrow:
+                return width
         if not character.isascii():
             return 7.5
         return 4.8 if character.isalnum() and not character.isupper() and character not in "mw" else 8.8
@@ -146,8 +153,11 @@ def _one(
                 r"\addlinespace",
                 rf"\multicolumn{{{len(used)}}}{{p{{{room:.0f}pt}}}}{{\raggedright\itshape {text(said)}}} \\*",
             ]
-        body += [line([text(row[j]) for j in used]) for row in rows]
-    style, titled = rf"\footnotesize\setlength{{\tabcolsep}}{{{GAP // 2}pt}}", rf"\caption[]{{\sloppy {text(caption)}}}"
+        body += [line([text(row[j]) for j in used]) for row in rows if any(row[j] for j in used if j >= table.stub)]
+    style, titled = (
+        rf"\footnotesize\setlength{{\tabcolsep}}{{{GAP // 2}pt}}",
+        rf"\caption[]{{\sloppy {text(caption, 24)}}}",
+    )
     if len(body) + len(caption) / 50 > MOST_ROWS or (any(narrow) and len(body) > 8):
         lines = [rf"{{\sloppy{style}", rf"\begin{{longtable}}{{{layout}}}", titled + r" \\", *head, r"\endfirsthead"]
         return "\n".join([*lines, *head, r"\endhead", *body, r"\bottomrule", r"\end{longtable}}", ""])

@@ -22,7 +22,7 @@ a { color: #005a8f; }
 li { margin: 0.4rem 0; }
 figure { margin: 1.5rem 0; }
 img { width: 100%; max-width: 48rem; }
-figcaption, .facts, .scroll + p { color: #444; font-size: 0.9rem; }
+figcaption, .facts { color: #444; font-size: 0.9rem; }
 pre { background: #f3f3f3; padding: 0.6rem; white-space: pre-wrap; overflow-wrap: anywhere; }
 summary { cursor: pointer; font-weight: 600; margin: 0.6rem 0; }
 dt { font-weight: 600; margin-top: 0.5rem; }
@@ -41,7 +41,6 @@ tbody tr:nth-child(even) { background: #f6f6f6; }
 @media screen and (max-width: 36rem) {
   body { margin-top: 1rem; }
   ul { padding-left: 1.2rem; }
-  .wide { min-width: 34rem; }
   .claims thead { display: none; }
   .claims tr { display: block; padding: 0.4rem 0; }
   .claims td { display: block; padding-block: 0; }
@@ -63,8 +62,8 @@ def _embedded(kind: str, content: bytes) -> str:
     return f"data:{kind};base64,{b64encode(content).decode()}"
 
 
-def section(stored: Stored, images: Sequence[tuple[str, bytes, bool]], tables: Mapping[str, Sequence[Table]]) -> str:
-    """One study. ``images`` are (caption, PNG, whether it is too wide for a phone), and ``tables`` go by heading."""
+def section(stored: Stored, images: Sequence[tuple[str, bytes]], tables: Mapping[str, Sequence[Table]]) -> str:
+    """One study. ``images`` are (caption, PNG), and ``tables`` go by heading."""
     name, download = escape(stored.name), _embedded("text/csv", stored.files[".csv"].encode())
     parts = [
         f'<h2 id="{name}">{escape(captions.title(stored))}</h2>',
@@ -72,9 +71,9 @@ def section(stored: Stored, images: Sequence[tuple[str, bytes, bool]], tables: M
         *(f"<p>{escape(text)}.</p>" for text in filter(None, [captions.change_notice(stored)])),
         *(f'<p class="failed">{escape(text[0].upper() + text[1:])}.</p>' for text in findings.failures(stored)),
     ]
-    for caption, png, wide in images:
-        image = f'<img class="{"wide" * wide}" alt="{escape(caption)}" src="{_embedded("image/png", png)}">'
-        parts.append(f'<figure><div class="scroll">{image}</div><figcaption>{escape(caption)}</figcaption></figure>')
+    for caption, png in images:
+        image = f'<img alt="{escape(caption)}" src="{_embedded("image/png", png)}">'
+        parts.append(f"<figure>{image}<figcaption>{escape(caption)}</figcaption></figure>")
     for heading, group in tables.items():
         rows = sum(len(table.rows) for table in group)
         body = "\n".join(table.html() for table in group)

@@ -41,7 +41,7 @@ LOOKS: dict[str, tuple[str, Any, str]] = {
     "dean_lawless": (PINK, SHORT, "D"),
     "cameron_trivedi_nb1": (ORANGE, (0, (3, 1, 1, 1, 1, 1)), "1"),
     "cameron_trivedi_nb2": (SKY, (0, (3, 3)), "P"),
-    "breusch_pagan": (RED, (0, (6, 3)), "v"),
+    "breusch_pagan": ("#8C510A", (0, (6, 3)), "v"),
     "location": (SKY, (0, (2, 2)), "<"),
     "scale": (GREY, (0, (7, 1.5, 1, 1.5, 1, 1.5)), ">"),
     "pesaran_yamagata": (RED, (0, (3, 1)), "p"),
@@ -152,7 +152,7 @@ class Plot:
         n, (lines, labels) = len(self.panels), self._legend()
         columns = n if n <= 3 else 2 if n == 4 else 4 if n % 3 and n % 4 == 0 else 3
         rows, wide = -(-n // columns), 7.0 if n > 1 else 4.6
-        titles = [_wrapped(panel.title, {1: 55, 2: 46, 3: 31, 4: 23}[columns]) for panel in self.panels]
+        titles = [_wrapped(panel.title, {1: 55, 2: 46, 3: 29, 4: 19}[columns]) for panel in self.panels]
         above = 0.14 + 0.14 * max(title.count("\n") + 1 for title in titles)
         below = 0.5 if all(panel.numeric for panel in self.panels) else 1.15
         across = len(lines)
@@ -232,7 +232,7 @@ class Plot:
             axes.set_xticks(values, [value_label(panel.x, value) for value in values])
             axes.minorticks_off()
         else:
-            axes.locator_params(axis="x", nbins=6 if len(self.panels) in (1, 2, 4) else 4, steps=[1, 2, 5, 10])
+            axes.locator_params(axis="x", nbins=6 if len(self.panels) in (1, 2, 4) else 5, steps=[1, 2, 5, 10])
         axes.locator_params(axis="y", nbins=6, steps=[1, 2, 5, 10])
         axes.set(xlabel=AXES.get(panel.x, panel.x.replace("_", " ")), ylim=self.scale())
 

@@ -105,7 +105,7 @@ def page(out: Path) -> Path:
             png = out / "figures" / f"{plot.stem}.png"
             if not png.exists():
                 _draw(plot, out)
-            images.append((plot.caption, png.read_bytes(), len(plot.panels) > 1))
+            images.append((plot.caption, png.read_bytes()))
         sections.append(section(stored, images, {entry.heading: entry.tables for entry in entries}))
         files[stored.name] = [
             *(f"../figures/{plot.stem}.{ending}" for plot in plots for ending in ("pdf", "png")),
