@@ -30,9 +30,10 @@ def dominance(detail: Detail, found: Heterogeneity, rejected: bool, noun: str) -
         ):
             share = f"{terms[loudest] / score:.0%}" if terms[loudest] < score else "all"
             said.setdefault(loudest, f"supplies {share} of the score{about}")
+    part = "the result" if len(found.names) == 1 else "that part of the test"
     labels = detail.labels() if said else range(0)
     return [
-        f"{noun} {str(labels[i])!r} {text}, so the result is mostly about it; test again without it"
+        f"{noun} {str(labels[i])!r} {text}, so {part} is mostly about it; test again without it"
         for i, text in list(said.items())[:3]
     ]
 

@@ -43,6 +43,9 @@ _STYLES = {
 }
 
 
+_TABLE = '<table style="color:inherit;font-size:inherit;white-space:nowrap">'
+
+
 def as_html(blocks: Sequence[Block]) -> str:
     parts = []
     for block in blocks:
@@ -54,7 +57,7 @@ def as_html(blocks: Sequence[Block]) -> str:
             )
             for tag, row in zip(["th"] + ["td"] * len(block.table), block.table, strict=False)
         ]
-        table = "<table>" + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>" if rows else ""
+        table = _TABLE + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>" if rows else ""
         parts.append(f'<div style="margin:.7em 0;overflow-x:auto;{_STYLES[block.tone]}">{body}{table}</div>')
     # The classes stop a notebook from reading a $ in a column's name as mathematics.
     return '<div class="tex2jax_ignore mathjax_ignore" style="max-width:50em">' + "".join(parts) + "</div>"

@@ -1,7 +1,6 @@
 """Where blocks are computed: in this process, in local workers, or on a Dask cluster."""
 
 import os
-import pickle
 import queue
 import signal
 import sys
@@ -10,18 +9,16 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import replace
 from functools import partial
 from importlib.util import find_spec
 from typing import Any
-
-import cloudpickle
 
 from calpha.errors import CalphaError, check_choice, one_line
 from calpha.numerics.linalg import Array
 from sims.config.schema import BackendConfig
 from sims.designs.base import require
 from sims.engine.blocks import Block, run_block
+from sims.engine.packing import Packer, unpack_and_run
 
 Finished = tuple[Array, list[str]]
 Submit = Callable[[Block], Callable[[], Finished]]  # starts a block, and returns what waits for it
@@ -59,43 +56,6 @@ def started(backend: BackendConfig, n_jobs: int, blocks: int) -> Iterator[Submit
             yield lambda block: partial(run_block, block)
 
 
-class _Packer:
-    """Pickles a cell once for all its blocks. The user's own modules travel with it, so workers need not have them."""
-
-    def __init__(self) -> None:
-        self._last: tuple[Block, bytes] | None = None
-
-    def __call__(self, block: Block) -> tuple[bytes, int]:
-        last = self._last and self._last[0]
-        if not (last and last.cell is block.cell and last.recipe is block.recipe and last.purpose == block.purpose):
-            self._last = block, self._packed(block)
-        assert self._last is not None
-        return self._last[1], block.number
-
-    @staticmethod
-    def _packed(block: Block) -> bytes:
-        with suppress(Exception), ExitStack() as stack:
-            for name in set(block.recipe.user_code.loose) - cloudpickle.list_registry_pickle_by_value():
-                cloudpickle.register_pickle_by_value(sys.modules[name])
-                stack.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
-            return bytes(cloudpickle.dumps(block))
-        try:  # a module holds something that cannot be sent, so workers must import it
-            return bytes(cloudpickle.dumps(block))
-        except Exception as error:
-            raise CalphaError(f"cannot send {block.cell.dgp} to a worker ({one_line(error)}); use n_jobs=1") from None
-
-
-def _unpack_and_run(packed: bytes, number: int) -> Finished:
-    """Unpickling is part of the task, so that its failure comes back as the task's."""
-    try:
-        block = pickle.loads(packed)
-    except Exception as error:
-        raise CalphaError(
-            f"a worker cannot load the design or its tests: {one_line(error)}; install it there"
-        ) from None
-    return run_block(replace(block, number=number))
-
-
 def _died(block: Block, how: str = "a worker died") -> CalphaError:
     return CalphaError(f"{how} near the cell ({block.cell}), perhaps out of memory; the same command resumes")
 
@@ -104,7 +64,7 @@ def _on_processes(stack: ExitStack, count: int) -> Submit:
     from joblib.externals.loky import ProcessPoolExecutor
 
     threads = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-    pool, pack = ProcessPoolExecutor(count, initializer=_end_with, initargs=(os.getpid(),), env=threads), _Packer()
+    pool, pack = ProcessPoolExecutor(count, initializer=_end_with, initargs=(os.getpid(),), env=threads), Packer()
     stack.callback(_stop, pool)
     with _interrupts_held():  # workers inherit that, so Ctrl-C reaches this process alone
         pool.submit(int)
@@ -118,7 +78,7 @@ def _on_processes(stack: ExitStack, count: int) -> Submit:
 
     def submit(block: Block) -> Callable[[], Finished]:
         try:
-            return partial(result, pool.submit(_unpack_and_run, *pack(block)), block)
+            return partial(result, pool.submit(unpack_and_run, *pack(block)), block)
         except BrokenExecutor:  # reported when its turn comes, so that the blocks before it are kept
             return partial(result, None, block)
 
@@ -168,7 +128,7 @@ def _on_dask(stack: ExitStack, address: str) -> Submit:
     from distributed import Client, KilledWorker  # an optional extra
 
     try:
-        client, pack = stack.enter_context(Client(address, timeout=10, set_as_default=False)), _Packer()
+        client, pack = stack.enter_context(Client(address, timeout=10, set_as_default=False)), Packer()
     except (OSError, ValueError) as error:
         raise CalphaError(f"cannot reach a Dask scheduler at {address}: {one_line(error)}") from None
     if not client.nthreads():
@@ -177,7 +137,7 @@ def _on_dask(stack: ExitStack, address: str) -> Submit:
 
     def task(packed: bytes, number: int) -> Any:
         """Being local it travels by value, so a worker without calpha fails the task and does not stall."""
-        from sims.engine.backends import _unpack_and_run as run
+        from sims.engine.packing import unpack_and_run as run
 
         return run(packed, number)
 

@@ -4,6 +4,7 @@ import logging
 import subprocess
 import sys
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import matplotlib
@@ -113,9 +114,13 @@ def test_a_design_made_in_memory_runs_on_workers_and_its_edits_reach_the_cache(s
     def run(mean, n_jobs):
         @dataclass(frozen=True, kw_only=True)
         class Local(Design):
+            @cached_property
+            def rate(self):
+                return mean
+
             def sampler(self, fixed):
                 X = Regressors(np.ones((1, self.N)))
-                return lambda rng, size: PoissonSample(1.0 * rng.poisson(mean, (size, self.N)), X)
+                return lambda rng, size: PoissonSample(1.0 * rng.poisson(self.rate, (size, self.N)), X)
 
         def mean_count(sample):
             return Statistic(sample.y.mean(axis=1), Normal())
