@@ -23,7 +23,7 @@ class Cell:
     automatic: bool = False  # whether a pilot is still to choose the values of h
 
     def at(self, h: float) -> "Cell":
-        return replace(self, design=self.design.varied(h=h), axes={**self.axes, "h": h}, automatic=False)
+        return replace(self, design=self.design._varied(h=h), axes={**self.axes, "h": h}, automatic=False)
 
     def __str__(self) -> str:
         return ", ".join([self.dgp, *(f"{axis}={value}" for axis, value in self.axes.items())])

@@ -21,6 +21,7 @@ def lagged_outcomes(model: ModelData, units: Groups) -> Iterator[tuple[int, Arra
     ordered = model.periods is not None and not model.periods.doubt
     places = model.periods.places[model.extra["time"]] if model.periods and ordered else units.position
     columns = [*model.extra.get("controls", np.empty((0, 0))).T, *model.X.T]
+    found: set[int] = set()
     for by in range(1, min(LONGEST_LAG, units.sizes.max() - 2) + 1):
         source = earlier_rows(unit[:2000], places[:2000], by)
         now = np.flatnonzero(source >= 0)
@@ -29,5 +30,6 @@ def lagged_outcomes(model: ModelData, units: Groups) -> Iterator[tuple[int, Arra
             for cumulative in (False, True)[: 1 + (by == 1)]:
                 # Stata keeps seven digits, and a text file often fewer.
                 gap = column[now] - past - cumulative * column[source[now]]
-                if np.abs(gap).mean() < 2e-3 * past.std():
+                if j not in found and np.abs(gap).mean() < 0.03 * np.abs(model.y[now] - past).mean():
+                    found.add(j)
                     yield j, earlier_rows(unit, places, by), cumulative

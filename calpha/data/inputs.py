@@ -182,7 +182,9 @@ def _rows(
     if formula:
         names = {role: one for role, one in given.items() if isinstance(one, str)}
         used = [use.column for bound in bounds for use in bound.uses() if use.view in ("term", "value")]
-        table, kept = without_totals(table, [*used, *names.values()], names.get("entity"), names.get("time"))
+        table, kept = without_totals(
+            table, [*used, *names.values()], names.get("entity"), names.get("time"), family == "panel"
+        )
         given = {role: one if isinstance(one, str) else one[kept] for role, one in given.items()}
 
     def column(role: str) -> pd.Series:

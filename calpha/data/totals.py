@@ -98,7 +98,9 @@ def _evidence(table: Table, used: Sequence[str], roles: Sequence[str]) -> tuple[
     return list(values.values()), labels
 
 
-def without_totals(table: Table, used: Sequence[str], entity: str | None, time: str | None) -> tuple[Table, Array]:
+def without_totals(
+    table: Table, used: Sequence[str], entity: str | None, time: str | None, panel: bool = False
+) -> tuple[Table, Array]:
     """The table less the rows that plainly sum others, and the mask of those kept.
 
     ``used`` are the model's columns of numbers. In a long table no others are looked at.
@@ -123,7 +125,7 @@ def without_totals(table: Table, used: Sequence[str], entity: str | None, time: 
     if totals.any():
         table.notes[f"left out as a total of other rows: {_named(table, labels, np.flatnonzero(totals))}"] = None
     # A last row alone in its unit could not enter a panel test, so nothing is lost if this Total is a firm.
-    last = labels[0].iloc[-1] if entity and time and len(table) and not totals[-1] else ""
+    last = labels[0].iloc[-1] if panel and entity and len(table) and not totals[-1] else ""
     if re.match(_TOTAL, str(last).lower()) and (labels[0] == last).sum() == 1:
         totals[-1] = True
         table.notes[f"{_named(table, labels, np.array([-1]))} was read as a footer, not as data"] = None

@@ -15,8 +15,8 @@ def with_arguments(job: Job, design: Design | None, grid: Mapping[str, object] |
     if design is not None:
         require(isinstance(design, Design), f"design must be an instance of a sims.plugin.Design, not {design!r}")
         dgp = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", type(design).__name__).lower().strip("_")
-        study = study if job.study else replace(study, report=design.report)
-        run = replace(job.run, dgp={**design.node(), **job.run.dgp})
+        study = study if job.study else replace(study, report=design._report)
+        run = replace(job.run, dgp={**design._node(), **job.run.dgp})
         job = replace(job, run=run, study=job.study or dgp, dgp=dgp, in_python=True)
     axes = {axis: as_list(values) for axis, values in (grid or {}).items()}
     study, overrides = (

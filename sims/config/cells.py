@@ -44,14 +44,14 @@ def design_class(dgp: str, node: Any) -> type[Design]:
 def expand(dgp: str, node: Mapping[str, Any], grid: Mapping[str, Any]) -> list[Cell]:
     """A cell for each point of the design's own grid, as overridden by the study's axes that it has."""
     design = design_class(dgp, node)
-    known, types = design.parameters(), design.types()
+    known, types = design._parameters(), design._types()
     given = {key: value for key, value in node.items() if key not in ("_target_", "grid", "label")}
     axes = {**node.get("grid", {}), **{axis: values for axis, values in grid.items() if axis in known}}
     for key in [*given, *axes]:
         check_choice(f"parameter of {dgp}", key, known if key in axes else types)
     given = {key: typed(key, value, types[key]) for key, value in given.items()}
     automatic = axes.get("h") in (AUTOMATIC, [AUTOMATIC]) or (
-        design.chooses_h and axes.get("h") is None and "h" not in given
+        design._chooses_h and axes.get("h") is None and "h" not in given
     )
     axes |= {"h": [0.0]} if automatic else {}
     axes = {
@@ -69,7 +69,7 @@ def expand(dgp: str, node: Mapping[str, Any], grid: Mapping[str, Any]) -> list[C
     columns = [*dict.fromkeys(axis for axis in [*axes, "N", "T"] if axis in (*types, "N") and axis != "h"), "h"]
     varied = [axis for axis in columns if axis in axes]
     cells, target = [], node["_target_"]
-    build = design.builder(target if isinstance(target, Design) else None, given)
+    build = design._builder(target if isinstance(target, Design) else None, given)
     for point in product(*(axes[axis] for axis in varied)):
         try:
             built = build(**dict(zip(varied, point, strict=True)))

@@ -28,7 +28,7 @@ _TEXT = re.compile(
 _AXES = {
     name
     for design in (Effects, FromData, Hazard, LocationScale, Panel, Poisson, Regression)
-    for name in design.parameters()
+    for name in design._parameters()
 }
 
 
@@ -84,7 +84,7 @@ def as_typed(override: str) -> str:
 def check_effect(overrides: Iterable[str], cells: Sequence[Cell]) -> None:
     """Refuse overrides that Hydra accepts, but that would change nothing."""
     known = dict.fromkeys(
-        name for design in {type(cell.design): None for cell in cells} for name in design.parameters()
+        name for design in {type(cell.design): None for cell in cells} for name in design._parameters()
     )
     for text in overrides:
         key, _, value = text.lstrip("+").partition("=")

@@ -55,7 +55,7 @@ def _configs(run: RunConfig, study_name: str, dgp_name: str | None) -> dict[str,
         config = _laid_over(DEFAULTS, part, run.study, overrides)
         dgps = {str(dgp_name): run.dgp} if replaced else dict(config.dgps)
         for dgp, node in dgps.items():  # dgp.KEY alone sets that parameter wherever there is one
-            used |= (types := design_class(dgp, node).types())
+            used |= (types := design_class(dgp, node)._types())
             dgps[dgp] = {**node, **{key: value for key, value in run.dgp.items() if key in types}}
         configs[name] = replace(config, dgps=dgps)
     require(bool(used), f"the study {study_name} has no design; choose one with dgp=NAME")
@@ -97,7 +97,7 @@ def _settings(config: StudyConfig, seed: int) -> dict[str, str]:
     found = {"seed": seed, "tests": config.tests, "extra_tests": list(config.extra_tests)}
     found |= {key: getattr(config, key) for key in ("replications", "levels", "critical", "resamples")}
     for dgp, node in config.dgps.items():
-        known = design_class(dgp, node).types()
+        known = design_class(dgp, node)._types()
         for source in (node, node.get("grid", {}), config.grid):
             found |= {f"{dgp}.{key}": value for key, value in source.items() if key in known and value is not None}
     return {

@@ -30,8 +30,8 @@ class Design(ABC):
     tests: ClassVar[tuple[str, ...]] = ()
 
     # How a run of this design alone is reported, and whether a pilot picks h unless the study does.
-    report: ClassVar[str] = "power"
-    chooses_h: ClassVar[bool] = False
+    _report: ClassVar[str] = "power"
+    _chooses_h: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         require(self.N >= 2, f"N must be at least 2, not {self.N}")
@@ -49,7 +49,7 @@ class Design(ABC):
         return self.numbers
 
     @property
-    def typical_h(self) -> float:
+    def _typical_h(self) -> float:
         """Where the pilot for `study.grid.h=auto` starts its search."""
         return 0.1
 
@@ -70,12 +70,12 @@ class Design(ABC):
     # What follows is how the harness handles a design. A subclass need not touch it.
 
     @classmethod
-    def parameters(cls) -> list[str]:
+    def _parameters(cls) -> list[str]:
         """The names that can be axes of a grid."""
         return [field.name for field in fields(cls) if field.init]
 
     @classmethod
-    def types(cls) -> dict[str, Any]:
+    def _types(cls) -> dict[str, Any]:
         """The type of each setting that a config can hold."""
         try:
             hints = get_type_hints(cls)
@@ -84,30 +84,30 @@ class Design(ABC):
         return {field.name: hints.get(field.name, field.type) for field in fields(cls) if field.init}
 
     @classmethod
-    def builder(cls, instance: Self | None, given: Mapping[str, Any]) -> Callable[..., Self]:
+    def _builder(cls, instance: Self | None, given: Mapping[str, Any]) -> Callable[..., Self]:
         """A function from the values of a grid's axes to a design."""
         return lambda **axes: cls(**{**given, **axes})
 
-    def varied(self, **changes: Any) -> Self:
+    def _varied(self, **changes: Any) -> Self:
         return replace(self, **changes)
 
-    def settings(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self.parameters()}
+    def _settings(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self._parameters()}
 
-    def changed(self) -> dict[str, Any]:
+    def _changed(self) -> dict[str, Any]:
         """What defines the design. Defaults are left out, so a new parameter does not move existing streams."""
         defaults = {field.name: field.default for field in fields(self)}
-        return {name: value for name, value in self.settings().items() if not _same(value, defaults.get(name))}
+        return {name: value for name, value in self._settings().items() if not _same(value, defaults.get(name))}
 
-    def content(self) -> str:
-        """Anything besides ``changed`` that its numbers depend on, for the cache."""
+    def _content(self) -> str:
+        """Anything besides ``_changed`` that its numbers depend on, for the cache."""
         return ""
 
-    def node(self) -> dict[str, Any]:
+    def _node(self) -> dict[str, Any]:
         """The config that stands for this instance."""
-        return {"_target_": type(self), **self.changed()}
+        return {"_target_": type(self), **self._changed()}
 
-    def about(self) -> dict[str, Any]:
+    def _about(self) -> dict[str, Any]:
         """What reports should say of it, beyond its settings."""
         return {}
 

@@ -52,8 +52,8 @@ class FromData(Design):
     errors: Errors = "normal"
     rho: float = 0.5
 
-    report = "from_data"
-    chooses_h = True
+    _report = "from_data"
+    _chooses_h = True
 
     def __init__(self, model: str, formula: str, data: "Data | str | os.PathLike[str]", **options: Any) -> None:
         laws = {key: options.pop(key) for key in LAWS if key in options}
@@ -79,7 +79,7 @@ class FromData(Design):
             _methods=found.methods,
             _digest=found.digest,
             _exact=found.exact,
-            _about=found.about,
+            _told=found.about,
         )
         for name in ("mixing", "slopes"):
             check_choice(name, getattr(self, name), LAWS[name].__args__)
@@ -103,20 +103,20 @@ class FromData(Design):
         return {**self.__dict__, "_source": {}, "options": switches}
 
     def __repr__(self) -> str:
-        return f"FromData({self.model!r}, {self.formula!r}, {self._about['nobs']:,} observations)"
+        return f"FromData({self.model!r}, {self.formula!r}, {self._told['nobs']:,} observations)"
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, FromData) and self.changed() == other.changed()
+        return isinstance(other, FromData) and self._changed() == other._changed()
 
     def __hash__(self) -> int:
-        return hash(repr(self.changed()))
+        return hash(repr(self._changed()))
 
     @property
     def numbers(self) -> int:
         return int(self._null.x.size)
 
     @property
-    def typical_h(self) -> float:
+    def _typical_h(self) -> float:
         x = self._null.x
         return 0.1 if len(x) > 1 else 0.1 * self._null.error_sd / float(np.sqrt(np.mean(x**2)))
 
@@ -129,22 +129,22 @@ class FromData(Design):
         return draw
 
     @classmethod
-    def parameters(cls) -> list[str]:
+    def _parameters(cls) -> list[str]:
         return [*LAWS, *SWITCHES]
 
     @classmethod
-    def types(cls) -> dict[str, Any]:
+    def _types(cls) -> dict[str, Any]:
         others = ("model", "formula", "data", *COLUMNS, "sheet", "decimal", "encoding", "missing")
         return {**LAWS, **SWITCHES, **dict.fromkeys(others, Any)}
 
     @classmethod
-    def builder(cls, instance: Self | None, given: Mapping[str, Any]) -> Callable[..., Self]:
+    def _builder(cls, instance: Self | None, given: Mapping[str, Any]) -> Callable[..., Self]:
         if instance is None:
             arguments: dict[str, Any] = {"model": None, "formula": None, "data": None, **given}
             instance = cls(**arguments)
-        return instance.varied(**{key: value for key, value in given.items() if key in cls.parameters()}).varied
+        return instance._varied(**{key: value for key, value in given.items() if key in cls._parameters()})._varied
 
-    def varied(self, **changes: Any) -> Self:
+    def _varied(self, **changes: Any) -> Self:
         design = object.__new__(type(self))
         options = {**self.options, **{key: value for key, value in changes.items() if key not in LAWS}}
         design.__dict__.update(self.__dict__, options=options, **{key: changes[key] for key in changes if key in LAWS})
@@ -152,20 +152,20 @@ class FromData(Design):
             design._read()
         return design
 
-    def settings(self) -> dict[str, Any]:
+    def _settings(self) -> dict[str, Any]:
         return {**self._described(), **{key: getattr(self, key) for key in LAWS}, "content": self._digest}
 
-    def changed(self) -> dict[str, Any]:
+    def _changed(self) -> dict[str, Any]:
         return {"content": self._digest, **{key: getattr(self, key) for key in LAWS}}
 
-    def content(self) -> str:
+    def _content(self) -> str:
         return str(self._exact)
 
-    def node(self) -> dict[str, Any]:
+    def _node(self) -> dict[str, Any]:
         return {"_target_": self, **self._described(), **self._laws}
 
-    def about(self) -> dict[str, Any]:
-        return dict(self._about)
+    def _about(self) -> dict[str, Any]:
+        return dict(self._told)
 
     def _described(self) -> dict[str, Any]:
         """The arguments, as a manifest can hold them."""

@@ -86,7 +86,7 @@ class Block:
         """Everything that the numbers depend on."""
         r, design = self.recipe, self.cell.design
         inputs = (type(design).__module__, self.address, r.seed, r.tests, r.extra_config, r.records, r.resamples)
-        return hashlib.sha256(repr((inputs, design.content(), r.own_code, r.user_code)).encode()).hexdigest()[:40]
+        return hashlib.sha256(repr((inputs, design._content(), r.own_code, r.user_code)).encode()).hexdigest()[:40]
 
     def compute(self) -> Array:
         """The records, (records, tests, replications). NaN marks a failure."""
@@ -119,7 +119,7 @@ class Block:
 
     def seconds(self) -> float:
         """About how long ``compute`` takes, from one batch at the null."""
-        design, recipe, rng = self.cell.design.varied(h=0.0), self.recipe, np.random.default_rng(0)
+        design, recipe, rng = self.cell.design._varied(h=0.0), self.recipe, np.random.default_rng(0)
         size, draw = next(batch_sizes(self.shape[2], design.numbers)), sampler(design, recipe.seed, recipe.user_code)
         resamples = recipe.resamples * ("bootstrap" in recipe.records)
 

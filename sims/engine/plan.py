@@ -110,7 +110,7 @@ def _curves(study: Study) -> list[Curve]:
 
     # Last, since the pilots may have made the user's code import more of itself.
     kinds = dict.fromkeys(type(cell.design) for cell in study.cells)
-    given = dict.fromkeys(value for cell in study.cells for value in cell.design.changed().values() if callable(value))
+    given = dict.fromkeys(value for cell in study.cells for value in cell.design._changed().values() if callable(value))
     code = user_code([*kinds, *given, *study.extra_tests.values()])
     return [replace(curve, recipe=replace(curve.recipe, user_code=code)) for curve in curves]
 

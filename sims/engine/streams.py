@@ -19,7 +19,7 @@ def fixed_stream(seed: int, design: Design) -> np.random.Generator:
 
 def identity(design: Design) -> str:
     """What defines a cell, in words that are the same in every process."""
-    return f"{type(design).__qualname__}{sorted((name, _stable(value)) for name, value in design.changed().items())}"
+    return f"{type(design).__qualname__}{sorted((name, _stable(value)) for name, value in design._changed().items())}"
 
 
 def _stable(value: object) -> object:

@@ -20,7 +20,7 @@ def strengths(null: Design, recipe: Recipe) -> list[float]:
     test = "calpha" if "calpha" in recipe.tests else recipe.tests[0]
 
     def evidence(h: float, count: int) -> Array:
-        design = null.varied(h=h)
+        design = null._varied(h=h)
         design.check(fixed_stream(recipe.seed, design))
         draw, rng = sampler(design, recipe.seed), stream(recipe.seed, identity(null), "strengths", bool(h))
         with np.errstate(all="ignore"):
@@ -40,7 +40,7 @@ def strengths(null: Design, recipe: Recipe) -> list[float]:
         return float(np.mean(found > critical)) if np.isfinite(found).mean() > 0.98 else -1
 
     def at(step: float) -> float:
-        return float(f"{null.typical_h * 2 ** (step / 4):.2g}")
+        return float(f"{null._typical_h * 2 ** (step / 4):.2g}")
 
     low = 0
     while low > -120 and not 0 <= power(low) < 0.25:

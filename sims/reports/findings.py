@@ -121,8 +121,8 @@ def finding(stored: Stored) -> str:
         ]
         return f"To the letter, the mean gap to the printed C(α) goes {' and '.join(moves)}: evidence, not proof."
     if name == "one_sided":
-        rows = [_rows(stored, critical="size_corrected", slopes=kind) for kind in ("common", "independent")]
-        leads = [number(_leads(stored, one, "calpha", "pesaran_yamagata_one_sided")[0].mean(), "+.3f") for one in rows]
+        kinds = [_rows(stored, critical="size_corrected", slopes=kind) for kind in ("common", "independent")]
+        leads = [number(_leads(stored, one, "calpha", "pesaran_yamagata_one_sided")[0].mean(), "+.3f") for one in kinds]
         return "C(α)'s mean lead over one-sided PY is {} with common slopes and {} with independent ones.".format(
             *leads
         )

@@ -78,9 +78,9 @@ def record(study: Study, cells: Sequence[Cell], rates: Iterable[Row], difference
         "axes": axes,
         "changed": study.changed,
         "equations": {cell.dgp: inspect.cleandoc(type(cell.design).__doc__ or "") for cell in nulls},
-        "about": [{"dgp": cell.dgp, "axes": cell.axes, **about} for cell in nulls if (about := cell.design.about())],
+        "about": [{"dgp": cell.dgp, "axes": cell.axes, **about} for cell in nulls if (about := cell.design._about())],
         "designs": {
-            cell.dgp: {key: value for key, value in cell.design.settings().items() if key not in cell.axes}
+            cell.dgp: {key: value for key, value in cell.design._settings().items() if key not in cell.axes}
             for cell in nulls
         },
         "config": study.config,

@@ -98,3 +98,9 @@ def test_each_known_failure_is_flagged():
 def test_refusals(options, message):
     with pytest.raises(calpha.CalphaError, match=message):
         panel("y ~ x", DATA, **options)
+
+
+def test_a_slowly_moving_outcome_has_one_lag_and_not_many():
+    data = DATA.assign(y=1e6 * DATA.unit + DATA.groupby("unit").y.cumsum())
+    lags = panel("y ~ lag(y) + I(1e6 * unit + x)", data)._problem.panel.lags
+    assert [(column, cumulative) for column, _, cumulative in lags] == [(0, False)]
