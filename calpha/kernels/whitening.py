@@ -17,7 +17,7 @@ from calpha.numerics.linalg import Array, eliminate
 GRID = np.linspace(-1.5, 3, 31)  # of atanh ρ
 SPREADS = (0.05, 0.15, 0.3, 0.5, 0.8)  # of its prior
 PROBE = 0.25  # ψ is the peak of a parabola through the likelihood at 0 and at ± this
-NULL_SHARE = 0.75  # more holds the size better where ρ differs between units, and less keeps more power
+NULL_SHARE = 0.5  # more holds the size better where ρ differs between units; less, under heteroskedasticity
 PIECE = 2**17  # numbers in the moment matrices that are factored at once
 TWO_BEFORE = 0  # in place of a gap, for a row whose two preceding periods are both there
 
@@ -92,7 +92,7 @@ class Spacing:
         """From each unit's regression of the last of ``series`` (B, p, n) on the others.
 
         The prior comes from regressions with each unit's own slopes, so heterogeneity does not pass for
-        persistence. Each unit's ρ is then judged mostly under the null, where the last ``common`` coefficients are 0.
+        persistence. Each unit's ρ is then judged in part under the null, where the last ``common`` coefficients are 0.
         A negative ψ is multiplied by ``damping``.
         """
         likelihood, zero = _Likelihood(self, series, common), np.zeros((len(series), 1))
