@@ -33,7 +33,7 @@ def ours(name, **options):
     def call(formula, data):
         import calpha
 
-        return str(getattr(calpha, name)(formula, data, **options))
+        return getattr(calpha, name)(formula, data, **options)
 
     return call
 

@@ -79,7 +79,9 @@ class ModelData:
         lost = [name for j, name in enumerate(self.names) if j not in kept]
         if list(kept) == list(range(len(self.names))):
             return self
-        data = replace(self, X=self.X.T[kept].T, names=[self.names[j] for j in kept], factors=None)
+        run = len(kept) and list(kept) == list(range(kept[0], kept[-1] + 1))  # then a view will do
+        X = self.X[:, kept[0] : kept[-1] + 1] if run else self.X.T[kept].T
+        data = replace(self, X=X, names=[self.names[j] for j in kept], factors=None)
         return data.noting(f"left out as {reason}: {listing(lost)}") if lost and reason else data
 
     def full_rank(self) -> "ModelData":
@@ -132,8 +134,11 @@ class ModelData:
             raise CalphaError("the formula already says which coefficients are random, so leave `random` out")
         return self.random if random is None else random, correlated and self.correlated
 
-    def by_entity(self) -> tuple["ModelData", Groups]:
-        """The rows sorted by unit and then by period, with the units' sizes."""
+    def by_entity(self, any_order: bool = False) -> tuple["ModelData", Groups]:
+        """The rows sorted by unit and then by period, with the units' sizes.
+
+        The units' order matters only to what a seed draws, so with ``any_order`` theirs may stay.
+        """
         sizes = np.bincount(self.extra["entity"])
         if np.count_nonzero(sizes) < 2:
             raise CalphaError("the data have a single unit; heterogeneity across units needs at least two")
@@ -142,6 +147,11 @@ class ModelData:
             keys = keys * len(self.periods.labels) + self.extra["time"]
         if (keys[1:] >= keys[:-1]).all():
             return self, Groups(sizes[sizes > 0])
+        if any_order:
+            starts = np.flatnonzero(np.diff(self.extra["entity"], prepend=-1))
+            falls = np.flatnonzero(keys[1:] < keys[:-1]) + 1
+            if len(starts) == np.count_nonzero(sizes) and np.isin(falls, starts).all():
+                return self, Groups(np.diff(starts, append=len(keys)))
         order = np.argsort(keys, kind="stable")
         factors = self.factors and (self.factors[0].take(order, axis=1), self.factors[1])
         return replace(self.rows(order), factors=factors), Groups(sizes[sizes > 0])

@@ -9,11 +9,12 @@ from calpha import limits
 from calpha.core.cone import Cone, check_dimension
 from calpha.data.dynamics import lagged_outcomes
 from calpha.data.model_data import ModelData, Names
+from calpha.data.readers.cells import LONG
 from calpha.data.rows import refuse_duplicates
 from calpha.errors import CalphaError, listing
 from calpha.kernels.panel_robust import Feedback, RobustPanelSample
 from calpha.kernels.whitening import Spacing
-from calpha.kernels.within import Periods, Within, ranks, unit_basis, unit_rank
+from calpha.kernels.within import Periods, Within, plainly_full_rank, unit_basis, unit_rank
 from calpha.numerics.arrays import Groups
 from calpha.numerics.factor import qr, quick_qr
 from calpha.numerics.linalg import RANK_TOLERANCE, Array, independent_columns
@@ -40,7 +41,7 @@ class Panel:
         return self.raw.periods.doubt if self.raw.periods else "`time` is not given"
 
 
-def prepare_panel(model: ModelData, random: Names | None, time_effects: bool, cce: bool) -> Panel:
+def prepare_panel(model: ModelData, random: Names | None, time_effects: bool, cce: bool, resampled: bool) -> Panel:
     """Transform the data, leaving out regressors that it absorbs and units that cannot estimate their slopes."""
     if time_effects and cce:
         raise CalphaError("common correlated effects include time effects; give one of the two")
@@ -48,7 +49,7 @@ def prepare_panel(model: ModelData, random: Names | None, time_effects: bool, cc
         raise CalphaError("time effects and cross-sectional averages need the `time` column")
     model = model.columns(np.flatnonzero(~model.constant).tolist())
     while True:  # dropping a unit changes the averages and the ranks, so look again
-        model, units = model.by_entity()
+        model, units = model.by_entity(any_order=not resampled and len(model.y) > LONG)
         periods = _periods(model)
         within = _within(model, units, periods, time_effects, cce)
         series = within.residuals(np.vstack([model.y, model.X.T]))
@@ -71,8 +72,10 @@ def prepare_panel(model: ModelData, random: Names | None, time_effects: bool, cc
 
         # Raw values show whether what is left in a unit is variation or rounding.
         slopes = (X if time_effects else model.X).T[chosen]
-        rank = ranks(np.vstack([within.controls, slopes]), units)
-        short, flat = within.m <= k, rank - unit_rank(within.controls, units) < k
+        short, flat = within.m <= k, np.zeros(len(within.m), dtype=bool)
+        if not plainly_full_rank(X.T[:k] if chosen == list(range(k)) else X.T[chosen], slopes, units):
+            basis = unit_basis(np.vstack([within.controls, slopes]), units)
+            flat = unit_rank(basis, units) - unit_rank(within.controls, units) < k
         if not (short | flat).any():
             break
         names = listing(model.names[j] for j in chosen)

@@ -35,12 +35,9 @@ class Column:
     """One column's numbers, with zero for a missing one."""
 
     def __init__(self, values: Array) -> None:
-        self.values = values if np.isfinite(values).all() else np.nan_to_num(values, posinf=0, neginf=0)
-        self.head = self.values[:200]
-
-    @cached_property
-    def signed(self) -> bool:
-        return bool(self.values.min() < 0)
+        self.values = values if np.isfinite(values.sum()) else np.nan_to_num(values, posinf=0, neginf=0)
+        self.head, self.low, self.high = self.values[:200], self.values.min(), self.values.max()
+        self.signed = bool(self.low < 0)
 
     @cached_property
     def typical(self) -> float:
@@ -164,7 +161,7 @@ def _of_the_whole(columns: Sequence[Column]) -> Iterator[Sums]:
     near = [
         np.flatnonzero(np.abs(one.values - half) <= 0.03 * abs(half))
         for one, half in zip(columns, halves, strict=True)
-        if half
+        if half and abs(half) < 1.04 * max(one.high, -one.low)
     ]
     rows = np.unique(np.concatenate([np.zeros(0, int), *near]))
     if len(rows):
@@ -259,7 +256,7 @@ def _of_runs(columns: Sequence[Column], direction: int) -> Iterator[Sums]:
             yield Sums(np.array(rows), steady.sum() - np.log10(len(columns)) * len(rows), len(steady))
     # A lone subtotal is among the largest values of a positive column.
     positive = next(
-        (v for one, v in zip(columns, values, strict=True) if not one.signed and one.unit != one.values.max()), None
+        (v for one, v in zip(columns, values, strict=True) if not one.signed and one.unit != one.high), None
     )
     for row in _largest(positive) if positive is not None and len(columns) > 1 else ():
         if row > 1:
@@ -271,7 +268,7 @@ def _of_runs(columns: Sequence[Column], direction: int) -> Iterator[Sums]:
 
 
 def _largest(values: Array) -> Array:
-    high = np.flatnonzero(values >= values.max() / 4) if len(values) > LONG else np.arange(len(values))
+    high = np.flatnonzero(values >= np.sort(values[:: max(len(values) // 1000, 1)])[-min(len(values), 4)])
     return np.asarray(high[np.argpartition(values[high], -min(len(high), 4))[-4:]])
 
 

@@ -9,7 +9,7 @@ from calpha.inference.diagnostics import panel_departures
 from calpha.inference.resampling import ROBUST, Resampling
 from calpha.kernels.panel import PanelMoments, swamy
 from calpha.kernels.panel_rows import PanelSample
-from calpha.kernels.within import ranks
+from calpha.kernels.within import unit_basis, unit_rank
 from calpha.numerics.linalg import Array
 
 
@@ -19,7 +19,7 @@ def comparison_tests(
     """The sample's further methods, the statistics that are never resampled, and notes on both."""
     methods = [name for name in PanelMoments.tests if not name.startswith("calpha")]
     further, notes, k = {}, [], len(R)
-    if k > panel.random and (ranks(sample.x[0], sample.units) < k).any():
+    if k > panel.random and (unit_rank(unit_basis(sample.x[0], sample.units), sample.units) < k).any():
         methods.remove("swamy")
         notes.append("Swamy's test is left out, as some unit cannot estimate all its slopes")
     elif k == panel.random and not (len(panel.within.controls) or panel.within.time_effects):

@@ -33,14 +33,12 @@ def unit_rank(basis: Array, units: Groups) -> Array:
     return np.asarray(np.rint(units.dot(first, first).sum(axis=0)), dtype=int)
 
 
-def ranks(columns: Array, units: Groups) -> Array:
-    """The rank of the demeaned ``columns`` (c, n) in each unit. Their moments settle it where it is plainly full."""
-    M, size = units.gram(units.demean(columns)[None]), units.dot(columns, columns)
-    floor = 1e-8 * M[range(len(M)), range(len(M)), 0] + 1e-18 * size
+def plainly_full_rank(x: Array, raw: Array, units: Groups) -> bool:
+    """Whether each unit's moments show, far above rounding, that x (k, n) has full rank. x is ``raw`` transformed."""
+    M = units.gram(x[None])
+    floor = 1e-8 * M[range(len(M)), range(len(M)), 0] + 1e-12 * units.dot(raw, raw)
     pivots = eliminate(M, len(M))[:, 0]
-    if (np.isfinite(pivots) & (pivots > floor)).all():
-        return np.full(len(units.sizes), len(columns))
-    return unit_rank(unit_basis(columns, units), units)
+    return bool((np.isfinite(pivots) & (pivots > floor)).all())
 
 
 @dataclass(frozen=True)

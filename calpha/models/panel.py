@@ -89,7 +89,7 @@ def panel_slope_test(
     resampling = Resampling.checked(n_resamples, rng, robust, bootstrap, Bootstrap)
     given = model_data(formula, data, "panel", controls=controls, entity=entity, time=time)
     random, correlated = given.asked(random, correlated)
-    panel = prepare_panel(given, random, time_effects, cce)
+    panel = prepare_panel(given, random, time_effects, cce, bool(resampling.n))
     if resampling.n and bootstrap == "block" and panel.doubt:
         raise CalphaError(f"the block bootstrap needs the order of the periods, but {panel.doubt}")
     plain, R, base = _sample(panel, correlated, bootstrap or "parametric")

@@ -213,3 +213,8 @@ def test_every_form_of_input_agrees():
     assert_same(expected, panel("y ~ x + z", DATA.assign(year="w" + (DATA.year - 1999).astype(str))))
     with pytest.raises(calpha.CalphaError, match="not this fitted WLS"):
         regression(sm.WLS(DATA.y, X, weights).fit())
+
+
+def test_a_long_panel_gives_the_same_sorted_or_not():
+    data = mixed_frame(units=5001)
+    assert_same(panel("y ~ x + z", data), panel("y ~ x + z", data.sample(frac=1, random_state=0)), rel=1e-9)
