@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
 
 .PHONY: reproduce studies placebo figures tables test lint lowest bench docs pictures
 
@@ -20,7 +20,7 @@ tables:  ## fails on an overfull box; needs pdflatex, as in Debian's texlive-lat
 	$(PYTHON) tools/compile_tables.py results
 
 test: .venv/installed-dev
-	$(BIN)/python -m pytest -q --numprocesses=2
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q --numprocesses=2 --dist=worksteal
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -53,7 +53,7 @@ def test_the_study_commands(tmp_path):
 
 
 def test_the_sweep_from_python_and_its_plug_in_from_the_shell(tmp_path):
-    assert "size_corrected" in run_commands("python.md", tmp_path)
+    assert "mcse" in run_commands("python.md", tmp_path)
     assert (tmp_path / "difference.png").exists()
     rates = pd.read_csv(tmp_path / "zeros/results/poisson.csv").query("test == 'zeros' and level == 0.05 and mean == 3")
     assert rates.query("h == 0").rate.between(0.025, 0.075).all()

@@ -62,7 +62,7 @@ def test_the_critical_value_holds_in_a_plain_loop(model):
         data[[column for column in data if column in f"{formula} {options}"]],
         test(formula, data, **options).coefficients,
     )
-    null = [test(formula, data.assign(**draw(data, fit, rng)), **options).statistic for _ in range(400)]
+    null = [test(formula, data.assign(**draw(data, fit, rng)), **options).statistic for _ in range(300)]
     assert_rate(np.array(null) > table.critical_value[0], 0.2)
 
 

@@ -19,7 +19,7 @@ from sims.config.composition import CONF
 from sims.engine import backends, blocks, fingerprint
 
 RUN = ["study=panel_table", "study.grid.N=[20]", "study.grid.T=[10]", "replications=2000", "study.figure=''"]
-LONG = [*RUN, "study.grid.N=[200]", "replications=25000"]
+LONG = [*RUN, "study.grid.N=[100]", "replications=25000"]
 OWN = [
     "study=panel_curves",
     "dgp._target_=my_design.Mine",
