@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.measure import cold_run, print_table
 
-ROUNDS = 5
+ROUNDS = 3
 
 
 def draw_floor():
