@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple, get_args
 
 import numpy as np
 from scipy.special import expit, logit
@@ -25,30 +25,12 @@ from calpha.numerics.arrays import Groups
 from calpha.numerics.linalg import Array
 from sims.designs.laws import Dependence, Mixing, draw_coefficients, draw_mixing
 
-Errors = Literal[
-    "normal",
-    "t",
-    "skewed",
-    "heteroskedastic",
-    "falling_variance",
-    "autocorrelated",
-    "autocorrelated_heteroskedastic",
-    "autocorrelated_scaled",
-    "uneven_autocorrelation",
-    "ar2",
-    "ma1",
-    "common_factor",
-    "overdispersed",
+Independent = Literal["normal", "t", "skewed", "heteroskedastic", "falling_variance"]
+Serial = Literal[
+    "autocorrelated", "autocorrelated_heteroskedastic", "autocorrelated_scaled", "uneven_autocorrelation", "ar2", "ma1"
 ]
-INDEPENDENT = ("normal", "t", "skewed", "heteroskedastic", "falling_variance")
-SERIAL = (
-    "autocorrelated",
-    "autocorrelated_heteroskedastic",
-    "autocorrelated_scaled",
-    "uneven_autocorrelation",
-    "ar2",
-    "ma1",
-)
+Errors = Literal[Independent, Serial, "common_factor", "overdispersed"]
+INDEPENDENT, SERIAL = get_args(Independent), get_args(Serial)
 
 
 class Laws(NamedTuple):
