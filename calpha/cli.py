@@ -62,7 +62,7 @@ MODELS = {
     "binomial": ("binomial_test", "extra-binomial variation", f"--trials --entity {SLOPES}"),
     "hazard": ("hazard_test", "frailty in durations", "--event --baseline"),
 }
-READING = ("sheet", "decimal", "encoding", "missing")
+READING = ("sheet", "decimal", "encoding", "missing", "not_missing", "time_format")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -78,7 +78,9 @@ def _parser() -> argparse.ArgumentParser:
         command = models.add_parser(
             name, help=about, description=f"Test for {about}.", argument_default=argparse.SUPPRESS, allow_abbrev=False
         )
-        command.add_argument("file", metavar="FILE", type=Path, help="CSV, TSV, Excel, Stata, SPSS or Parquet")
+        command.add_argument(
+            "file", metavar="FILE", type=Path, help="CSV, TSV, Excel, Stata, SPSS or Parquet; compressed too"
+        )
         command.add_argument("formula", metavar="FORMULA", help="such as 'y ~ x + log(z) + C(group)'")
         for flag in [*flags.split(), "--robust", "--resamples", "--seed"]:
             command.add_argument(flag, **OPTIONS[flag])
@@ -89,6 +91,8 @@ def _parser() -> argparse.ArgumentParser:
         reading.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
         reading.add_argument("--encoding", help="such as cp1251")
         reading.add_argument("--missing", metavar="A,B", type=split_names, help="further marks of a missing value")
+        reading.add_argument("--not-missing", metavar="A,B", type=split_names, help="names that look like such marks")
+        reading.add_argument("--time-format", metavar="CODES", help="how periods are spelt, such as %%d-%%b-%%y")
     return parser
 
 

@@ -15,7 +15,9 @@ from calpha.numerics.linalg import Array
 
 # A term by itself; an operand; the argument of C(); a unit, or what is compared with a string.
 View = Literal["term", "value", "factor", "name"]
-_NO_NAME = ["", ".", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL"]
+TextUse = Literal["name", "term", "period"]
+_NO_NAME = [".", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan"]  # in a column of text
+_PLAIN_NUMBER = r"-?(0|[1-9]\d{0,8})(\.\d*[1-9]|\.0)?"
 
 
 class Parsed(NamedTuple):
@@ -25,7 +27,10 @@ class Parsed(NamedTuple):
 
 
 class Table:
-    """A user's frame or file. A frame's types are taken as they are, and a file's text is interpreted."""
+    """A user's frame or file. A frame's types are taken as they are, and a file's text is interpreted.
+
+    ``used_as_numbers`` names the only columns that may lend each other a decimal mark.
+    """
 
     def __init__(self, cells: Cells, file: DataFile | None = None) -> None:
         self.cells, self.file, self.index = cells, file, cells.frame.index
@@ -33,7 +38,8 @@ class Table:
         self.warnings: dict[str, None] = {}
         self._header = [str(name) for name in cells.frame.columns]
         self._levels = [name for name in self.index.names if isinstance(name, str) and name not in self._header]
-        self._missing = [*cells.missing, *(file.missing if file else ())]
+        self.used_as_numbers: Sequence[str] = ()
+        self._missing = list(file.missing) if file else []
         self._parsed: dict[str, Parsed] = {}
 
     def __len__(self) -> int:
@@ -46,7 +52,7 @@ class Table:
 
     def without(self, rows: Array) -> "Table":
         table = Table(replace(self.cells, frame=self.cells.frame[~rows]), self.file)
-        table.notes, table.warnings = self.notes, self.warnings
+        table.notes, table.warnings, table.used_as_numbers = self.notes, self.warnings, self.used_as_numbers
         if not any(parsed.words for parsed in self._parsed.values()):
             table._parsed = {name: one._replace(values=one.values[~rows]) for name, one in self._parsed.items()}
         return table
@@ -73,6 +79,8 @@ class Table:
     def column(self, name: str, view: View) -> pd.Series:
         """Floats or a categorical, with a value for each row of the table."""
         raw = self.raw(name)
+        if rows := self.cells.merged.get(str(raw.name)):
+            self._tell_of_merged(name, rows, view)
         if view == "name":
             return self._named(name)
         if isinstance(raw.dtype, pd.CategoricalDtype):
@@ -84,7 +92,7 @@ class Table:
             return self._numeric(name, parsed, view)
         if raw.dtype.kind in "mMc" or isinstance(raw.dtype, pd.PeriodDtype):
             raise CalphaError(f"column {name!r} has the type {raw.dtype}; make it numbers, or write C({name})")
-        text = self._text(name, ambiguous_is_missing=True)
+        text = self._text(name, "term")
         numbers.refuse_disguised(name, text[~numbers.matches(text.str.lower(), numbers.MARKS)] if self.file else text)
         return self._checked(name, _categorical(text))
 
@@ -93,7 +101,14 @@ class Table:
         raw = self.raw(name)
         if not (self.file and _is_text(raw)):
             return raw.mask(raw.isin(self._missing_numbers)) if self._missing else raw
-        return self._text(name, ambiguous_is_missing=True)
+        return self._text(name, "period")
+
+    def _tell_of_merged(self, name: str, rows: str, view: View) -> None:
+        copied = f"column {name!r} has merged cells, such as {rows}, and each of their rows was given the value"
+        if view in ("name", "factor") or self.parsed(name).words:
+            self.notes[copied] = None
+        else:
+            self.warnings[f"{copied}; if it belongs to one row, or to them together, unmerge the cells"] = None
 
     # Numbers
 
@@ -114,7 +129,9 @@ class Table:
             else:
                 found = Parsed(np.full(len(raw), np.nan), words=True)
             labels = self.cells.value_labels.get(str(raw.name), {})
-            if codes := self._missing_numbers + [code for code, label in labels.items() if label in self._missing]:
+            # Stata's .a to .z have labels too, under a letter, and are missing already.
+            marked = [code for code, label in labels.items() if label in self._missing and not isinstance(code, str)]
+            if codes := self._missing_numbers + marked:
                 found = found._replace(values=np.where(np.isin(found.values, np.array(codes)), np.nan, found.values))
             self._parsed[name] = found
         return self._parsed[name]
@@ -162,22 +179,33 @@ class Table:
             return max(marks, default=None)
         if self.cells.point_is_decimal and not text.str.contains(",").any():
             return "."
-        others = [numbers.trimmed(column[:1000]) for _, column in self.cells.frame.items()]
-        known = [numbers.decimal_marks(cells[~cells.str.lower().isin(numbers.MISSING)].dropna()) for cells in others]
-        certain = {found.pop() for found in known if len(found) == 1}
-        if len(certain) == 1:
-            return certain.pop()
-        # With three decimals, whole numbers would be rare or written 845,000. Beside 845, 1,234 is a whole number.
-        example, whole = text[marked].iloc[0], text[~marked]
-        if not certain and 10 * len(whole) >= len(text) and numbers.matches(whole, "[+-]?[0-9]{1,3}").all():
-            self.notes[f"in column {name!r}, {example!r} was read as a whole number; if it is not, pass --decimal"] = (
-                None
-            )
+        example = text[marked].iloc[0]
+        if lent := self._mark_of_other_columns():
+            self.notes[
+                f"in column {name!r}, {example!r} was read with the decimal mark {lent!r} of the model's other "
+                "columns; if that is wrong, pass --decimal"
+            ] = None
+            return lent
+        if numbers.look_like_thousands(text):
+            self.warnings[
+                f"in column {name!r}, {example!r} was read as a whole number, like the hundreds beside it; "
+                "settle that with --decimal . or --decimal ,"
+            ] = None
             return "." if "," in example else ","
         raise CalphaError(
             f"in column {name!r}, {example!r} (row {marked.idxmax()}) could hold a decimal mark or a thousands "
             "separator; pass --decimal . or --decimal ,"
         )
+
+    def _mark_of_other_columns(self) -> str | None:
+        """The decimal mark of the model's columns that leave no doubt of theirs, if they agree."""
+        certain = set()
+        for raw in filter(_is_text, map(self.raw, self.used_as_numbers)):
+            cells = numbers.trimmed(raw[:1000][[isinstance(cell, str) for cell in raw[:1000]]])
+            marks = numbers.decimal_marks(cells[~cells.str.lower().isin(numbers.MISSING)])
+            if len(marks) == 1:
+                certain |= marks
+        return certain.pop() if len(certain) == 1 else None
 
     def _numeric(self, name: str, parsed: Parsed, view: View) -> pd.Series:
         column = pd.Series(parsed.values, self.index, name=name, copy=False)
@@ -210,26 +238,38 @@ class Table:
         shared = pd.Series(labels).duplicated(keep=False)
         return {code: f"{label} ({code:g})" if shared[code] else label for code, label in labels.items()}
 
-    def _text(self, name: str, ambiguous_is_missing: bool = False) -> pd.Series:
+    def _text(self, name: str, use: TextUse = "name") -> pd.Series:
         """The cells as written. NA is missing or is a name, such as Namibia's, by the company that it keeps."""
         raw = self.raw(name)
         if not self.file:
             return raw.astype(numbers.TEXT)
         codes, found = pd.factorize(raw)
         text = numbers.trimmed(pd.Series(found))
-        absent = text.isin([*self._missing, *([""] if self.cells.typed else _NO_NAME)])
-        doubtful = ~absent & (text.str.lower().isin(numbers.MISSING) | text.isin(["..", ":"]))
-        if doubtful.any() and not self.cells.typed:
-            rest, marks = text[~absent & ~doubtful], listing(map(repr, text[doubtful]))
-            abbreviations = numbers.matches(rest, "[A-Z]{2,5}").all()
-            if numbers.matches(rest, r"-?(0|[1-9]\d{0,8})(\.\d*[1-9]|\.0)?").all() or (
-                ambiguous_is_missing and not abbreviations
-            ):
-                absent |= doubtful
-                self.notes[f"in column {name!r}, {marks} was read as a missing value"] = None
-            else:
-                self.notes[f"in column {name!r}, {marks} was read as a name; if it is missing, pass --missing"] = None
+        labels = self.cells.value_labels.get(str(raw.name), {})
+        absent = text.isin(["", *self._missing, *(code for code, label in labels.items() if label in self._missing)])
+        if not self.cells.typed:
+            absent |= text.isin(self._words_for_missing(name, text[~absent], use))
         return pd.Series(text.mask(absent).array.take(codes, allow_fill=True), self.index)
+
+    def _words_for_missing(self, name: str, words: pd.Series, use: TextUse) -> list[str]:
+        """Those of a column's distinct ``words`` that stand for a missing value."""
+        assert self.file is not None
+        suspect = words.str.lower().isin([*numbers.MISSING, "..", ":"]) & ~words.isin(self.file.not_missing)
+        if not suspect.any():
+            return []
+        among_numbers = numbers.matches(words[~suspect], _PLAIN_NUMBER).all()
+        among_codes = numbers.matches(words[~suspect], "[A-Z]{2,5}").all()
+        missing = []
+        for word in words[suspect]:
+            said = f"in column {name!r}, {word!r} was read as"
+            could_be_a_name = use == "name" or (use == "term" and (among_codes or word.lower() == "null"))
+            if word in _NO_NAME or among_numbers or not could_be_a_name:
+                missing.append(word)
+                self.notes[f"{said} a missing value; if it is a name, pass --not-missing {word}"] = None
+            else:
+                remarks = self.notes if among_codes and word == "NA" else self.warnings
+                remarks[f"{said} a name; settle that with --missing {word} or --not-missing {word}"] = None
+        return missing
 
     def _factor(self, name: str) -> pd.Series:
         """Levels are numbers, in their order, wherever that keeps all of them apart."""

@@ -1,6 +1,7 @@
 """The three ways to give a model: a formula with a table, plain arrays, or a fitted statsmodels result."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, Protocol, TypeAlias
 
@@ -15,8 +16,8 @@ from calpha.data.formula import Formula, Term, Terms, parse_terms
 from calpha.data.matrices import Matrix
 from calpha.data.meaning import Family, meaning
 from calpha.data.model_data import ModelData
-from calpha.data.readers import Cells, DataFile
-from calpha.data.readers.arrow import to_frame
+from calpha.data.readers import Cells, DataFile, Wanted
+from calpha.data.readers.arrow import EVERYTHING, to_frame
 from calpha.data.rows import Rows
 from calpha.data.totals import without_totals
 from calpha.errors import CalphaError
@@ -56,17 +57,29 @@ def model_data(
     return _from_arrays(model, data, family, roles)
 
 
-def as_frame(data: object) -> pd.DataFrame | None:
+def as_frame(data: object, wanted: Wanted = EVERYTHING) -> pd.DataFrame | None:
     if isinstance(data, Mapping):
-        try:
-            return pd.DataFrame(data)
-        except ValueError as error:
-            raise CalphaError(f"the columns of `data` do not make a table: {error}") from None
+        return _from_mapping(data, wanted)
     if hasattr(data, "collect_schema") and hasattr(data, "collect"):  # polars' lazy frame
         data = data.collect()
     if hasattr(data, "__arrow_c_stream__") and hasattr(data, "schema") and not isinstance(data, pd.DataFrame):
-        return to_frame(data)
+        return to_frame(data, wanted)
     return data if isinstance(data, pd.DataFrame) else None
+
+
+def _from_mapping(data: Mapping[Any, Any], wanted: Wanted) -> pd.DataFrame:
+    """The model's columns alone decide what the rows are. Another entry is kept if it fits them."""
+    used = {name: column for name, column in data.items() if wanted.everything or str(name) in wanted.names}
+    try:
+        frame = pd.DataFrame(used or data)
+    except ValueError as error:
+        raise CalphaError(f"the columns of `data` do not make a table: {error}") from None
+    columns = dict(frame.items())
+    for name, column in data.items():
+        with suppress(TypeError, ValueError):
+            if name not in columns:
+                columns[name] = pd.Series(column, frame.index)
+    return pd.DataFrame(columns, copy=False)
 
 
 def _from_formula(
@@ -120,13 +133,14 @@ def _from_formula(
 
 
 def _table(formula: Formula, data: Data, controls: Sequence[str], roles: Mapping[str, Any]) -> Table:
+    names = formula.possible_columns() | {name for name in roles.values() if isinstance(name, str)} | {*controls}
+    for term in controls:
+        with suppress(CalphaError):  # it may be a column's odd name, and no term
+            names = names.union(*(part.possible_columns() for part in parse_terms(term).expressions))
+    wanted = Wanted(names, formula.right.has_dot)
     if isinstance(data, DataFile):
-        names = formula.possible_columns() | {name for name in roles.values() if isinstance(name, str)} | {*controls}
-        for term in controls:
-            if "(" in term or "+" in term or ":" in term or "*" in term:
-                names = names.union(*(one.possible_columns() for one in parse_terms(term).expressions))
-        return Table(readers.read(data, names, formula.right.has_dot), data)
-    if (frame := as_frame(data)) is None:
+        return Table(readers.read(data, wanted), data)
+    if (frame := as_frame(data, wanted)) is None:
         raise CalphaError(
             f"a formula needs a pandas DataFrame, a polars frame or an Arrow table as `data`, not {type(data).__name__}"
         )
@@ -182,6 +196,7 @@ def _rows(
     if formula:
         names = {role: one for role, one in given.items() if isinstance(one, str)}
         used = [use.column for bound in bounds for use in bound.uses() if use.view in ("term", "value")]
+        table.used_as_numbers = [*used, *(name for role, name in names.items() if role not in ("entity", "time"))]
         table, kept = without_totals(
             table, [*used, *names.values()], names.get("entity"), names.get("time"), family == "panel"
         )

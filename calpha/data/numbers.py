@@ -68,6 +68,14 @@ def decimal_marks(text: pd.Series) -> set[str]:
     return {decimal for decimal in ".," if fits(text, decimal).all()}
 
 
+def look_like_thousands(text: pd.Series) -> bool:
+    """Whether cells like 1,234 stand beside many like 845, which with three decimals would be written 845,000."""
+    whole = text[~text.str.contains("[.,]").astype(bool)]
+    if 10 * len(whole) < len(text) or not matches(whole, "[+-]?[0-9]{1,3}").all():
+        return False
+    return bool(matches(whole, "[+-]?[0-9]{3}").any())
+
+
 def parse(text: pd.Series, decimal: str) -> Array:
     digits = text.astype(TEXT).str.replace("[, ']" if decimal == "." else "[. ']", "", regex=True)
     digits = digits.str.replace(r"^\(?(.+)[)-]$", r"-\1", regex=True)

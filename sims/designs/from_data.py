@@ -23,7 +23,8 @@ SWITCHES: dict[str, Any] = {
     "bootstrap": Any,
     "baseline": Literal["weibull", "exponential"],
 }
-COLUMNS = ("entity", "time", "exposure", "weights", "trials", "event", "random", "controls", "k")
+COLUMNS = ("entity", "time", "exposure", "weights", "trials", "event", "random", "controls", "k", "step", "totals")
+OF_THE_FILE = ("sheet", "decimal", "encoding", "missing", "not_missing", "time_format")
 LAWS: dict[str, Any] = {"h": float, "mixing": Mixing, "slopes": Dependence, "errors": Errors, "rho": float}
 
 
@@ -43,8 +44,9 @@ class FromData(Design):
     data : frame or path
         Anything that the test takes, or any file that the command reads.
     **options
-        The test's own, such as ``entity``; for a file ``sheet``, ``decimal``, ``encoding`` and ``missing``; and
-        the laws ``mixing``, ``slopes``, ``errors`` and ``rho``. The laws and the test's switches can be axes.
+        The test's own, such as ``entity``; for a file ``sheet``, ``decimal``, ``encoding``, ``missing``,
+        ``not_missing`` and ``time_format``; and the laws ``mixing``, ``slopes``, ``errors`` and ``rho``. The laws
+        and the test's switches can be axes.
     """
 
     mixing: Mixing = "normal"
@@ -134,7 +136,7 @@ class FromData(Design):
 
     @classmethod
     def _types(cls) -> dict[str, Any]:
-        others = ("model", "formula", "data", *COLUMNS, "sheet", "decimal", "encoding", "missing")
+        others = ("model", "formula", "data", *COLUMNS, *OF_THE_FILE)
         return {**LAWS, **SWITCHES, **dict.fromkeys(others, Any)}
 
     @classmethod

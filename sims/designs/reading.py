@@ -47,7 +47,7 @@ def read(model: object, formula: object, data: Any, options: Mapping[str, Any]) 
     own = [name for name in inspect.signature(test).parameters if name not in ("formula", "data", "n_resamples", "rng")]
     for key, value in options.items():
         check_choice(f"option of {model}", key, [*own, *READING] if isinstance(data, str | os.PathLike) else own)
-        if key in ("random", "controls", "missing") and isinstance(value, str):
+        if key in ("random", "controls", "missing", "not_missing") and isinstance(value, str):
             options[key] = split_names(value[1:-1] if value.startswith("[") else value)
     if isinstance(data, str | os.PathLike):
         data = DataFile(Path(data), **{key: options.pop(key) for key in READING if key in options})

@@ -1,17 +1,16 @@
 """One reader for each file format. A reader finds the cells; `calpha.data.columns` says what they mean."""
 
-from collections.abc import Collection
-
 from calpha.data.readers.cells import Cells, DataFile, Wanted
+from calpha.data.readers.compressed import ZIP, unpacked
 from calpha.errors import CalphaError, one_line
 
-__all__ = ["Cells", "DataFile", "read"]
+__all__ = ["Cells", "DataFile", "Wanted", "read"]
 
 
-def read(file: DataFile, names: Collection[str], everything: bool) -> Cells:
-    """The file's table. ``names`` help to find its header, and of a long file only they are parsed."""
+def read(file: DataFile, wanted: Wanted) -> Cells:
+    """The file's table. The ``wanted`` names help to find its header, and of a long file only they are parsed."""
     try:
-        cells = _by_format(file.path.read_bytes(), file, Wanted(names, everything))
+        cells = _by_format(file.path.read_bytes(), file, wanted)
     except (CalphaError, MemoryError):
         raise
     except OSError as error:
@@ -26,12 +25,13 @@ def read(file: DataFile, names: Collection[str], everything: bool) -> Cells:
 def _by_format(content: bytes, file: DataFile, wanted: Wanted) -> Cells:
     from calpha.data.readers import arrow, labelled, text, workbook
 
+    content, name = unpacked(content, file.path.name)
     if content.startswith(b"PAR1"):
-        return arrow.read_parquet(content)
-    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return arrow.read_parquet(content, wanted)
+    if content.startswith((ZIP, b"\xd0\xcf\x11\xe0")):
         return workbook.read(content, file.sheet, wanted)
     if content.startswith((b"$FL2", b"$FL3")):
-        return labelled.read_spss(file)
-    if content.startswith(b"<stata_dta>") or file.path.suffix.lower() == ".dta":
-        return labelled.read_stata(file)
-    return text.read(content, file.encoding, wanted)
+        return labelled.read(content, "spss", file.encoding, wanted)
+    if content.startswith(b"<stata_dta>") or name.lower().endswith(".dta"):
+        return labelled.read(content, "stata", file.encoding, wanted)
+    return text.read(content, file, wanted)

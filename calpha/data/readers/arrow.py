@@ -1,14 +1,26 @@
 """Parquet files, and frames of other libraries that hand over their columns as Arrow."""
 
+from typing import Any
+
 import pandas as pd
 import pyarrow as pa
 
-from calpha.data.readers.cells import Cells
+from calpha.data.readers.cells import Cells, Wanted
+
+EVERYTHING = Wanted((), everything=True)
 
 
-def to_frame(source: object) -> pd.DataFrame:
+def to_frame(source: Any, wanted: Wanted = EVERYTHING) -> pd.DataFrame:
     """Whole numbers stay whole beside a null, since a float cannot hold a long identifier."""
-    table = source if isinstance(source, pa.Table) else pa.table(source)
+    try:
+        return _converted(source if isinstance(source, pa.Table) else pa.table(source))
+    except (pa.ArrowException, OverflowError, TypeError, ValueError):
+        # A type that pandas cannot hold may be in a column that the model does not use.
+        names = source.column_names if hasattr(source, "column_names") else source.columns
+        return _converted(pa.table(source.select(list(filter(wanted.includes, names)))))
+
+
+def _converted(table: pa.Table) -> pd.DataFrame:
     for j, column in enumerate(table.schema):  # polars' text types, which older pandas cannot convert
         if column.type == pa.string_view():
             table = table.set_column(j, column.name, table[j].cast(pa.large_string()))
@@ -21,8 +33,8 @@ def to_frame(source: object) -> pd.DataFrame:
     return frame
 
 
-def read_parquet(content: bytes) -> Cells:
+def read_parquet(content: bytes, wanted: Wanted) -> Cells:
     from pyarrow import parquet
 
-    frame = to_frame(parquet.ParquetFile(pa.BufferReader(content)).read())
+    frame = to_frame(parquet.ParquetFile(pa.BufferReader(content)).read(), wanted)
     return Cells(frame if any(frame.index.names) else frame.set_axis(range(1, len(frame) + 1)), typed=True)

@@ -22,6 +22,8 @@ class DataFile:
     decimal: str | None = None
     encoding: str | None = None
     missing: Sequence[str] = ()
+    not_missing: Sequence[str] = ()
+    time_format: str | None = None
 
 
 @dataclass(frozen=True)
@@ -29,19 +31,25 @@ class Cells:
     """A table as its format stores it, indexed by the row numbers that the user's program shows.
 
     In a ``typed`` format a missing value is stored as such, so no word stands for one in a column of text.
+    ``merged`` gives, by column, the rows of its first cell that spans several.
     """
 
     frame: pd.DataFrame
     notes: Sequence[str] = ()
     typed: bool = False
     point_is_decimal: bool = True
-    missing: Sequence[str] = ()
+    merged: Mapping[str, str] = field(default_factory=dict)
     value_labels: Mapping[str, Mapping[object, str]] = field(default_factory=dict)
 
 
 class Wanted(NamedTuple):
+    """The names that a model may use. A dot in the formula wants ``everything``."""
+
     names: Collection[str]
     everything: bool
+
+    def includes(self, name: object) -> bool:
+        return self.everything or name_key(name) in map(name_key, self.names)
 
     def rank(self, row: Sequence[object]) -> tuple[int, int]:
         """A header is the first row that has most of the names; failing that, the first full row."""
@@ -50,13 +58,15 @@ class Wanted(NamedTuple):
         return matches, 0 if matches else len(cells)
 
     def positions(self, header: Sequence[str], rows: int) -> list[int]:
-        keys = {name_key(name) for name in self.names}
-        whole = self.everything or rows <= LONG
-        return [j for j, name in enumerate(header) if whole or j == 0 or name_key(name) in keys]
+        return [j for j, name in enumerate(header) if rows <= LONG or j == 0 or self.includes(name)]
+
+
+def tidy_name(name: object) -> str:
+    return " ".join(str(name).split())
 
 
 def name_key(name: object) -> str:
-    return " ".join(str(name).split()).casefold()
+    return tidy_name(name).casefold()
 
 
 def observations(body: pd.DataFrame, header: Sequence[object], notes: list[str]) -> pd.DataFrame:
@@ -74,4 +84,4 @@ def observations(body: pd.DataFrame, header: Sequence[object], notes: list[str])
             break
         end -= 1
         notes.append(f"row {body.index[end]} ({texts[first][:40]!r}) was read as a footer, not as data")
-    return body.iloc[:end].set_axis([" ".join(str(name).split()) for name in header], axis=1)
+    return body.iloc[:end].set_axis([tidy_name(name) for name in header], axis=1)

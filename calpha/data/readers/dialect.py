@@ -6,6 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
+import pandas as pd
+
+from calpha.data import numbers
 from calpha.data.readers.cells import HEADER_WITHIN, Wanted
 from calpha.errors import CalphaError
 
@@ -60,6 +63,12 @@ def fields(line: str, delimiter: str, quotes: bool = True) -> list[str]:
     return found
 
 
+def is_quoted(line: str, delimiter: str, position: int) -> bool:
+    """Whether the field at this position of a line stands between quotes."""
+    matches = list(_field(delimiter).finditer(line.strip() if delimiter == " " else line))
+    return position < len(matches) and matches[position][1] is not None
+
+
 def record(lines: Sequence[str], start: int, delimiter: str, width: int) -> tuple[list[str], int]:
     """The fields of the record that begins on a line, and how many lines it takes."""
     line = lines[start]
@@ -87,7 +96,7 @@ class Dialect:
     row_names: bool
 
     @staticmethod
-    def of(lines: Sequence[str], wanted: Wanted) -> "Dialect":
+    def of(lines: Sequence[str], wanted: Wanted, decimal: str | None) -> "Dialect":
         candidates = []
         for delimiter in ",;\t| ":
             rows = [fields(line, delimiter) for line in lines]
@@ -104,6 +113,8 @@ class Dialect:
         if not candidates:
             raise CalphaError("the file is empty")
         _, delimiter, top, header, rows = max(candidates, key=lambda candidate: candidate[0])
+        if len(header) == 1 and _are_single_numbers(lines[top:], decimal):
+            return Dialect(";", top, header, row_names=False)
         rows = [row for row in rows if any(row)]
         longer = [row for row in rows if len(row) == len(header) + 1]
         if 10 * len(longer) <= 9 * len(rows):
@@ -113,4 +124,19 @@ class Dialect:
         # An unquoted decimal comma in every row adds a field too. R quotes its names, or writes decimal points.
         plainly_r = delimiter != "," or lines[top].startswith('"') or any("." in cell for cell in longer[0])
         named = plainly_r and len({row[0] for row in longer}) == len(longer)
-        return Dialect(delimiter, top, [""] * named + header, named)
+        return Dialect(delimiter, top, ["", *header] if named else header, named)
+
+
+def _are_single_numbers(lines: Sequence[str], decimal: str | None) -> bool:
+    """Whether the lines under a lone name are numbers with commas in them, which could pass for two fields."""
+    cells = numbers.trimmed(pd.Series(lines, dtype=object))
+    cells = cells[~cells.str.lower().isin(numbers.MISSING)]
+    with_comma = cells[cells.str.contains(",")]
+    if with_comma.empty or not numbers.is_number(with_comma).all():
+        return False
+    if decimal is None:
+        raise CalphaError(
+            f"the header has one name, and {with_comma.iloc[0]!r} could be one number or two fields; "
+            "if it is a number, pass --decimal , or --decimal ."
+        )
+    return True

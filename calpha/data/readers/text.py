@@ -8,16 +8,16 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv
 
-from calpha.data.readers.cells import Cells, Wanted, observations
-from calpha.data.readers.dialect import SAMPLE_LINES, Dialect, as_utf8, record
+from calpha.data.readers.cells import Cells, DataFile, Wanted, observations
+from calpha.data.readers.dialect import SAMPLE_LINES, Dialect, as_utf8, is_quoted, record
 from calpha.errors import CalphaError
 
 
-def read(content: bytes, encoding: str | None, wanted: Wanted) -> Cells:
+def read(content: bytes, file: DataFile, wanted: Wanted) -> Cells:
     notes: list[str] = []
-    content = as_utf8(content, encoding, notes)
+    content = as_utf8(content, file.encoding, notes)
     sample = content[: 2**22].split(b"\n", SAMPLE_LINES)[:SAMPLE_LINES]
-    dialect = Dialect.of([line.decode(errors="replace") for line in sample], wanted)
+    dialect = Dialect.of([line.decode(errors="replace") for line in sample], wanted, file.decimal)
     if dialect.row_names:
         notes.append("each row has one field more than the header, which was read as R's row names")
     start = sum(len(line) + 1 for line in sample[: dialect.top])
@@ -31,14 +31,26 @@ def read(content: bytes, encoding: str | None, wanted: Wanted) -> Cells:
         tidy, numbers = _tidied(content[start:].decode().split("\n"), dialect)
         table = _split(tidy, dialect, used, whole_lines=False)
     frame = table.to_pandas(types_mapper=lambda _: pd.StringDtype("pyarrow")).set_axis(numbers)
-    # R quotes all text, so its bare NA is no name.
-    from_r = b'"' in sample[dialect.top - 1] and b'"' in b"".join(sample[dialect.top :]) and b'"NA"' not in content
-    return Cells(
-        observations(frame, [dialect.header[j] for j in used], notes),
-        notes,
-        point_is_decimal=dialect.delimiter in ", ",
-        missing=["NA"] * from_r,
-    )
+    if b'"' in b"".join(sample[dialect.top :]):
+        _empty_bare_nas(frame, used, content, dialect.delimiter, file)
+    body = observations(frame, [dialect.header[j] for j in used], notes)
+    return Cells(body, notes, point_is_decimal=dialect.delimiter in ", ")
+
+
+def _empty_bare_nas(frame: pd.DataFrame, fields: Sequence[int], content: bytes, delimiter: str, file: DataFile) -> None:
+    """R quotes all text, so in a column that is quoted without need a bare NA is no name. The index holds lines."""
+    if "NA" in file.not_missing:
+        return
+    lines: list[bytes] = []
+    for field, (name, column) in zip(fields, frame.items(), strict=True):
+        is_na = column == "NA"
+        if not is_na.any():
+            continue
+        lines = lines or content.split(b"\n")
+        words = column[~is_na & column.str.fullmatch(rf'[^"\n{re.escape(delimiter)}]+')]
+        if len(words) and is_quoted(lines[words.index[0] - 1].decode(), delimiter, field):
+            bare = [row for row in column.index[is_na] if not is_quoted(lines[row - 1].decode(), delimiter, field)]
+            frame[name] = column.mask(column.index.isin(bare), "")
 
 
 def _split(body: bytes | memoryview, dialect: Dialect, used: Sequence[int], whole_lines: bool) -> pa.Table:

@@ -6,29 +6,32 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from calpha.data.readers.cells import HEADER_WITHIN, Cells, Wanted, observations
+from calpha.data.readers.cells import HEADER_WITHIN, Cells, Wanted, observations, tidy_name
+from calpha.data.readers.compressed import ZIP
 from calpha.errors import CalphaError, check_choice
 
 
 def read(content: bytes, sheet: str | None, wanted: Wanted) -> Cells:
-    with pd.ExcelFile(io.BytesIO(content), engine_kwargs=_options(content)) as book:
+    merged: dict[str, str] = {}
+    with _opened(content) as book:
         sheet, top = _find_header(book, sheet, wanted)
         cells = _cells(book, sheet)
-        for first, last, column in _merged(book, sheet):
-            if top < first < len(cells) and column < cells.shape[1]:
+        for first, last, column in sorted(_merged(book, sheet)):
+            if top < first < min(last, len(cells)) and column < cells.shape[1]:
                 cells.iloc[first : last + 1, column] = cells.iloc[:, column].iloc[first]
-        notes = [f"read the sheet {sheet!r}"] * (len(book.sheet_names) > 1)
+                merged.setdefault(tidy_name(cells.iloc[top, column]), f"rows {first + 1} to {last + 1}")
+        notes = [f"read the sheet {sheet!r}"] if len(book.sheet_names) > 1 else []
     body = cells.iloc[top + 1 :].set_axis(cells.index[top + 1 :] + 1)
-    return Cells(observations(body, cells.iloc[top].tolist(), notes), notes, point_is_decimal=False)
+    return Cells(observations(body, cells.iloc[top].tolist(), notes), notes, point_is_decimal=False, merged=merged)
 
 
-def _options(content: bytes) -> dict[str, bool]:
-    """Both libraries tell of merged cells only in a slower mode."""
-    if not content.startswith(b"PK"):
-        return {"formatting_info": True}
+def _opened(content: bytes) -> pd.ExcelFile:
+    """The engines are named because `_merged` asks them. Both tell of merged cells only in a slower mode."""
+    if not content.startswith(ZIP):
+        return pd.ExcelFile(io.BytesIO(content), engine="xlrd", engine_kwargs={"formatting_info": True})
     with zipfile.ZipFile(io.BytesIO(content)) as parts:
-        sheets = [name for name in parts.namelist() if "worksheets/" in name]
-        return {"read_only": not any(b"mergeCell" in parts.read(name) for name in sheets)}
+        has_merged = any(b"mergeCell" in parts.read(name) for name in parts.namelist() if "worksheets/" in name)
+    return pd.ExcelFile(io.BytesIO(content), engine="openpyxl", engine_kwargs={"read_only": not has_merged})
 
 
 def _cells(book: pd.ExcelFile, sheet: str, rows: int | None = None) -> pd.DataFrame:
