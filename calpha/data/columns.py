@@ -13,8 +13,9 @@ from calpha.data.readers.cells import Cells, DataFile, name_key
 from calpha.errors import CalphaError, listing, unknown
 from calpha.numerics.linalg import Array
 
-# A term by itself; an operand; the argument of C(); a unit, or what is compared with a string.
-View = Literal["term", "value", "factor", "name"]
+# A term by itself; an operand; the argument of C(); a unit, or what is compared with a string; and the argument of
+# as.numeric(), for which text stays text and a factor keeps all its levels.
+View = Literal["term", "value", "factor", "name", "stored"]
 TextUse = Literal["name", "term", "period"]
 _NO_NAME = [".", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan"]  # in a column of text
 _PLAIN_NUMBER = r"-?(0|[1-9]\d{0,8})(\.\d*[1-9]|\.0)?"
@@ -77,7 +78,7 @@ class Table:
         return self.cells.frame.iloc[:, self._header.index(found)].rename(found)
 
     def column(self, name: str, view: View) -> pd.Series:
-        """Floats or a categorical, with a value for each row of the table."""
+        """Floats, a categorical or stored text, with a value for each row of the table."""
         raw = self.raw(name)
         if rows := self.cells.merged.get(str(raw.name)):
             self._tell_of_merged(name, rows, view)
@@ -93,6 +94,8 @@ class Table:
         if raw.dtype.kind in "mMc" or isinstance(raw.dtype, pd.PeriodDtype):
             raise CalphaError(f"column {name!r} has the type {raw.dtype}; make it numbers, or write C({name})")
         text = self._text(name, "term")
+        if view == "stored":
+            return text
         numbers.refuse_disguised(name, text[~numbers.matches(text.str.lower(), numbers.MARKS)] if self.file else text)
         return self._checked(name, _categorical(text))
 

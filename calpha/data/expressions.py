@@ -1,64 +1,25 @@
-"""One expression of a formula, such as `log(x)` or `I(a^2 / b)`: R's spelling, read by Python's parser."""
+"""One expression of a formula, such as `log(x)` or `I(a^2 / b)`, and its binding to the columns of a table."""
 
 import ast
 import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from formulaic.transforms import TRANSFORMS
 
-from calpha import limits
+from calpha.data import functions, syntax
 from calpha.data.columns import Table, View
-from calpha.errors import CalphaError, one_line, unknown
+from calpha.data.functions import FACTORS, NAMES, SUMMARIES
+from calpha.errors import CalphaError, listing, one_line, unknown
 
-# Any name can be a column's, so each gets a stand-in that Python accepts. The parser then says which are variables.
-_WORD = re.compile(r""""[^"]*"|'[^']*'|\^|`[^`]+`|(?<![\w.])[^\W\d][\w.]*""")
-_OPERATORS = ("and", "or", "not", "in", "is", "if", "else", "True", "False", "None")
 _STATA = re.compile(r"([LFD])(\d*)\.(.+)|([ic])\.(.+)", re.IGNORECASE)
 SHIFTS = {"lag": 1, "lead": -1, "diff": 1}
-FACTORS = ("C", "factor", "as.factor")
-
-
-def _basis(name: str, values: Any, *more: Any, **options: Any) -> Any:
-    for size in (*more[:1], options.get("degree"), options.get("df")):
-        limits.within_limit(f"the degree of {name}()", size or 0, limits.BASIS_DEGREE)
-    return TRANSFORMS[name](values, *more, **options)
-
-
-def _number(values: Any) -> Any:
-    """In arithmetic TRUE is 1, as in R."""
-    return values.astype(float) if getattr(values, "dtype", None) == np.dtype(bool) else values
-
-
-def _real(values: Any) -> Any:
-    """A power of whole numbers must overflow as floats do, where Python would run on."""
-    return float(values) if isinstance(values, int) else _number(values)
-
-
-NAMES: dict[str, Any] = {
-    **{name: value for name, value in TRANSFORMS.items() if name not in ("lag", "Q")},
-    **{name: getattr(np, name) for name in ("sqrt", "abs", "log1p", "expm1", "floor", "round", "sign", "sin", "cos")},
-    **{name: getattr(np, name) for name in ("mean", "median", "min", "max", "pi")},
-    **{name: partial(_basis, name) for name in ("poly", "bs", "cc", "cr", "cs")},
-    **dict.fromkeys(FACTORS, TRANSFORMS["C"]),
-    "log": lambda x, base=None: np.log(x) if base is None else np.log(x) / np.log(base),
-    "ln": np.log,
-    "exp10": lambda x: 10.0**x,
-    "asinh": np.arcsinh,
-    "ceiling": np.ceil,
-    "sd": partial(np.std, ddof=1),
-    "ifelse": np.where,
-    "pmin": np.minimum,
-    "pmax": np.maximum,
-    "as.numeric": _number,
-    "TRUE": True,
-    "FALSE": False,
-}
+# How a function wants a column that is its first argument. Any other wants a value.
+_VIEWS: dict[str, View] = {**dict.fromkeys(FACTORS, "factor"), "as.character": "factor", "as.numeric": "stored"}
 
 
 class Use(NamedTuple):
@@ -79,24 +40,11 @@ class Expression:
     """``words`` gives the user's spelling of each name in ``tree``."""
 
     tree: ast.expr
-    words: Mapping[str, str]
+    words: dict[str, str]
 
     @staticmethod
     def parse(text: str) -> "Expression":
-        words: dict[str, str] = {}
-
-        def stand_in(match: re.Match[str]) -> str:
-            if match[0][0] in "\"'" or match[0] in _OPERATORS:
-                return match[0]
-            if match[0] == "^":  # in the text, since Python's ^ binds more loosely than a power
-                return "**"
-            words[name := f"_{len(words)}_"] = match[0]
-            return name
-
-        try:
-            return Expression(ast.parse(f"({_WORD.sub(stand_in, text)}\n)", mode="eval").body, words)
-        except (SyntaxError, RecursionError):
-            raise CalphaError(f"cannot evaluate {text.strip()!r} in the formula: it is not an expression") from None
+        return Expression(*syntax.parse(text))
 
     @staticmethod
     def column(name: str) -> "Expression":
@@ -105,7 +53,7 @@ class Expression:
     def __str__(self) -> str:
         if isinstance(self.tree, ast.Name):
             return self.word(self.tree)
-        return re.sub(r"\b_\d+_\b", lambda match: self.words.get(match[0], match[0]), ast.unparse(self.tree))
+        return syntax.spell(self.tree, self.words)
 
     def word(self, node: ast.AST) -> str:
         return self.words[node.id].strip("`") if isinstance(node, ast.Name) else ""
@@ -128,8 +76,8 @@ class Expression:
         """Every name that may turn out to be a column's, before the data are seen."""
         nodes = list(ast.walk(self.tree))
         calls = [node for node in nodes if isinstance(node, ast.Call)]
-        functions = [call.func for call in calls]
-        names = {self.word(node) for node in nodes if node not in functions}
+        called = [call.func for call in calls]
+        names = {self.word(node) for node in nodes if node not in called}
         names |= {self.word(node).rpartition(".")[0] for node in nodes}
         names |= {
             str(getattr(call.args[0], "value", "")) for call in calls if self.word(call.func) == "Q" and call.args
@@ -159,11 +107,12 @@ class Bound:
         try:
             with np.errstate(all="ignore"), warnings.catch_warnings():  # log(0) is reported later, by column
                 warnings.simplefilter("ignore", RuntimeWarning)
-                return eval(self.code, {"_number": _number, "_real": _real, **self.constants, **values})
-        except (CalphaError, MemoryError):
+                return eval(self.code, {**self.constants, **values})
+        except MemoryError:
             raise
         except Exception as error:  # the user's own expression
-            raise CalphaError(f"cannot evaluate {self.text!r} in the formula: {one_line(error)}") from None
+            reason = re.sub(r"^[\w.<>]+\(\) (?=takes|got|missing)", "the function ", one_line(error))
+            raise CalphaError(f"cannot evaluate {self.text!r} in the formula: {reason}") from None
 
 
 class _Binder:
@@ -179,25 +128,68 @@ class _Binder:
             return self._variable(self.expression.word(node), view)
         if isinstance(node, ast.Call) and isinstance(node.func, ast.Name):
             return self._call(node, view)
-        text = isinstance(node, ast.Compare) and any(
-            isinstance(side, ast.Constant) and isinstance(side.value, str) for side in [node.left, *node.comparators]
-        )
-        operand: Callable[[ast.expr], ast.expr] = partial(self.bound, view="name" if text else "value")
-        if isinstance(getattr(node, "op", None), ast.Add | ast.Sub | ast.Mult | ast.Pow | ast.USub):
-            cast = "_real" if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow) else "_number"
-            operand = lambda part: ast.Call(ast.Name(cast, ast.Load()), [self.bound(part)], [])  # noqa: E731
+        if isinstance(node, ast.Compare):
+            return self._comparison(node)
+        if isinstance(node, ast.BinOp):
+            return self._binary(node)
+        if isinstance(node, ast.UnaryOp):
+            if isinstance(node.op, ast.Not):
+                return self._applied(functions.negation, self.bound(node.operand))
+            return ast.UnaryOp(node.op, self._applied(functions.number, self.bound(node.operand)))
 
         def rebuilt(part: Any) -> Any:
             if isinstance(part, list):
                 return [rebuilt(item) for item in part]
             if isinstance(part, ast.keyword):
                 return self._keyword(part)
-            return operand(part) if isinstance(part, ast.expr) else part
+            return self.bound(part) if isinstance(part, ast.expr) else part
 
         return type(node)(**{field: rebuilt(part) for field, part in ast.iter_fields(node)})
 
+    def _applied(self, function: Callable[..., Any], *arguments: ast.expr) -> ast.expr:
+        return ast.Call(self._hold(self.constants, function), list(arguments), [])
+
+    def _binary(self, node: ast.BinOp) -> ast.expr:
+        if isinstance(node.op, ast.MatMult):
+            return self._membership(node.left, node.right)
+        cast = functions.number
+        if isinstance(node.op, ast.BitAnd | ast.BitOr):
+            cast = functions.truth
+        elif isinstance(node.op, ast.Pow):
+            cast = functions.real
+        left, right = (self._applied(cast, self.bound(side)) for side in (node.left, node.right))
+        return ast.BinOp(left, node.op, right)
+
+    def _comparison(self, node: ast.Compare) -> ast.expr:
+        if len(node.ops) > 1:
+            raise CalphaError(f"in {self.expression}, join two comparisons with &, as in a < x & x < b")
+        operator, left, right = node.ops[0], node.left, node.comparators[0]
+        if _is_string(left) and isinstance(operator, ast.Eq | ast.NotEq):
+            left, right = right, left
+        if isinstance(operator, ast.In) or (isinstance(operator, ast.Eq) and _is_string(right)):
+            return self._membership(left, right)
+        if isinstance(operator, ast.NotIn) or (isinstance(operator, ast.NotEq) and _is_string(right)):
+            return self._applied(functions.negation, self._membership(left, right))
+        view: View = "name" if _is_string(left) or _is_string(right) else "value"
+        left, right = (self._applied(functions.defined, self.bound(side, view)) for side in (left, right))
+        return ast.Compare(left, [operator], [right])
+
+    def _membership(self, column: ast.expr, values: ast.expr) -> ast.expr:
+        strings = [str(node.value) for node in ast.walk(values) if isinstance(node, ast.Constant) and _is_string(node)]
+        name = self.expression.word(column)
+        if strings and name and self.table.find(name) is not None:
+            levels = set(functions.as_character(self.table.column(name, "name").cat.categories))
+            if absent := [repr(string) for string in strings if string not in levels]:
+                known = listing(map(repr, sorted(levels)))
+                self.table.warnings[f"no row has {name} equal to {listing(absent)}; its values are {known}"] = None
+        return self._applied(functions.is_in, self.bound(column, "name" if strings else "value"), self.bound(values))
+
     def _keyword(self, keyword: ast.keyword) -> ast.keyword:
-        return ast.keyword(self.expression.words.get(str(keyword.arg)), self.bound(keyword.value))
+        name, word = self.expression.words.get(str(keyword.arg)), self.expression.word(keyword.value)
+        if word in ("T", "F"):  # R's short TRUE and FALSE, which panels often have as columns too
+            if name in ("raw", "center", "scale") or self.table.find(word) is None:
+                return ast.keyword(name, ast.Constant(word == "T"))
+        return ast.keyword(name, self.bound(keyword.value))
 
     def _hold(self, place: dict[str, Any], value: Any) -> ast.Name:
         place[name := f"_{len(self.inputs) + len(self.constants)}"] = value
@@ -226,11 +218,12 @@ class _Binder:
         """A function or constant of ours, or an attribute of one or of a column."""
         if name in NAMES:
             return self._hold(self.constants, NAMES[name])
-        owner, _, attribute = name.rpartition(".")
-        if owner and self.table.find(owner) is not None:
-            return ast.Attribute(self._variable(owner, "value"), attribute, ast.Load())
         first, *attributes = name.split(".")
         found = reduce(lambda value, part: getattr(value, part, None), attributes, NAMES.get(first))
+        owner, _, attribute = name.rpartition(".")
+        is_ours = found is not None and owner in ("np", "contr")
+        if owner and not is_ours and self.table.find(owner) is not None:
+            return ast.Attribute(self._variable(owner, "value"), attribute, ast.Load())
         return None if found is None else self._hold(self.constants, found)
 
     def _call(self, node: ast.Call, view: View) -> ast.expr:
@@ -250,5 +243,23 @@ class _Binder:
         function = self._known(name)
         if function is None:
             raise unknown("function", name, [*NAMES, *SHIFTS])
-        views: list[View] = ["factor" if name in FACTORS and not j else "value" for j in range(len(node.args))]
-        return ast.Call(function, list(map(self.bound, node.args, views)), list(map(self._keyword, node.keywords)))
+        keywords = node.keywords
+        if name in SUMMARIES:
+            keywords = [keyword for keyword in keywords if self.expression.words.get(str(keyword.arg)) != "na.rm"]
+        self._check_arguments(call, self.constants.get(getattr(function, "id", "")))
+        arguments = [self.bound(argument, _VIEWS.get(name, "value")) for argument in node.args[:1]]
+        arguments += [self.bound(argument) for argument in node.args[1:]]
+        return ast.Call(function, arguments, [self._keyword(keyword) for keyword in keywords])
+
+    def _check_arguments(self, call: Expression, function: Any) -> None:
+        """Refuse or point out calls that would run, and mean something else than they seem to."""
+        assert isinstance(call.tree, ast.Call)
+        name, count = call.function, len(call.tree.args)
+        if isinstance(function, np.ufunc) and count > function.nin:
+            raise CalphaError(f"in {call}, NumPy would overwrite the last argument; {name} takes {function.nin}")
+        if name in ("min", "max") and count > 1:
+            self.table.notes[f"as in R, {call} is one number for all rows; p{name}() gives one for each row"] = None
+
+
+def _is_string(node: ast.expr) -> bool:
+    return isinstance(node, ast.Constant) and isinstance(node.value, str)

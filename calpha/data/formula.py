@@ -12,6 +12,7 @@ from formulaic.parser.algos import tokenize
 
 from calpha import limits
 from calpha.data.expressions import Expression
+from calpha.data.functions import FACTORS
 from calpha.errors import CalphaError, one_line
 
 Term = tuple[Expression | float, ...]  # a product; the intercept is the empty one
@@ -152,6 +153,8 @@ def parse_terms(text: str) -> Terms:
                 tokens.append(Expression.column(token.token))
             elif token.kind.value == "operator" and "#" in token.token:
                 raise CalphaError("write an interaction as a:b for Stata's a#b, and as a*b for a##b")
+            elif "!" in token.token or "&" in token.token or token.token in ("<", ">", "<=", ">=", "=="):
+                raise CalphaError(f"a condition with {token.token} must stand inside I(), as in I(x > 0 & !z)")
             elif token.token == "in":
                 tokens.append("%in%")
             elif token.token[0] in "\"'":
@@ -192,5 +195,5 @@ def _bar(part: Sequence[str | Expression], at: int) -> Bar:
     group = part[at + 1 : -1]
     if len(group) != 1 or not isinstance(group[0], Expression):
         raise CalphaError("after | give one column of groups; nested and crossed groups are not tested")
-    column = group[0].arguments("x")[0] if group[0].function in ("C", "factor", "as.factor") else group[0]
+    column = group[0].arguments("x")[0] if group[0].function in FACTORS else group[0]
     return Bar(Terms(part[1:at]), str(column), part[at] == "|")

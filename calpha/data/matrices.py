@@ -11,6 +11,7 @@ from formulaic import Formula, model_matrix
 
 from calpha import limits
 from calpha.data.formula import Term
+from calpha.data.functions import unwrapped
 from calpha.errors import CalphaError, one_line
 from calpha.numerics.linalg import Array
 
@@ -49,16 +50,21 @@ def build(terms: Sequence[Term], values: Mapping[str, Any], rows: int) -> Matrix
 
 
 def _width(text: str, value: Any) -> int:
-    inner = getattr(value, "__wrapped__", value)
+    inner = unwrapped(value)
     if isinstance(inner, dict):
         return len(inner)
+    if isinstance(inner, list):
+        raise CalphaError(f"{text!r} is a list, not a column; a condition goes inside I(), as in I(g %in% c(1, 2))")
     if np.ndim(inner) == 0:
-        raise CalphaError(f"{text!r} is a single value, not a column")
+        hint = "; for each row's own, write pmin() or pmax()" if re.search(r"\b(min|max)\(", text) else ""
+        raise CalphaError(f"{text!r} is a single value, not a column{hint}")
     if np.ndim(inner) == 2:
         return int(np.shape(inner)[1])
     kind = getattr(getattr(value, "__formulaic_metadata__", None), "kind", None)
     if is_numbers(inner) and getattr(kind, "value", "") != "categorical":
         return 1
+    if count := pd.Series(inner).isna().sum():  # formulaic would put those rows into the first level
+        raise CalphaError(f"the factor {text!r} is undefined in {count:,} of the rows; drop or recode them")
     levels = pd.Series(inner).nunique()
     if levels > limits.LEVELS:
         raise CalphaError(f"the factor {text!r} has {levels:,} levels; the limit is {limits.LEVELS:,}")

@@ -1,12 +1,14 @@
 """The checked arrays of one model, and a record of what was left out."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from calpha.data.expressions import Expression
 from calpha.data.periods import Timeline
 from calpha.errors import CalphaError, listing, unknown
 from calpha.numerics.arrays import Groups, Regressors
@@ -164,4 +166,7 @@ class ModelData:
 
 
 def _bare(name: object) -> str:
+    """A term's name, whatever spaces, backquotes and needless brackets it was typed with."""
+    with suppress(CalphaError):
+        name = Expression.parse(str(name))
     return "".join(str(name).replace("`", "").replace("^", "**").split())

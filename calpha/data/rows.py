@@ -74,7 +74,9 @@ class Rows:
         for name, source in bound.inputs.items():
             column = self.values(source)
             column = (column if whole else column[rows]).reset_index(drop=True)
-            inputs[name] = column.cat.remove_unused_categories() if column.dtype == "category" else column
+            if column.dtype == "category" and not (isinstance(source, Use) and source.view == "stored"):
+                column = column.cat.remove_unused_categories()
+            inputs[name] = column
         return bound.evaluate(inputs)
 
     def _shifted(self, shift: Shift) -> pd.Series:
