@@ -41,6 +41,11 @@ OPTIONS: dict[str, dict[str, Any]] = {
         "help": "parametric; in a regression, permutation for non-normal errors; in a panel, wild for "
         "heteroskedasticity or block for autocorrelation too",
     },
+    "--step": {
+        "help": "one period: a number, a pandas frequency such as 7D, or next for each unit's next row "
+        "(default: the step that units usually take)"
+    },
+    "--totals": {"choices": ["auto", "keep"], "help": "leave out rows that plainly sum others (default), or keep all"},
     "--robust": {"action": "store_true", "help": "the most trustworthy p-value for this model, by resampling"},
     "--resamples": {"dest": "n_resamples", "metavar": "B", "type": int, "help": "bootstrap the p-values"},
     "--seed": {"dest": "rng", "metavar": "SEED", "type": int, "help": "the seed of the bootstrap"},
@@ -82,7 +87,7 @@ def _parser() -> argparse.ArgumentParser:
             "file", metavar="FILE", type=Path, help="CSV, TSV, Excel, Stata, SPSS or Parquet; compressed too"
         )
         command.add_argument("formula", metavar="FORMULA", help="such as 'y ~ x + log(z) + C(group)'")
-        for flag in [*flags.split(), "--robust", "--resamples", "--seed"]:
+        for flag in [*flags.split(), "--step", "--totals", "--robust", "--resamples", "--seed"]:
             command.add_argument(flag, **OPTIONS[flag])
         command.add_argument("--json", action="store_true", help="print the result as JSON")
         command.add_argument("--plot", metavar="FILE", type=Path, help="draw the result, as .png, .pdf or .svg")

@@ -88,6 +88,8 @@ class Table:
             return self._checked(name, raw.mask(raw.astype(str).isin(self._missing)))
         if view == "factor":
             return self._factor(name)
+        if not self.file and raw.dtype == np.dtype(float):
+            return raw  # pandas then knows that we hold it, and copies it before the user edits it
         parsed = self.parsed(name)
         if not parsed.words:
             return self._numeric(name, parsed, view)

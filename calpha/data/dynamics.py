@@ -18,8 +18,7 @@ def lagged_outcomes(model: ModelData, units: Groups) -> Iterator[tuple[int, Arra
     A cumulative one is the lagged level in a regression of its change, as in diff(y) ~ lag(y).
     """
     unit = units.spread(np.arange(len(units.sizes)))
-    ordered = model.periods is not None and not model.periods.doubt
-    places = model.periods.places[model.extra["time"]] if model.periods and ordered else units.position
+    places = model.places if model.is_ordered else np.arange(len(unit), dtype=float)
     columns = [*model.extra.get("controls", np.empty((0, 0))).T, *model.X.T]
     found: set[int] = set()
     for by in range(1, min(LONGEST_LAG, units.sizes.max() - 2) + 1):

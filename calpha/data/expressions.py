@@ -99,6 +99,10 @@ class Bound:
     inputs: Mapping[str, Use | Shift]
     constants: Mapping[str, Any]
 
+    @property
+    def shifts(self) -> bool:
+        return any(isinstance(source, Shift) for source in self.inputs.values())
+
     def uses(self) -> Iterator[Use]:
         for source in self.inputs.values():
             yield from source.of.uses() if isinstance(source, Shift) else [source]
@@ -186,9 +190,9 @@ class _Binder:
 
     def _keyword(self, keyword: ast.keyword) -> ast.keyword:
         name, word = self.expression.words.get(str(keyword.arg)), self.expression.word(keyword.value)
-        if word in ("T", "F"):  # R's short TRUE and FALSE, which panels often have as columns too
-            if name in ("raw", "center", "scale") or self.table.find(word) is None:
-                return ast.keyword(name, ast.Constant(word == "T"))
+        # R's short TRUE and FALSE, which a panel may have as columns too.
+        if word in ("T", "F") and (name in ("raw", "center", "scale") or self.table.find(word) is None):
+            return ast.keyword(name, ast.Constant(word == "T"))
         return ast.keyword(name, self.bound(keyword.value))
 
     def _hold(self, place: dict[str, Any], value: Any) -> ast.Name:

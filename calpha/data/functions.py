@@ -54,7 +54,7 @@ def negation(values: Any) -> Any:
     return np.logical_not(truth(values))
 
 
-def is_in(values: Any, table: Any) -> pd.Series:
+def is_in(values: Any, table: Any) -> Any:
     """R's %in%. Where either side is text, both are compared as text."""
     values, wanted = pd.Series(defined(values)), pd.Series(combine(table))
     if values.dtype.kind in "biuf" and wanted.dtype.kind in "biuf":
@@ -126,7 +126,7 @@ def _sd(x: Any, remove_missing: bool = False, /) -> Any:
 
 def _basis(name: str, values: Any, *more: Any, **options: Any) -> Any:
     for size in (*more[:1], options.get("degree"), options.get("df")):
-        if np.ndim(size):
+        if pd.api.types.is_list_like(size):
             raise TypeError(f"{name}() takes one column, and then its degree")
         limits.within_limit(f"the degree of {name}()", size or 0, limits.BASIS_DEGREE)
     return TRANSFORMS[name](values, *more, **options)

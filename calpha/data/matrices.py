@@ -109,3 +109,18 @@ def finite(matrix: Matrix) -> Array:
     if (extreme := (size > 1e30) | ((size < 1e-30) & (size > 0))).any():  # the statistics take fourth powers
         raise CalphaError(f"{matrix.names[extreme.argmax()]!r} reaches {size[extreme][0]:.3g}; rescale it")
     return matrix.values
+
+
+def finite_column(values: Array, name: str) -> Array:
+    return finite(Matrix(values[:, None], [name], {}))[:, 0]
+
+
+def as_numbers(name: str, value: Any) -> Array:
+    """An expression's result, where it must be one column of numbers."""
+    kind = getattr(getattr(value, "__formulaic_metadata__", None), "kind", None)
+    if getattr(kind, "value", "") != "categorical":
+        value = unwrapped(value)
+    if not is_numbers(value):
+        example = f", but holds {str(value.iloc[0])!r}" if type(value) is pd.Series else ""
+        raise CalphaError(f"{name!r} must be one column of numbers{example}")
+    return np.asarray(value, dtype=float)

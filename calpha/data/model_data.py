@@ -10,6 +10,8 @@ import pandas as pd
 
 from calpha.data.expressions import Expression
 from calpha.data.periods import Timeline
+from calpha.data.periods.steps import whole_gaps
+from calpha.data.record import TOTALS, Record
 from calpha.errors import CalphaError, listing, unknown
 from calpha.numerics.arrays import Groups, Regressors
 from calpha.numerics.factor import qr, quick_qr
@@ -24,6 +26,7 @@ class ModelData:
 
     The roles "row", "entity" and "time" are positions in ``index``, ``units`` and ``periods``, which hold the
     user's labels. ``random`` and ``correlated`` are what a formula's (1 + x | g) asks for.
+    ``left_out`` gives, by reason, the positions in ``index`` of the rows that were dropped.
     """
 
     y: Array
@@ -33,9 +36,11 @@ class ModelData:
     terms: Mapping[str, list[str]]
     extra: Mapping[str, Array]
     index: pd.Index
+    record: Record
     units: pd.Index | None = None
     periods: Timeline | None = None
-    dropped: Mapping[str, int] = field(default_factory=dict)
+    left_out: Mapping[str, Array] = field(default_factory=dict)
+    read_as: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     formula: str | None = None
@@ -47,6 +52,28 @@ class ModelData:
     def nobs(self) -> int:
         """The number of observations, which frequency weights can make larger than that of rows."""
         return int(self.extra["weights"].sum()) if "weights" in self.extra else len(self.y)
+
+    @property
+    def dropped(self) -> dict[str, int]:
+        """How many rows were left out, by reason."""
+        counts = {TOTALS: int(np.sum(~self.record.kept)), **{why: len(rows) for why, rows in self.left_out.items()}}
+        return {reason: count for reason, count in counts.items() if count}
+
+    @property
+    def places(self) -> Array:
+        """Each row's position in periods, within its unit."""
+        assert self.periods is not None
+        return np.asarray(self.periods.places[self.extra["row"]])
+
+    @property
+    def whole_places(self) -> Array:
+        """The same in whole periods, for rows sorted by `by_entity`."""
+        return np.cumsum(whole_gaps(np.diff(self.places, prepend=0)))
+
+    @property
+    def is_ordered(self) -> bool:
+        """Whether the order of each unit's rows in time is known."""
+        return self.periods is not None and not self.periods.doubt
 
     def rows(self, which: Array) -> "ModelData":
         extra = {role: values[which] for role, values in self.extra.items()}
@@ -64,8 +91,8 @@ class ModelData:
             return self
         if rows.all():
             raise CalphaError(f"no rows are left after dropping {len(rows):,} {reason}")
-        dropped = {**self.dropped, reason: self.dropped.get(reason, 0) + int(rows.sum())}
-        return replace(self.rows(~rows), dropped=dropped)
+        lost = np.union1d(self.left_out.get(reason, np.zeros(0, dtype=int)), self.extra["row"][rows])
+        return replace(self.rows(~rows), left_out={**self.left_out, reason: lost})
 
     def noting(self, *notes: str) -> "ModelData":
         return replace(self, notes=(*self.notes, *notes))
@@ -145,7 +172,7 @@ class ModelData:
         if np.count_nonzero(sizes) < 2:
             raise CalphaError("the data have a single unit; heterogeneity across units needs at least two")
         keys = self.extra["entity"]
-        if self.periods is not None:
+        if self.periods is not None and not self.periods.by_rows:
             keys = keys * len(self.periods.labels) + self.extra["time"]
         if (keys[1:] >= keys[:-1]).all():
             return self, Groups(sizes[sizes > 0])

@@ -99,7 +99,7 @@ def prepare_panel(model: ModelData, random: Names | None, time_effects: bool, cc
 
 def _periods(model: ModelData) -> Periods | None:
     """The periods that the rows have, numbered without gaps."""
-    if model.periods is None or model.units is None:
+    if model.periods is None or model.units is None or "time" not in model.extra:
         return None
     refuse_duplicates(model.extra["entity"], model.extra["time"], model.units, model.periods)
     return Periods((np.cumsum(np.bincount(model.extra["time"]) > 0) - 1)[model.extra["time"]])
@@ -132,7 +132,7 @@ def robust_sample(panel: Panel, cone: Cone, R: Array) -> RobustPanelSample:
     series = turn @ np.vstack([controls, (raw.X - raw.X.mean(axis=0)).T, raw.y - raw.y.mean()])
     feedback = tuple(Feedback(source, turn[:, j], cumulative) for j, source, cumulative in panel.lags)
     spacing = None
-    if raw.periods and not (panel.doubt or feedback):
-        spacing = Spacing.of(units, raw.periods.places[raw.extra["time"]])
+    if raw.is_ordered and not feedback:
+        spacing = Spacing.of(units, raw.whole_places)
     averaged, two_way = panel.periods if panel.cce else None, within if within.time_effects else None
     return RobustPanelSample(series[None], c, units, within.m, panel.random, cone, spacing, averaged, two_way, feedback)

@@ -9,33 +9,39 @@ import pandas as pd
 
 from calpha.data.columns import Table
 from calpha.data.expressions import Bound, Shift, Use
+from calpha.data.functions import unwrapped
 from calpha.data.matrices import is_numbers
 from calpha.data.periods import Timeline, earlier_rows, timeline
+from calpha.data.periods.steps import Step
 from calpha.errors import CalphaError
 from calpha.numerics.linalg import Array
+
+MISSING, UNSHIFTED = "with missing values", "without a lag or lead"
 
 
 class Rows:
     """``entity`` and ``time`` are None or have a value for each row. Either may serve only for lags."""
 
-    def __init__(self, table: Table, entity: pd.Series | None, time: pd.Series | None) -> None:
-        self.table, self._entity, self._time = table, entity, time
+    def __init__(self, table: Table, entity: pd.Series | None, time: pd.Series | None, step: Step = None) -> None:
+        self.table, self.entity, self.time, self.step = table, entity, time, step
         self._values: dict[Use | int, pd.Series] = {}
 
     @cached_property
     def units(self) -> tuple[Array, pd.Index]:
         """Each row's unit, or −1, and the units' labels."""
-        assert self._entity is not None
-        column = self._entity.astype("category")
+        assert self.entity is not None
+        column = self.entity.astype("category")
         labels = column.cat.categories
         # Sorting the labels as text gives a file and a frame the same order, and so the same resamples.
         order = np.argsort(np.asarray(labels).astype(str), kind="stable")
-        return np.r_[np.argsort(order), -1][column.cat.codes], labels[order].rename(self._entity.name)
+        return np.r_[np.argsort(order), -1][column.cat.codes], labels[order].rename(self.entity.name)
 
     @cached_property
-    def periods(self) -> tuple[Array, Timeline]:
-        assert self._time is not None
-        return timeline(self._time)
+    def periods(self) -> Timeline | None:
+        """None where nothing says in which order a unit's rows came."""
+        if self.entity is None or (self.time is None and self.step != "next"):
+            return None
+        return timeline(self.time, self.units[0], self.step, self.table.file.time_format if self.table.file else None)
 
     def values(self, source: Use | Shift) -> pd.Series:
         key = source if isinstance(source, Use) else id(source)
@@ -43,30 +49,32 @@ class Rows:
             self._values[key] = self.table.column(*source) if isinstance(source, Use) else self._shifted(source)
         return self._values[key]
 
-    def complete(self, bounds: Sequence[Bound], more: Mapping[str, Array]) -> tuple[Array, dict[str, int]]:
-        """The rows with a value in every input and in each mask of ``more``, and the count of the rest by reason."""
+    def complete(self, bounds: Sequence[Bound], more: Mapping[str, Array]) -> tuple[Array, dict[str, Array]]:
+        """The mask of rows with a value in every input and in each mask of ``more``, and the other rows by reason."""
         if not len(self.table):
             raise CalphaError("the data have no rows")
-        inputs = [(bound.text, source) for bound in bounds for source in bound.inputs.values()]
-        present: list[tuple[str, Any]] = [
-            (one.column, self.values(one).notna()) for _, one in inputs if isinstance(one, Use)
-        ]
-        shifted: list[tuple[str, Any]] = [
-            (text, self.values(one).notna()) for text, one in inputs if isinstance(one, Shift)
-        ]
-        complete, dropped = np.ones(len(self.table), dtype=bool), {}
-        for reason, masks in {
-            "with missing values": [*present, *more.items()],
-            "without a lag or lead": shifted,
-        }.items():
-            before = complete.sum()
-            for name, mask in masks:
-                complete &= np.asarray(mask)
+        needed: dict[str, list[tuple[str, Any]]] = {MISSING: [], UNSHIFTED: []}
+        for bound in bounds:
+            for source in bound.inputs.values():
+                reason, name = (MISSING, source.column) if isinstance(source, Use) else (UNSHIFTED, bound.text)
+                needed[reason].append((name, self.values(source).notna()))
+        needed[MISSING] += more.items()
+        complete, left_out = np.ones(len(self.table), dtype=bool), {}
+        for reason, masks in needed.items():
+            before = complete.copy()
+            for name, present in masks:
+                complete &= np.asarray(present)
                 if not complete.any():
-                    raise CalphaError(f"no complete row is left: {name!r} is missing wherever the others are not")
-            if lost := int(before - complete.sum()):
-                dropped[reason] = lost
-        return complete, dropped
+                    raise CalphaError(self._none_left(name, reason))
+            if (lost := before & ~complete).any():
+                left_out[reason] = np.flatnonzero(lost)
+        return complete, left_out
+
+    def _none_left(self, name: str, reason: str) -> str:
+        message = f"no complete row is left: {name!r} is missing wherever the others are not"
+        if reason == UNSHIFTED and self.periods:
+            return f"{message}; one period is {self.periods.step}, and step= (--step) sets another"
+        return message
 
     def evaluate(self, bound: Bound, rows: Array) -> Any:
         """The expression on the rows of a mask. Those alone set what center() or a factor's levels are."""
@@ -74,28 +82,55 @@ class Rows:
         for name, source in bound.inputs.items():
             column = self.values(source)
             column = (column if whole else column[rows]).reset_index(drop=True)
-            if column.dtype == "category" and not (isinstance(source, Use) and source.view == "stored"):
+            uses = source.of.uses() if isinstance(source, Shift) else [source]
+            if column.dtype == "category" and all(use.view != "stored" for use in uses):
                 column = column.cat.remove_unused_categories()
             inputs[name] = column
         return bound.evaluate(inputs)
 
+    def tell_of_spacing(self, bounds: Sequence[Bound], more: Mapping[str, Array], complete: Array) -> None:
+        """For a test that depends on the periods: say where their reading costs rows, or could be another."""
+        line, table = self.periods, self.table
+        if line is None:
+            return
+        table.warnings.update(dict.fromkeys(line.cautions))
+        faults = []
+        if line.regularity < 1 and any(bound.shifts for bound in bounds):
+            by_next_row = Rows(table, self.entity, self.time, "next").complete(bounds, more)[0]
+            if lost := np.count_nonzero(by_next_row & ~complete):
+                faults.append(f"{lost:,} of the rows are lost, as their lag or lead falls in a gap")
+        if line.uneven:
+            faults.append(f"{line.uneven:,} of the steps are no whole number of periods")
+        elif line.regularity <= 0.5:
+            faults.append(f"only {line.regularity:.0%} of the steps have that length")
+        if faults and self.step is None:
+            table.warnings[
+                f"one period was taken as the usual step, {line.step}, so {' and '.join(faults)}; "
+                "settle it with step= (--step): a length, or 'next' for each unit's next row"
+            ] = None
+        elif faults:
+            table.notes[f"with step= set to {line.step}, {' and '.join(faults)}"] = None
+
     def _shifted(self, shift: Shift) -> pd.Series:
-        if self._entity is None or self._time is None:
+        line = self.periods
+        if line is None:
             raise CalphaError(
                 f"a lag, lead or difference of {shift.of.text} needs units and periods: give `entity` and `time`, "
                 "or index the frame by the two; or make the column yourself"
             )
-        (units, labels), (periods, line) = self.units, self.periods
+        units, labels = self.units
         line.require_order("a lag, lead or difference")
-        refuse_duplicates(units, periods, labels, line)
+        if self.time is not None:
+            refuse_duplicates(units, line.codes, labels, line)
         known = self.complete([shift.of], {})[0]
-        value = self.evaluate(shift.of, known)
-        value = getattr(value, "__wrapped__", value)
+        value = unwrapped(self.evaluate(shift.of, known))
         if np.ndim(value) != 1 or (shift.difference and not is_numbers(value)):
             raise CalphaError(f"{shift.of.text!r} must be one column of numbers to be shifted or differenced")
-        now = pd.Series(value).astype(float if is_numbers(value) else "category")
+        now = pd.Series(value)
+        if not isinstance(now.dtype, pd.StringDtype):
+            now = now.astype(float if is_numbers(value) else "category")
         now = now.set_axis(np.flatnonzero(known)).reindex(range(len(known)))
-        then = now.array.take(earlier_rows(units, np.r_[line.places, -1][periods], shift.by), allow_fill=True)
+        then = now.array.take(earlier_rows(units, line.places, shift.by), allow_fill=True)
         return pd.Series(now.to_numpy() - np.asarray(then) if shift.difference else then, self.table.index)
 
 

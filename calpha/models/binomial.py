@@ -2,6 +2,8 @@
 
 from calpha.data.inputs import Column, Data, Model, model_data
 from calpha.data.model_data import ModelData, Names
+from calpha.data.periods.steps import Step
+from calpha.data.selection import Guesses, Totals
 from calpha.errors import CalphaError
 from calpha.inference.conclusion import conclude
 from calpha.inference.counts import check_counts, without_separated
@@ -20,6 +22,8 @@ def binomial_test(
     entity: Column = None,
     correlated: bool = True,
     cone: ConeName = "orthant",
+    step: Step = None,
+    totals: Totals = "auto",
     robust: bool = False,
     n_resamples: int | None = None,
     rng: Seed = None,
@@ -34,6 +38,8 @@ def binomial_test(
         The number of trials in each row.
     random, entity, correlated, cone, robust, n_resamples, rng
         As in `poisson_test`. By default the intercept may vary from row to row.
+    step, totals
+        As in `panel_slope_test`.
 
     Returns
     -------
@@ -41,7 +47,7 @@ def binomial_test(
         With the tests ``calpha`` and ``information_matrix``.
     """
     resampling = Resampling.checked(n_resamples, rng, robust)
-    model = _checked(model_data(formula, data, "binomial", trials=trials, entity=entity))
+    model = _checked(model_data(formula, data, "binomial", Guesses(step, totals), trials=trials, entity=entity))
     return conclude(effects_problem(model, *model.asked(random, correlated), cone, resampling), resampling)
 
 

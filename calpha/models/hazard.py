@@ -8,6 +8,8 @@ from calpha.core.cone import Cone
 from calpha.core.limit import LimitExperiment
 from calpha.data.inputs import Column, Data, Model, model_data
 from calpha.data.model_data import ModelData
+from calpha.data.periods.steps import Step
+from calpha.data.selection import Guesses, Totals
 from calpha.errors import CalphaError, check_choice
 from calpha.inference.conclusion import Problem, conclude
 from calpha.inference.counts import check_fit, without_separated
@@ -28,6 +30,8 @@ def hazard_test(
     *,
     event: Column = 1,
     baseline: Literal["weibull", "exponential"] = "weibull",
+    step: Step = None,
+    totals: Totals = "auto",
     robust: bool = False,
     n_resamples: int | None = None,
     rng: Seed = None,
@@ -46,6 +50,8 @@ def hazard_test(
         The parametric bootstrap.
     n_resamples, rng : optional
         The size and seed of a parametric bootstrap, which keeps the pattern of censoring.
+    step, totals
+        As in `panel_slope_test`.
 
     Returns
     -------
@@ -54,7 +60,7 @@ def hazard_test(
     """
     resampling = Resampling.checked(n_resamples, rng, robust)
     check_choice("baseline", baseline, ("weibull", "exponential"))
-    model = _checked(model_data(formula, data, "hazard", event=event))
+    model = _checked(model_data(formula, data, "hazard", Guesses(step, totals), event=event))
     sample, coefficients = _fitted(model, baseline == "weibull")
     advice = f"the asymptotic test is conservative: it rejects too seldom, even with hundreds of spells; use {ROBUST}"
     model = model.noting(*resampling.describe("the parametric bootstrap") if resampling.n else [advice])

@@ -4,6 +4,8 @@ import numpy as np
 
 from calpha.core.cone import Cone
 from calpha.data.inputs import Column, Data, Model, model_data
+from calpha.data.periods.steps import Step
+from calpha.data.selection import Guesses, Totals
 from calpha.errors import CalphaError
 from calpha.inference.conclusion import Problem, conclude
 from calpha.inference.details import LocationScaleDetail
@@ -33,6 +35,8 @@ def location_scale_test(
     time: Column = None,
     correlated: bool = False,
     cone: ConeName = "orthant",
+    step: Step = None,
+    totals: Totals = "auto",
     robust: bool = False,
     n_resamples: int | None = None,
     rng: Seed = None,
@@ -55,6 +59,8 @@ def location_scale_test(
         A permutation test, for errors of any one law.
     n_resamples, rng : optional
         The size and seed of a Monte Carlo test, which is exact under normal errors.
+    step, totals
+        As in `panel_slope_test`.
 
     Returns
     -------
@@ -62,7 +68,8 @@ def location_scale_test(
         With the tests ``calpha``, ``location`` (Honda's), ``scale`` and ``breusch_pagan``.
     """
     resampling = Resampling.checked(n_resamples, rng, robust)
-    model, units = model_data(formula, data, "location-scale", entity=entity, time=time).full_rank().by_entity()
+    given = model_data(formula, data, "location-scale", Guesses(step, totals), entity=entity, time=time)
+    model, units = given.full_rank().by_entity()
     Q, R = model.orthonormal()
     sample = LocationScaleSample(model.y[None], Q, units, Cone.of(2, correlated), robust)
     e = _checked_residuals(sample)

@@ -9,6 +9,8 @@ from calpha.core.cone import Cone
 from calpha.data.inputs import Column, Data, Model, model_data
 from calpha.data.model_data import Names
 from calpha.data.panel import Panel, prepare_panel, robust_sample
+from calpha.data.periods.steps import Step
+from calpha.data.selection import Guesses, Totals
 from calpha.errors import CalphaError
 from calpha.inference.conclusion import Problem, conclude
 from calpha.inference.details import PanelDetail
@@ -50,6 +52,8 @@ def panel_slope_test(
     time_effects: bool = False,
     cce: bool = False,
     bootstrap: Bootstrap | None = None,
+    step: Step = None,
+    totals: Totals = "auto",
     robust: bool = False,
     n_resamples: int | None = None,
     rng: Seed = None,
@@ -78,6 +82,11 @@ def panel_slope_test(
         Allows autocorrelation, heteroskedasticity and lags of the outcome. Prefer it to ``bootstrap``.
     n_resamples, rng : optional
         The bootstrap's size and seed. ``n_resamples`` alone is parametric; ``bootstrap`` alone draws 999.
+    step : number, str or pandas offset, optional
+        One period, for lags and ``robust``: a number (of days, for dates), a pandas frequency, or "next" for each
+        unit's next row. By default the step that units usually take.
+    totals : {"auto", "keep"}
+        Whether rows that plainly sum other rows are left out, or every row is kept.
 
     Returns
     -------
@@ -87,7 +96,8 @@ def panel_slope_test(
         Resampling adds ``combined``, which joins ``calpha`` and the one-sided test.
     """
     resampling = Resampling.checked(n_resamples, rng, robust, bootstrap, Bootstrap)
-    given = model_data(formula, data, "panel", controls=controls, entity=entity, time=time)
+    guesses = Guesses(step, totals, needs_order=robust or bootstrap == "block")
+    given = model_data(formula, data, "panel", guesses, controls=controls, entity=entity, time=time)
     random, correlated = given.asked(random, correlated)
     panel = prepare_panel(given, random, time_effects, cce, bool(resampling.n))
     if resampling.n and bootstrap == "block" and panel.doubt:

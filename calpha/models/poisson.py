@@ -11,6 +11,8 @@ from calpha.core.cone import Cone
 from calpha.core.limit import LimitExperiment
 from calpha.data.inputs import Column, Data, Model, model_data
 from calpha.data.model_data import ModelData, Names
+from calpha.data.periods.steps import Step
+from calpha.data.selection import Guesses, Totals
 from calpha.errors import CalphaError, check_choice
 from calpha.inference.conclusion import Problem, conclude
 from calpha.inference.counts import check_counts, check_fit, without_separated
@@ -38,6 +40,8 @@ def poisson_test(
     entity: Column = None,
     correlated: bool = True,
     cone: ConeName = "orthant",
+    step: Step = None,
+    totals: Totals = "auto",
     robust: bool = False,
     n_resamples: int | None = None,
     rng: Seed = None,
@@ -63,6 +67,8 @@ def poisson_test(
         are ``random``, a free intercept for each group.
     n_resamples, rng : optional
         The size and seed of a parametric bootstrap.
+    step, totals
+        As in `panel_slope_test`.
 
     Returns
     -------
@@ -82,7 +88,8 @@ def poisson_test(
     """
     resampling = Resampling.checked(n_resamples, rng, robust)
     check_choice("cone", cone, get_args(ConeName))
-    model = _checked(model_data(formula, data, "poisson", exposure=exposure, weights=weights, entity=entity))
+    guesses = Guesses(step, totals)
+    model = _checked(model_data(formula, data, "poisson", guesses, exposure=exposure, weights=weights, entity=entity))
     random, correlated = model.asked(random, correlated)
     if random is None and model.units is None:
         return conclude(_dispersion(_written_out(model) if resampling.n else model, k, resampling), resampling)

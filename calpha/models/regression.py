@@ -4,6 +4,8 @@ import numpy as np
 
 from calpha.data.inputs import Data, Model, model_data
 from calpha.data.model_data import ModelData, Names
+from calpha.data.periods.steps import Step
+from calpha.data.selection import Guesses, Totals
 from calpha.errors import CalphaError
 from calpha.inference.conclusion import Problem, conclude
 from calpha.inference.details import RegressionDetail
@@ -41,6 +43,8 @@ def regression_test(
     studentize: bool = True,
     cone: ConeName = "orthant",
     bootstrap: Bootstrap | None = None,
+    step: Step = None,
+    totals: Totals = "auto",
     robust: bool = False,
     n_resamples: int | None = None,
     rng: Seed = None,
@@ -65,6 +69,8 @@ def regression_test(
         Permuted residuals, on the cone of possible covariance matrices.
     n_resamples, rng : optional
         The bootstrap's size and seed. ``n_resamples`` alone is parametric; ``bootstrap`` alone draws 999.
+    step, totals
+        As in `panel_slope_test`.
 
     Returns
     -------
@@ -80,7 +86,7 @@ def regression_test(
     (True, 'x')
     """
     resampling = Resampling.checked(n_resamples, rng, robust, bootstrap, Bootstrap)
-    model = model_data(formula, data, "regression").full_rank()
+    model = model_data(formula, data, "regression", Guesses(step, totals)).full_rank()
     chosen = model.select(random)
     names = tuple(model.names[j] for j in chosen)
     sample = _sample(model, chosen, correlated, studentize, "permutation" if robust else bootstrap or "parametric")

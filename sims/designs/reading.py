@@ -12,6 +12,7 @@ import numpy as np
 
 import calpha
 from calpha.cli import MODELS, READING, split_names
+from calpha.data.model_data import ModelData
 from calpha.data.panel import robust_sample
 from calpha.data.readers import DataFile
 from calpha.errors import CalphaError, check_choice
@@ -81,7 +82,7 @@ def _digests(problem: Problem, null: fitted_null.FittedNull, options: Mapping[st
     data, sample = problem.data, problem.sample
     data = problem.panel.raw if problem.panel else data
     arrays = [data.y, data.X, *(data.extra[role] for role in sorted(data.extra) if role != "row")]
-    arrays += [data.periods.places] if data.periods else []
+    arrays += _spacing(data)
     switches = [getattr(sample, name, None) for name in ("studentize", "bootstrap", "weibull", "robust")]
     switches += [
         type(sample).__name__,
@@ -95,6 +96,18 @@ def _digests(problem: Problem, null: fitted_null.FittedNull, options: Mapping[st
     contents = (b"".join(np.asarray(one, dtype=kind).tobytes() for one in arrays) for kind in (np.float32, np.float64))
     rounded, exact = (hashlib.sha256(repr(switches).encode() + content).hexdigest()[:24] for content in contents)
     return rounded, exact
+
+
+def _spacing(data: ModelData) -> list[Array]:
+    """The periods' common grid, and the rows' own places where the units' steps are not those of the grid."""
+    if data.periods is None:
+        return []
+    if data.is_ordered and "time" in data.extra:
+        in_one_unit = np.diff(data.extra["entity"]) == 0
+        off_grid = np.diff(data.periods.grid[data.extra["time"]]) != np.diff(data.whole_places)
+        if not off_grid[in_one_unit].any():
+            return [data.periods.grid]
+    return [data.periods.grid, data.whole_places] if data.is_ordered else [data.periods.grid]
 
 
 def _fitted_null(problem: Problem) -> tuple[fitted_null.FittedNull, str]:
@@ -127,7 +140,7 @@ def _fitted_null(problem: Problem) -> tuple[fitted_null.FittedNull, str]:
     x = units.demean(raw.X.T[: panel.random])
     scales = _scales(x, float(np.sqrt(np.median(detail.plain.fit.variance))))
     source = replace(robust_sample(panel, sample.cone, detail.R), spacing=None)
-    spacing = Spacing.of(units, raw.periods.places[raw.extra["time"]] if raw.periods else units.position)
+    spacing = Spacing.of(units, raw.whole_places if raw.is_ordered else units.position)
     lagged = tuple(j - source.c if 0 <= j - source.c < panel.random else -1 for j, _, _ in panel.lags)
     return fitted_null.PanelNull(x, scales, units, sample, source, spacing, panel.periods, lagged), _meaning(
         names, scales

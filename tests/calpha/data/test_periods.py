@@ -33,13 +33,17 @@ SPELLINGS = [
 ]
 
 
+def one_unit(labels, **options):
+    return timeline(pd.Series(labels), np.zeros(len(labels), dtype=int), **options)
+
+
 @pytest.mark.parametrize("labels", SPELLINGS, ids=lambda labels: str(labels[0]))
 def test_order_and_gaps(labels):
     kept = np.random.default_rng(0).permutation(np.delete(np.arange(len(labels)), 7))
-    codes, line = timeline(pd.Series(labels)[kept])
-    assert (line.doubt, line.places[codes].tolist()) == (None, kept.tolist())
+    line = one_unit(pd.Series(labels)[kept])
+    assert (line.doubt, (line.places - line.places.min()).tolist()) == (None, kept.tolist())
 
 
 @pytest.mark.parametrize("labels", [["01/02/2020", "02/01/2020", "03/04/2020"], ["before", "during", "after"]])
 def test_an_order_that_cannot_be_known_is_not_guessed(labels):
-    assert "`time` as numbers" in timeline(pd.Series(labels))[1].doubt
+    assert "`time` as numbers" in one_unit(labels).doubt

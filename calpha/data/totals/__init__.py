@@ -1,0 +1,144 @@
+"""Rows that sum other rows. Plain totals are left out, and doubtful ones are kept and warned of.
+
+Only the model's own numbers can make a row a total: its outcome, or else another of its columns under a label such
+as "Total". A column that the model does not use can raise a warning, and no more.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from calpha.data.columns import Table
+from calpha.data.readers.cells import LONG
+from calpha.data.totals import aggregates, labels, search
+from calpha.data.totals.evidence import BEYOND_DOUBT, DOUBTFUL, PLAIN, Column
+from calpha.data.totals.search import Sums
+from calpha.errors import CalphaError
+from calpha.numerics.linalg import Array
+
+KEEP = "totals='keep' (--totals keep)"
+LABELLED = 2.0  # the surprise that will do under a label such as "Total"
+SHORTEST_RUN = 7  # under a lone subtotal without a label. A large portion is often the sum of a few small ones
+MOST_COLUMNS = 30  # that are looked at for a warning
+FEWEST_NAMES = 12  # in a column of words that names units, and not the arms or visits of a design
+
+
+def without_totals(table: Table, outcome: Sequence[str], roles: Mapping[str, pd.Series], panel: bool) -> Array:
+    """The mask of the rows that are no totals. ``roles`` holds the entity and the time, where there are any."""
+    numbers = _numbers(table, [*outcome, *table.used_as_numbers])
+    is_outcome = np.array([name in outcome for name in numbers])
+    names = labels.label_columns(table, list(roles.values()))
+    kept, doubtful = np.ones(len(table), dtype=bool), np.zeros(0, dtype=int)
+    while numbers and kept.sum() > 3:
+        rows = np.flatnonzero(kept)
+        taken = slice(None) if kept.all() else rows
+        columns = [Column(values[taken]) for values in numbers.values()]
+        left = [label.iloc[taken] for label in names]
+        entity = roles["entity"].iloc[taken] if "entity" in roles else None
+        candidates = sorted(_candidates(columns, is_outcome, left, entity), key=lambda sums: -sums.surprise)
+        plain = next((sums for sums in candidates if _is_plain(sums, is_outcome, left)), None)
+        if plain is None:
+            doubtful = next((rows[sums.rows] for sums in candidates if _is_doubtful(sums, is_outcome)), doubtful)
+            break
+        kept[rows[plain.rows]] = False
+    # A last row alone in its unit could not enter a panel test, so nothing is lost if this Total is a firm.
+    if panel and len(table) > 1 and labels.says_total(roles["entity"], np.array([len(table) - 1])):
+        kept[-1] = False
+
+    if not kept.all():
+        totals = labels.named(table, names, np.flatnonzero(~kept))
+        table.notes[f"left out as a total of other rows: {totals}; {KEEP} keeps every row"] = None
+    if len(doubtful):
+        table.warnings[
+            f"a row that equals the sum of others was kept: {labels.named(table, names, doubtful)}; "
+            f"if it is a total, delete it, and if not, pass {KEEP}"
+        ] = None
+    is_named = len(doubtful) == 1 and "entity" not in roles
+    if len(table) <= LONG and not is_named and (warning := _of_aggregates(table, kept, names, roles)):
+        table.warnings[f"{warning}; take any aggregates out of the data, or pass {KEEP}"] = None
+    return kept
+
+
+def _numbers(table: Table, names: Sequence[str]) -> dict[str, Array]:
+    """Those of these columns that are mostly numbers. A multiple of an earlier one would add no evidence."""
+    numbers, shapes = {}, set()
+    for name in dict.fromkeys(names):
+        with suppress(CalphaError):  # a column that the model needs is refused later, with the reason
+            parsed = table.parsed(name)
+            head = np.nan_to_num(parsed.values[:200], posinf=0, neginf=0)
+            shape = np.round(head / (np.abs(head).max(initial=0) or 1), 6).tobytes()
+            if shape not in shapes and (not parsed.words or np.isnan(parsed.values).mean() < 0.4):
+                numbers[name] = parsed.values
+                shapes.add(shape)
+    return numbers
+
+
+def _candidates(
+    columns: Sequence[Column], is_outcome: Array, names: Sequence[pd.Series], entity: pd.Series | None
+) -> Iterator[Sums]:
+    forwards = np.arange(len(columns[0].values))
+    yield from search.of_the_whole(columns)
+    repeated: list[Sums] = []
+    for order in (forwards, forwards[::-1]):
+        repeated += search.closing_runs(columns, order)
+        for sums in search.lone_subtotals(columns, order):
+            if entity is None or labels.only_these(entity, sums.rows):  # else it is one period of an aggregate
+                yield sums
+    for label in names:
+        groups, levels = pd.factorize(label, use_na_sentinel=False)
+        if 1 < len(levels) <= len(groups) / 3:
+            repeated += search.within_groups(columns, groups)
+    for sums in repeated:
+        if entity is not None and labels.only_these(entity, sums.rows):  # units of their own are no shared pattern
+            yield sums
+        else:
+            designed = [
+                bool(own) and search.is_design(column, sums)
+                for column, own in zip(columns, sums.surprises, strict=True)
+            ]
+            yield sums._replace(surprises=np.where(designed, 0, sums.surprises))
+
+
+def _is_plain(sums: Sums, is_outcome: Array, names: Sequence[pd.Series]) -> bool:
+    if sums.surprise >= LABELLED and any(labels.says_total(label, sums.rows) for label in names):
+        return True
+    if sums.surprise < DOUBTFUL or not sums.surprises[is_outcome].any():
+        return False
+    if any(labels.is_blank(label, sums.rows) for label in names):
+        return True
+    if sums.length is not None and sums.length < SHORTEST_RUN:
+        return False
+    return sums.surprise >= BEYOND_DOUBT or (sums.surprise >= PLAIN and int(np.sum(sums.surprises > 0.5)) > 1)
+
+
+def _is_doubtful(sums: Sums, is_outcome: Array) -> bool:
+    """A sum in every group that leaves the outcome alone is a design, as matching weights are."""
+    if sums.blocks is not None and not sums.surprises[is_outcome].any():
+        return False
+    return sums.surprise >= DOUBTFUL and (sums.length is None or sums.length > 2)
+
+
+def _of_aggregates(table: Table, kept: Array, names: Sequence[pd.Series], roles: Mapping[str, pd.Series]) -> str:
+    """A warning of the units that stay and seem to be aggregates, or nothing."""
+    if kept.sum() < 4:
+        return ""
+    scratch = Table(table.cells, table.file)  # so that an unused column leaves no note
+    used = _numbers(table, table.used_as_numbers)
+    labelling = [table.find(str(role.name)) for role in roles.values()]
+    others = [name for name in table.names[:MOST_COLUMNS] if name not in (*labelling, *map(table.find, used))]
+    unused = _numbers(scratch, others)
+
+    def positive(numbers: Mapping[str, Array]) -> list[Column]:
+        columns = [Column(values[kept]) for values in numbers.values()]
+        return [column for column in columns if not column.signed and column.values.any()]
+
+    if "entity" in roles:
+        units = roles["entity"]
+    elif names and names[0].dtype.kind == "O" and names[0].nunique() >= FEWEST_NAMES:
+        units = names[0]
+    else:
+        units = pd.Series([f"row {label}" for label in table.index])
+    time = roles["time"][kept] if "time" in roles else None
+    return aggregates.warning(positive(used), positive(unused), units[kept], time)

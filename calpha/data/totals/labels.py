@@ -1,0 +1,76 @@
+"""The columns that name or group a table's rows. They may point to a total, but never prove one."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+import pandas as pd
+from pandas.api.types import infer_dtype
+
+from calpha.data.columns import Table
+from calpha.data.readers.cells import LONG
+from calpha.errors import listing
+from calpha.numerics.linalg import Array
+
+MOST_LABELS = 12
+TOTAL = re.compile(
+    r"\b(grand |sub-? ?)?(tota+l[aesit]*|sum(m[ae])?|(ins)?gesamt\w*|zwischensumme|all|overall|ensemble|razem|ogółem"
+    r"|celkem|yhteensä|toplam|итого|всего|合計|合计|总计|합계)\b",
+    re.IGNORECASE,
+)
+WORLD = re.compile(r"\b(world|wld|welt|monde|mundo|global|national|nationwide)\b", re.IGNORECASE)
+
+
+def label_columns(table: Table, roles: Sequence[pd.Series]) -> list[pd.Series]:
+    """The units and periods, then the columns of words, those of a few codes, and the index."""
+    words, codes = [], []
+    for name, column in _plain_columns(table):
+        ends = pd.concat([column[:150], column[-150:]]).dropna()
+        is_text = column.dtype.kind == "O"
+        if is_text and pd.to_numeric(ends.astype(str).str.replace(",", "."), errors="coerce").isna().any():
+            words.append(column.rename(name))
+        elif len(table) <= LONG and 1 < column.nunique() <= len(table) / 3:
+            codes.append(column.rename(name))
+    index = table.index
+    levels = [] if index.dtype.kind == "i" else [pd.Series(index.get_level_values(j)) for j in range(index.nlevels)]
+    return [*roles, *[*words, *codes][:MOST_LABELS], *levels]
+
+
+def _plain_columns(table: Table) -> Iterator[tuple[str, pd.Series]]:
+    """Those of numbers, dates or text. A list or an object in a cell names nothing."""
+    for name, column in table.cells.frame.iloc[:, : 50 if len(table) <= LONG else 1].items():
+        if column.dtype == object:
+            if all(isinstance(cell, str | int | float | None) for cell in column) or infer_dtype(column) == "date":
+                yield str(name), column
+        elif isinstance(column.dtype, pd.CategoricalDtype | pd.StringDtype) or column.dtype.kind in "iufM":
+            yield str(name), column
+
+
+def only_these(label: pd.Series, rows: Array) -> bool:
+    """Whether these rows have labels that no other row has."""
+    return bool(label.isin(label.iloc[rows]).sum() == len(rows))
+
+
+def says_total(label: pd.Series, rows: Array) -> bool:
+    return all(TOTAL.search(str(cell)) for cell in label.iloc[rows]) and only_these(label, rows)
+
+
+def is_blank(label: pd.Series, rows: Array) -> bool:
+    """Whether just these rows have no label."""
+    if not all(pd.isna(cell) or not str(cell).strip() for cell in label.iloc[rows]):
+        return False
+    return only_these(label, rows)
+
+
+def named(table: Table, labels: Sequence[pd.Series], rows: Array) -> str:
+    """The rows, as a user would find them."""
+
+    def name(row: int) -> str:
+        label = labels[0].iloc[row] if labels else ""
+        return (
+            f"row {table.index[row]} ({label[:40]!r})"
+            if isinstance(label, str) and label
+            else f"row {table.index[row]}"
+        )
+
+    shown = listing(map(name, rows[:6]))
+    return f"{shown} and {len(rows) - 6:,} more" if len(rows) > 6 else shown
