@@ -4,8 +4,10 @@ import argparse
 import io
 import os
 import re
+import shlex
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -91,6 +93,9 @@ def _parser() -> argparse.ArgumentParser:
             command.add_argument(flag, **OPTIONS[flag])
         command.add_argument("--json", action="store_true", help="print the result as JSON")
         command.add_argument("--plot", metavar="FILE", type=Path, help="draw the result, as .png, .pdf or .svg")
+        command.add_argument(
+            "--save-data", metavar="FILE", type=Path, help="write the rows as tested: .csv, .tsv or .parquet"
+        )
         reading = command.add_argument_group("reading the file, where it cannot tell")
         reading.add_argument("--sheet", help="the sheet of a workbook")
         reading.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
@@ -101,19 +106,54 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _run(options: dict[str, Any]) -> None:
-    from calpha.data.readers import DataFile
+@dataclass(frozen=True)
+class Command:
+    """A command as it was understood, so that a result can spell it out again with other options."""
 
-    test = getattr(calpha, MODELS[options.pop("model")][0])
-    formula, as_json = options.pop("formula"), options.pop("json", False)
-    plot = options.pop("plot", None)
-    file = DataFile(options.pop("file"), **{key: options.pop(key) for key in READING if key in options})
-    result = test(formula, file, **options)
-    print(result.to_json() if as_json else result, flush=True)  # first, so that a plot that fails loses nothing
-    if plot is not None:
+    model: str
+    file: Path
+    formula: str
+    options: Mapping[str, Any]
+
+    def changed(self, changes: Mapping[str, Any], function: str | None) -> list[str]:
+        model = next((word for word, (name, _, _) in MODELS.items() if name == function), self.model)
+        words = ["calpha", model, str(self.file), self.formula]
+        for option, value in {**self.options, **changes}.items():
+            if value is not None:
+                words += _flag(option, value)
+        return [shlex.join(words)]
+
+
+def _flag(option: str, value: Any) -> list[str]:
+    """The words that give the test's argument this value."""
+    flags = [flag for flag, spec in OPTIONS.items() if spec.get("dest") == option]
+    usual = f"--{option.replace('_', '-')}"
+    if isinstance(value, bool):
+        return [usual] if value else flags
+    text = ",".join(value) if isinstance(value, list) else str(value)
+    flag = flags[0] if flags else usual
+    return [f"{flag}={text}"] if text.startswith("-") else [flag, text]
+
+
+def _run(arguments: Sequence[str]) -> None:
+    options = vars(_parser().parse_args(_joined(arguments)))
+    from calpha.data.readers import DataFile
+    from calpha.result.export import check_target, save_data
+
+    command = Command(options.pop("model"), options.pop("file"), options.pop("formula"), options)
+    for_test = {key: value for key, value in options.items() if key not in (*READING, "json", "plot", "save_data")}
+    file = DataFile(command.file, **{key: options[key] for key in READING if key in options})
+    if "save_data" in options:
+        check_target(options["save_data"], file.path)
+    test = getattr(calpha, MODELS[command.model][0])
+    result = replace(test(command.formula, file, **for_test), _call=command)
+    print(result.to_json() if "json" in options else result, flush=True)  # first, so that a failed write loses nothing
+    if "save_data" in options:
+        save_data(result.data, options["save_data"])
+    if "plot" in options:
         from calpha.result.plots import save
 
-        save(result.plot(), plot)
+        save(result.plot(), options["plot"])
 
 
 def _joined(arguments: Sequence[str]) -> list[str]:
@@ -128,7 +168,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack Greek letters
     try:
-        _run(vars(_parser().parse_args(_joined(sys.argv[1:] if arguments is None else arguments))))
+        _run(sys.argv[1:] if arguments is None else arguments)
     except CalphaError as error:
         print(f"calpha: {error}", file=sys.stderr)
         return 2

@@ -5,15 +5,17 @@ heterogeneity does not set them off.
 """
 
 import numpy as np
-from scipy.special import logit, stdtrit
+from scipy.special import stdtrit
 
 from calpha.inference.resampling import ROBUST
-from calpha.kernels.groups import group_means, variances
 from calpha.kernels.within import Periods, Within, unit_basis, unit_rank
 from calpha.numerics.arrays import Groups
 from calpha.numerics.linalg import Array
 
 ENOUGH_ROWS = 50_000  # of a long panel, for these checks
+PLAINLY = 0.001  # the level of a check
+PLAIN_Z = 3.1  # its normal quantile
+LOG_RATIO = 6.0  # of a false model's likelihood to the true one's, which chance exceeds once in e⁶ = 400 at most
 
 
 def _plainly_nonzero(terms: Array, variance: float = np.inf) -> bool:
@@ -42,13 +44,57 @@ def non_normal_within(e: Array, units: Groups) -> bool:
     return _plainly_nonzero((ratio * T * (T + 1) / (3 * np.maximum(T - 1, 1)) - 1)[T > 3])
 
 
-def panel_departures(y: Array, x: Array, within: Within, periods: Periods | None, ordered: bool) -> set[str]:
-    """Which of "heteroskedastic", "autocorrelated" and "common factor" the errors plainly are."""
+def shape_within(e: Array, units: Groups) -> tuple[float, float]:
+    """The units' own skewness and kurtosis, each summed into a z. It is NaN where no unit is long enough to tell.
+
+    The means and variances are the exact ones for T normal errors.
+    """
+    e = units.demean(e)
+    squares = units.sum(e**2)
+    usable = (units.sizes > 2) & (squares > 0)
+    T, squares = units.sizes[usable].astype(float), squares[usable]
+    skewness = np.sqrt(T) * units.sum(e**3)[usable] / squares**1.5
+    kurtosis = T * units.sum(e**4)[usable] / squares**2 - 3 * (T - 1) / (T + 1)
+    skewness_variance = np.sum(6 * (T - 2) / ((T + 1) * (T + 3)))
+    kurtosis_variance = np.sum(24 * T * (T - 2) * (T - 3) / ((T + 1) ** 2 * (T + 3) * (T + 5)))
+    return (
+        float(skewness.sum() / np.sqrt(skewness_variance)) if skewness_variance else np.nan,
+        float(kurtosis.sum() / np.sqrt(kurtosis_variance)) if kurtosis_variance else np.nan,
+    )
+
+
+def dependent_rows(y: Array, e: Array, x: Array) -> bool:
+    """Whether residuals e follow each other from row to row, and so do the squares of some regressor of x (k, n).
+
+    Rows sorted by the outcome y do that by construction.
+    """
+    y, e, x = y[:ENOUGH_ROWS], e[:ENOUGH_ROWS], x[:, :ENOUGH_ROWS]
+    if (np.diff(y) >= 0).all() or (np.diff(y) <= 0).all():
+        return False
+    products = e[1:] * e[:-1]  # their own spread scales them, since random slopes make it uneven
+    if products.sum() <= PLAIN_Z * np.linalg.norm(products):
+        return False
+    z = x**2 - np.mean(x**2, axis=1, keepdims=True)
+    return bool(((z[:, 1:] * z[:, :-1]).sum(axis=1) > 0.25 * (z * z).sum(axis=1)).any())
+
+
+def move_together(z: Array, periods: Periods) -> bool:
+    """Pesaran's CD test, for z of variance 1. In short panels its tail is long, like that of χ², hence the high bar."""
+    cross = (periods.sum(z) ** 2).sum() - (z**2).sum()
+    return bool(cross > 6 * np.sqrt(2 * (periods.sizes * (periods.sizes - 1.0)).sum()) + 1e-9 * len(z))
+
+
+def panel_departures(y: Array, x: Array, within: Within, periods: Periods | None, order: Array | None) -> set[str]:
+    """Which of "heteroskedastic", "autocorrelated" and "common factor" the errors plainly are.
+
+    ``order`` puts each unit's rows in the order of time. Without it autocorrelation is not checked.
+    """
     units = within.units
     if len(y) > 2 * ENOUGH_ROWS and 200 < (kept := int(np.searchsorted(units.starts, ENOUGH_ROWS))) < len(units.sizes):
         units, rows = Groups(units.sizes[:kept]), slice(int(units.sizes[:kept].sum()))
         periods = periods and Periods(np.unique(periods.codes[rows], return_inverse=True)[1])
-        return panel_departures(y[rows], x[:, rows], Within(units, within.controls[:, rows]), periods, ordered)
+        order = None if order is None else order[rows]
+        return panel_departures(y[rows], x[:, rows], Within(units, within.controls[:, rows]), periods, order)
     own = unit_basis(np.vstack([within.controls, x]), units)
     e = Within(units, own).residuals(y[None])[0]
     df, rss = units.sizes - 1 - unit_rank(own, units), units.sum(e**2)
@@ -61,27 +107,14 @@ def panel_departures(y: Array, x: Array, within: Within, periods: Periods | None
     scatter = (units.demean(leverage) ** 2).sum() * max(np.mean(z**4), 3)
     if _plainly_nonzero(units.sum(leverage * (z**2 - 1 + (hat**2).sum(axis=0)))[usable], scatter):
         found.add("heteroskedastic")
-    serial = units.sum(z * units.lag(z) + (hat * units.lag(hat)).sum(axis=0))
-    if ordered and _plainly_nonzero(serial[usable], df[usable].sum()):
-        found.add("autocorrelated")
-    if periods is not None and periods.sizes.max() > 1:
-        # Pesaran's CD statistic. In short panels its tail is long, like that of χ², hence the high bar.
-        cross = (periods.sum(z) ** 2).sum() - (z**2).sum()
-        if cross > 6 * np.sqrt(2 * (periods.sizes * (periods.sizes - 1.0)).sum()):
-            found.add("common factor")
+    if periods is not None and move_together(z, periods):
+        found.add("common factor")
+    if order is not None:
+        z, hat = z[order], hat[:, order]
+        serial = units.sum(z * units.lag(z) + (hat * units.lag(hat)).sum(axis=0))
+        if _plainly_nonzero(serial[usable], df[usable].sum()):
+            found.add("autocorrelated")
     return found
-
-
-def overdispersed_within(y: Array, mean: Array, trials: Array | None, groups: Groups) -> bool:
-    """Whether Pearson's χ² is plainly too large once each group has its own intercept."""
-    with np.errstate(all="ignore"):
-        index = np.log(mean + 1e-300) if trials is None else logit(np.clip(mean / trials, 1e-12, 1 - 1e-12))
-        fitted = group_means(y[None], index[None], trials, groups)[0]
-        variance = variances(fitted, trials)
-    used = (variance > 1e-4) & (True if trials is None else trials > 1)
-    df = used.sum() - (groups.sum(1 * used) > 0).sum()
-    excess = ((y - fitted)[used] ** 2 / variance[used]).sum() - df
-    return bool(df > 0 and excess > 4 * np.sqrt(2 * df + (1 / variance[used]).sum()))
 
 
 def conservative_notes(loss: float) -> list[str]:

@@ -9,10 +9,12 @@ from calpha.core.limit import LimitExperiment
 from calpha.core.score import Score
 from calpha.data.model_data import ModelData, Names
 from calpha.errors import CalphaError, DegenerateScoreError, listing
+from calpha.inference import count_checks
 from calpha.inference.conclusion import Problem
+from calpha.inference.count_checks import Counts
 from calpha.inference.counts import check_fit
 from calpha.inference.details import EffectsDetail
-from calpha.inference.diagnostics import conservative_notes, overdispersed_within
+from calpha.inference.diagnostics import ENOUGH_ROWS, conservative_notes
 from calpha.inference.resampling import ROBUST, Resampling
 from calpha.inference.slopes import ConeName, cone_method, identified_cone, rank_notes, varying, whiten
 from calpha.kernels.counts import BinomialSample, PoissonSample
@@ -21,8 +23,11 @@ from calpha.kernels.groups import FreeIntercepts, GroupSample
 from calpha.numerics.arrays import Groups, pairs
 from calpha.numerics.linalg import Array, independent_columns
 from calpha.result.parts import Heterogeneity, Wording
+from calpha.result.verdict import Objection
 
 NullModel = PoissonSample | BinomialSample
+PEARSON_Z = 3.2  # about the 0.3% level of a sum of χ² terms, whose tail is long
+EVEN_SPREAD = 4.5  # a log likelihood ratio that true random slopes give about as seldom
 
 
 def effects_problem(
@@ -45,7 +50,11 @@ def effects_problem(
         sample = _by_likelihood(null_model, groups, x, correlated)
         model = model.noting(*resampling.describe("the parametric bootstrap"))
     headline, limit = cone_method(cone, sample.limit)
-    notes, warnings = _advice(model, sample, x, resampling) if isinstance(sample, EffectsSample) else ([], [])
+    notes, objections = [], []
+    if isinstance(sample, EffectsSample):
+        notes = _notes(sample, x, resampling)
+        with np.errstate(all="ignore"):
+            objections = _objections(model, sample, names, x, resampling)
     return Problem(
         model.noting(*rank_notes(sample.cone, names), *notes),
         sample,
@@ -54,7 +63,8 @@ def effects_problem(
         coefficients,
         Heterogeneity(limit, names, len(groups.sizes) if groups else len(x), local=isinstance(sample, EffectsSample)),
         EffectsDetail(model, groups, sample, x.T, [coefficients.get(name, 0.0) for name in names]),
-        warnings,
+        [warning for warning, _ in objections],
+        objections=[objection for _, objection in objections],
     )
 
 
@@ -127,24 +137,45 @@ def _by_products(fitted: NullModel | FreeIntercepts, groups: Groups, x: Array, c
     return replace(sample, cone=identified_cone(sample.score().covariance, C, correlated))
 
 
-def _advice(model: ModelData, sample: EffectsSample, x: Array, resampling: Resampling) -> tuple[list[str], list[str]]:
-    """Notes and warnings on what the model's own score takes for granted."""
-    notes, warnings, groups, fitted = [], [], sample.groups, sample.model
+def _notes(sample: EffectsSample, x: Array, resampling: Resampling) -> list[str]:
+    """On what the model's own score takes for granted."""
+    notes, groups, fitted = [], sample.groups, sample.model
     if not resampling.n:
         loss = fitting_loss(fitted.cumulants[0][0], fitted.X, sample.z, groups)
         lowered = LimitExperiment.of(Score(loss[None], sample.score().covariance), sample.cone)
         notes += conservative_notes(float(np.linalg.norm(lowered.w)))
     if groups is not None and np.ptp(x, axis=0).all():
         notes.append(f"a random intercept alone makes every slope look random; {ROBUST} gives each group its own")
-    elif (
-        groups is not None
-        and x.shape[1] == 1
-        and overdispersed_within(model.y, fitted.mean[0], model.extra.get("trials"), groups)
-    ):
-        warnings.append(
-            f"single rows are overdispersed within groups, which alone passes for a group effect; use {ROBUST}"
-        )
-    return notes, warnings
+    return notes
+
+
+def _objections(
+    model: ModelData, sample: EffectsSample, names: tuple[str, ...], x: Array, resampling: Resampling
+) -> list[tuple[str, Objection]]:
+    """Other variation that passes for the one under test, as a warning and as an objection to a rejection."""
+    groups, only_slopes = sample.groups, bool(np.ptp(x, axis=0).all())
+    rows = slice(ENOUGH_ROWS)
+    if groups is not None:
+        groups = Groups(groups.sizes[groups.starts < ENOUGH_ROWS])
+        rows = slice(int(groups.sizes.sum()))
+    trials, own = model.extra["trials"][rows] if "trials" in model.extra else None, x[rows].T
+    counts = Counts(model.y[rows], sample.model.mean[0, rows], trials)
+    if groups is None:
+        if not only_slopes or count_checks.evidence_for_even_spread(counts, own) < EVEN_SPREAD:
+            return []
+        reason = f"the rows are overdispersed whatever the size of {listing(names)}"
+        warning = f"{reason}, which alone passes for a random slope; leave `random` out to test the intercept"
+        return [(warning, Objection(reason, {"random": None}, "To test the intercept instead, run"))]
+    fitted = count_checks.with_own_coefficients(counts, sample.model.X.x[:, rows], own, groups)
+    if count_checks.rows_z(fitted, groups, len(own)) > PEARSON_Z:
+        reason = "single rows are overdispersed within groups"
+    elif only_slopes and count_checks.intercepts_z(fitted, own, groups) > PEARSON_Z:
+        reason = "the groups differ in their intercepts"
+    else:
+        return []
+    return [
+        (f"{reason}, which alone passes for a group effect; use {ROBUST}", Objection(reason, resampling.to_robust()))
+    ]
 
 
 def _wording(

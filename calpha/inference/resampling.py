@@ -1,7 +1,9 @@
 """How many resamples a call asks for, and drawing them in batches."""
 
+import secrets
 import sys
 from collections.abc import Callable, Iterable, Mapping
+from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any, get_args
 
@@ -19,12 +21,13 @@ ROBUST = "robust=True (--robust)"
 
 @dataclass(frozen=True)
 class Resampling:
-    """``n`` may be 0. ``bootstrap`` is the kind that the user named, if any."""
+    """``n`` may be 0. ``bootstrap`` is the kind that the user named, if any. ``seed`` would start ``rng`` again."""
 
     n: int
     rng: np.random.Generator
     robust: bool = False
     bootstrap: str | None = None
+    seed: Seed = None
 
     @staticmethod
     def checked(
@@ -41,8 +44,11 @@ class Resampling:
         if not isinstance(n_resamples, int | np.integer) or n_resamples < int(robust):
             raise CalphaError(f"n_resamples must be a whole number, such as {USUAL}, not {n_resamples!r}")
         limits.within_limit("n_resamples", int(n_resamples), limits.RESAMPLES)
+        if rng is None:
+            rng = secrets.randbits(32)
         try:
-            return Resampling(int(n_resamples), np.random.default_rng(rng), bool(robust), bootstrap)
+            seed = int(rng) if isinstance(rng, int | np.integer) else deepcopy(rng)
+            return Resampling(int(n_resamples), np.random.default_rng(rng), bool(robust), bootstrap, seed)
         except (TypeError, ValueError):
             raise CalphaError(f"the seed must be a non-negative integer or a Generator, not {rng!r}") from None
 
@@ -73,6 +79,10 @@ class Resampling:
                 done += size
                 bar.update(size)
         return draws
+
+    def to_robust(self) -> dict[str, Any]:
+        """The changes that make this call a robust one."""
+        return {"bootstrap": None, "robust": True} | ({} if self.n else {"n_resamples": None})
 
     def qualify(self, asymptotic: str) -> str:
         """What a p-value assumes beyond the model itself."""

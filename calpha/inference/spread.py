@@ -36,8 +36,11 @@ def between_units(estimates: Array, variances: Array) -> Spread:
     estimate = solved(df)
     q = terms(estimate)[0]
     effective = df / max(q.var(ddof=1) / q.mean() ** 2 - 1, 1)
-    low, high = (solved(float(special.chdtri(effective, tail) * df / effective)) ** 0.5 for tail in (0.025, 0.975))
-    return Spread(estimate**0.5, (low, high))
+    most, least = (float(special.chdtri(effective, tail) * df / effective) for tail in (0.025, 0.975))
+    low, high = solved(most), solved(least)
+    if high == 0 and q.sum() > 0:  # the estimates agree better than any variance allows, so take Q as just df at zero
+        high = solved(least * q.sum() / df)
+    return Spread(estimate**0.5, (low**0.5, high**0.5))
 
 
 def pooled_variances(squares: Array, df: Array) -> Array:
@@ -65,6 +68,8 @@ def from_terms(variance: float, errors: Array, to_sd: Callable[[float], float] =
     a = max(float(errors**2 @ errors) / se**3 / 3, 1e-6) if se else 1e-6
     quantiles = special.stdtrit(max(len(errors) - 1, 1), np.array([0.975, 0.025]))
     low, high = variance - se * (np.cbrt(1 + 3 * a * (quantiles - a / 2)) - 1) / a
+    if high <= 0:  # the whole interval is negative, so give the bound of an estimate of zero
+        high -= variance
     sd, *interval = (float(to_sd(max(value, 0.0))) for value in (variance, low, high))
     return Spread(sd, (interval[0], interval[1]))
 

@@ -146,7 +146,7 @@ class UserModel:
     def information(self, observed: Array, random: Array, n_simulations: int, rng: np.random.Generator) -> Array:
         """The covariance of the summed scores, (1, d, d). If simulated, its jackknife replicates follow it."""
         if self.sampler is None:
-            warnings.warn(OUTER_PRODUCT, SizeWarning, stacklevel=3)
+            warnings.warn(OUTER_PRODUCT, SizeWarning, stacklevel=4)
             return np.asarray(observed @ observed.T)[None]
         if not isinstance(n_simulations, int | np.integer) or n_simulations < BATCHES:
             raise CalphaError(f"n_simulations must be a whole number, at least {BATCHES}")

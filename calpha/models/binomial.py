@@ -5,7 +5,7 @@ from calpha.data.model_data import ModelData, Names
 from calpha.data.periods.steps import Step
 from calpha.data.selection import Guesses, Totals
 from calpha.errors import CalphaError
-from calpha.inference.conclusion import conclude
+from calpha.inference.conclusion import conclude, remembers_its_call
 from calpha.inference.counts import check_counts, without_separated
 from calpha.inference.effects import effects_problem
 from calpha.inference.resampling import Resampling, Seed
@@ -13,6 +13,7 @@ from calpha.inference.slopes import ConeName
 from calpha.result import Result
 
 
+@remembers_its_call
 def binomial_test(
     formula: Model,
     data: Data = None,

@@ -11,9 +11,10 @@ from calpha.data.model_data import ModelData
 from calpha.data.periods.steps import Step
 from calpha.data.selection import Guesses, Totals
 from calpha.errors import CalphaError, check_choice
-from calpha.inference.conclusion import Problem, conclude
+from calpha.inference.conclusion import Problem, conclude, remembers_its_call
 from calpha.inference.counts import check_fit, without_separated
 from calpha.inference.details import HazardDetail
+from calpha.inference.hazard_checks import with_baseline_checked
 from calpha.inference.resampling import ROBUST, Resampling, Seed
 from calpha.inference.slopes import (
     refuse_perfect_fit,
@@ -24,6 +25,7 @@ from calpha.result import Result
 from calpha.result.parts import Heterogeneity, Wording
 
 
+@remembers_its_call
 def hazard_test(
     formula: Model,
     data: Data = None,
@@ -66,9 +68,8 @@ def hazard_test(
     model = model.noting(*resampling.describe("the parametric bootstrap") if resampling.n else [advice])
     found = Heterogeneity(LimitExperiment.of(sample.score(), Cone.of(1)), ("frailty",), len(model.y))
     detail = HazardDetail(model, None, sample)
-    return conclude(
-        Problem(model, sample, sample.tests, _wording(baseline, resampling), coefficients, found, detail), resampling
-    )
+    problem = Problem(model, sample, sample.tests, _wording(baseline, resampling), coefficients, found, detail)
+    return conclude(problem if sample.weibull else with_baseline_checked(problem, sample), resampling)
 
 
 def _checked(model: ModelData) -> ModelData:

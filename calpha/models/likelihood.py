@@ -11,7 +11,7 @@ from calpha.core.distributions import ChiSquare, Statistic
 from calpha.core.limit import LimitExperiment
 from calpha.core.score import Score
 from calpha.errors import CalphaError, DegenerateScoreError, listing
-from calpha.inference.conclusion import attributed, worded
+from calpha.inference.conclusion import attributed, remembers_its_call, worded
 from calpha.inference.details import LikelihoodDetail
 from calpha.inference.pvalues import outcomes
 from calpha.inference.resampling import Resampling, Seed
@@ -20,13 +20,14 @@ from calpha.inference.user_model import OUTER_PRODUCT, Estimate, Function, UserM
 from calpha.numerics.arrays import pairs
 from calpha.numerics.linalg import Array, dot, solve
 from calpha.result import Result
-from calpha.result.parts import Heterogeneity, Wording
+from calpha.result.parts import ON_SD, Heterogeneity, Wording
 
 # The share of a score's variance that must outlast the projection. Numerical derivatives leave about 1e-13.
 LEAST_SHARE = 1e-9
 ASSUMES = "a correct likelihood, a √n-consistent estimate, and a large sample"
 
 
+@remembers_its_call
 def likelihood_test(
     logpdf: Function,
     data: object,
@@ -120,14 +121,21 @@ def likelihood_test(
     wording = Wording(title, null, alternative, ASSUMES, claim, claim, "fit a mixture or random parameter model")
     result = _conclude(model, chosen, statistics, observed, J, resampling, wording)
     found = Heterogeneity(experiment(observed.sum(axis=1)[None], J[:1]), names, observed.shape[1])
-    wording, notes = attributed(wording, found, result.tests["calpha"])
+    wording, notes, impossible = attributed(wording, found, result.tests["calpha"])
     terms = Score(observed.T, J[:1]).residual(d).value.T[: len(names)]
     detail = LikelihoodDetail(model.labels, terms, covariance[0].diagonal()[: len(names)])
-    notes.append("an implied sd is one scoring step from the null, and holds only for weak heterogeneity")
-    said = (*rank_notes(shape, names), *result.notes, *notes)
-    return replace(result, notes=said, _heterogeneity=found, _wording=wording, _detail=detail)
+    said = (*rank_notes(shape, names), *result.notes, *notes, ON_SD)
+    return replace(
+        result,
+        notes=said,
+        _heterogeneity=found,
+        _wording=wording,
+        _detail=detail,
+        _objections=(*result._objections, *impossible),
+    )
 
 
+@remembers_its_call
 def restriction_test(
     logpdf: Function,
     data: object,
@@ -213,7 +221,7 @@ def _conclude(
         error = float(np.sqrt((len(replicates) - 1) * replicates.var()))
         more.append(f"the information is simulated, which gives the statistic a standard error of {error:.2g}")
     return replace(
-        worded(wording, tests),
+        worded(wording, tests, resampling),
         nobs=model.nobs,
         ngroups=None if model.codes is None else observed.shape[1],
         coefficients=dict(zip(model.names, model.theta.tolist(), strict=True)),
@@ -221,4 +229,5 @@ def _conclude(
         notes=(*resampling.describe("a Monte Carlo test at the estimate"), *more),
         simulation_error=error,
         _null=draws.get("calpha"),
+        _seed=resampling.seed if model.sampler else None,
     )

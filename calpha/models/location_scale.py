@@ -1,5 +1,7 @@
 """Random location and scale in a Gaussian panel, on a user's data."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from calpha.core.cone import Cone
@@ -7,9 +9,9 @@ from calpha.data.inputs import Column, Data, Model, model_data
 from calpha.data.periods.steps import Step
 from calpha.data.selection import Guesses, Totals
 from calpha.errors import CalphaError
-from calpha.inference.conclusion import Problem, conclude
+from calpha.inference.conclusion import Problem, conclude, remembers_its_call
 from calpha.inference.details import LocationScaleDetail
-from calpha.inference.diagnostics import non_normal_within
+from calpha.inference.diagnostics import PLAIN_Z, non_normal, non_normal_within, shape_within
 from calpha.inference.resampling import ROBUST, Resampling, Seed
 from calpha.inference.slopes import (
     ConeName,
@@ -20,13 +22,17 @@ from calpha.kernels.location_scale import LocationScaleSample
 from calpha.numerics.linalg import Array
 from calpha.result import Result
 from calpha.result.parts import Heterogeneity, Wording
+from calpha.result.verdict import Objection
 
+SOME_SIGN = 1.645  # a z at the 5% level
+CONFIRMED = 0.025  # under heavy tails the robust score's asymptotic p-value is too small by about half
 NOT_NORMAL = (
     "the errors are plainly not normal within units, which alone can move `scale` and `calpha`; "
     f"use {ROBUST}, or read the `location` test"
 )
 
 
+@remembers_its_call
 def location_scale_test(
     formula: Model,
     data: Data = None,
@@ -74,6 +80,7 @@ def location_scale_test(
     sample = LocationScaleSample(model.y[None], Q, units, Cone.of(2, correlated), robust)
     e = _checked_residuals(sample)
     headline, limit = cone_method(cone, sample.limit)
+    is_not_normal = not robust and non_normal_within(e, units)
 
     problem = Problem(
         model.noting(*resampling.describe("products of different rows in a unit, against permuted residuals")),
@@ -85,7 +92,8 @@ def location_scale_test(
             limit, ("mean", "log variance"), len(units.sizes), np.array([np.sqrt(np.mean(e**2)), 1]), local=not robust
         ),
         LocationScaleDetail(model, units, sample),
-        [NOT_NORMAL] * (not robust and non_normal_within(e, units)),
+        [NOT_NORMAL] if is_not_normal else [],
+        objections=[] if robust else _objections(sample, is_not_normal, resampling),
     )
     return conclude(problem, resampling)
 
@@ -98,6 +106,21 @@ def _checked_residuals(sample: LocationScaleSample) -> Array:
     if np.linalg.norm(sample.units.sum(e)) < 1e-9 * np.linalg.norm(e):
         raise CalphaError("the regressors absorb every unit's mean; leave the unit dummies out of the formula")
     return e
+
+
+def _objections(sample: LocationScaleSample, is_not_normal: bool, resampling: Resampling) -> list[Objection]:
+    """Heavy tails pass for variances that differ. The robust score tells the two apart, so it is asked."""
+    e = sample.residuals[0]
+    skewness, kurtosis = shape_within(e, sample.units)
+    # Variances that differ raise the pooled kurtosis too, so it counts only with some sign of it within units.
+    has_heavy_tails = non_normal(e) and (kurtosis > SOME_SIGN or np.isnan(kurtosis))
+    if not (is_not_normal or abs(skewness) > PLAIN_Z or has_heavy_tails):
+        return []
+    with np.errstate(all="ignore"):
+        if replace(sample, robust=True).statistic("calpha").pvalue[0] <= CONFIRMED:
+            return []
+    reason = "the errors are not normal, and the units differ little more than shuffled rows would"
+    return [Objection(reason, resampling.to_robust())]
 
 
 def _wording(correlated: bool, resampling: Resampling) -> Wording:

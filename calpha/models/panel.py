@@ -12,9 +12,9 @@ from calpha.data.panel import Panel, prepare_panel, robust_sample
 from calpha.data.periods.steps import Step
 from calpha.data.selection import Guesses, Totals
 from calpha.errors import CalphaError
-from calpha.inference.conclusion import Problem, conclude
+from calpha.inference.conclusion import Problem, conclude, remembers_its_call
 from calpha.inference.details import PanelDetail
-from calpha.inference.panel_checks import comparison_tests, panel_warnings
+from calpha.inference.panel_checks import comparison_tests, panel_checks
 from calpha.inference.resampling import Resampling, Seed
 from calpha.inference.slopes import (
     ConeName,
@@ -39,6 +39,7 @@ ERRORS = {
 }
 
 
+@remembers_its_call
 def panel_slope_test(
     formula: Model,
     data: Data = None,
@@ -108,6 +109,7 @@ def panel_slope_test(
     methods, further, notes = comparison_tests(panel, plain, R, base, resampling)
     model, units, names = panel.transformed, panel.within.units, tuple(panel.raw.names[: panel.random])
     wording, method = _wording(panel, sample, correlated, resampling)
+    warnings, objections = panel_checks(panel, plain, resampling)
     problem = Problem(
         model.noting(*resampling.describe(method), *notes),
         sample,
@@ -116,10 +118,11 @@ def panel_slope_test(
         model.coefficients(R, base + sample.moments.fit.weighted[0]),
         Heterogeneity(limit, names, len(units.sizes), attenuation(panel.within.m) ** -0.5),
         PanelDetail(model, units, plain.moments, sample.moments, R, base),
-        panel_warnings(panel, plain, resampling),
+        warnings,
         further,
         combine=("calpha", "pesaran_yamagata_one_sided"),
         panel=panel,
+        objections=objections,
     )
     return conclude(problem, resampling)
 

@@ -14,7 +14,7 @@ from calpha.data.model_data import ModelData, Names
 from calpha.data.periods.steps import Step
 from calpha.data.selection import Guesses, Totals
 from calpha.errors import CalphaError, check_choice
-from calpha.inference.conclusion import Problem, conclude
+from calpha.inference.conclusion import Problem, conclude, remembers_its_call
 from calpha.inference.counts import check_counts, check_fit, without_separated
 from calpha.inference.details import DispersionDetail
 from calpha.inference.diagnostics import conservative_notes
@@ -26,9 +26,13 @@ from calpha.inference.slopes import (
 from calpha.kernels.counts import PoissonSample
 from calpha.numerics.linalg import Array
 from calpha.result import Result
-from calpha.result.parts import Heterogeneity, Wording
+from calpha.result.parts import LEVEL, Heterogeneity, Wording
+from calpha.result.verdict import Objection
+
+GREAT_LOSS = 0.75  # standard deviations of the statistic, which leave a 5% test a size under 1%
 
 
+@remembers_its_call
 def poisson_test(
     formula: Model,
     data: Data = None,
@@ -107,9 +111,6 @@ def _dispersion(model: ModelData, k: float | Callable[[Array], Array] | None, re
         spread = _spread_function(k, sample.mean)
         sample, scale = replace(sample, k=spread, start=sample.fit.theta), (spread(sample.mean)[0] / mean) ** 2
         methods.insert(0, "calpha")
-    notes, warnings = (
-        _size_advice(sample) if not resampling.n else (resampling.describe("the parametric bootstrap"), ())
-    )
     claim = "the counts vary more than a Poisson model allows"
     wording = Wording(
         title="C(α) test for overdispersion in a Poisson regression",
@@ -121,23 +122,27 @@ def _dispersion(model: ModelData, k: float | Callable[[Array], Array] | None, re
         remedy="fit a negative binomial model, or keep this fit with sandwich standard errors",
     )
     limit = LimitExperiment.of(sample.score(), Cone.of(1))
-    return Problem(
-        model.noting(*notes),
+    problem = Problem(
+        model.noting(*resampling.describe("the parametric bootstrap")),
         sample,
         methods,
         wording,
         model.coefficients(R, sample.fit.theta[0]),
         Heterogeneity(limit, ("λ / λ₀" if k is None else "λ / k(λ₀)",), model.nobs),
         DispersionDetail(model, None, mean, scale),
-        warnings,
     )
+    return problem if resampling.n else _with_size_checked(problem, sample, resampling)
 
 
-def _size_advice(sample: PoissonSample) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """Notes and warnings. Dean and Lawless's correction measures what the fit takes from the statistic."""
-    loss = float(sample.dean_lawless().value[0] - sample.second_moment().value[0])
-    told = tuple(conservative_notes(loss))
-    return ((), told) if loss > 0.75 else (told, ())
+def _with_size_checked(problem: Problem, sample: PoissonSample, resampling: Resampling) -> Problem:
+    """Dean and Lawless's correction measures what the fit takes from the statistic."""
+    corrected = sample.dean_lawless()
+    loss = float(corrected.value[0] - sample.second_moment().value[0])
+    if loss <= GREAT_LOSS:
+        return replace(problem, data=problem.data.noting(*conservative_notes(loss)))
+    reason = f"fitting the coefficients lowers the statistic by about {loss:.1f} standard deviations"
+    excuses = [Objection(reason, resampling.to_robust())] if corrected.pvalue[0] <= LEVEL else []
+    return replace(problem, warnings=conservative_notes(loss), excuses=excuses)
 
 
 def _checked(model: ModelData) -> ModelData:

@@ -7,9 +7,9 @@ from calpha.data.model_data import ModelData, Names
 from calpha.data.periods.steps import Step
 from calpha.data.selection import Guesses, Totals
 from calpha.errors import CalphaError
-from calpha.inference.conclusion import Problem, conclude
+from calpha.inference.conclusion import Problem, conclude, remembers_its_call
 from calpha.inference.details import RegressionDetail
-from calpha.inference.diagnostics import non_normal
+from calpha.inference.diagnostics import ENOUGH_ROWS, dependent_rows, non_normal
 from calpha.inference.resampling import ROBUST, Resampling, Seed
 from calpha.inference.slopes import (
     ConeName,
@@ -29,11 +29,14 @@ from calpha.kernels.regression import (
     squares_sd,
 )
 from calpha.result import Result
+from calpha.result.call import Placeholder
 from calpha.result.parts import Heterogeneity, Wording
+from calpha.result.verdict import Objection
 
 LONG = 2**22  # numbers in the squares and products of the regressors
 
 
+@remembers_its_call
 def regression_test(
     formula: Model,
     data: Data = None,
@@ -96,6 +99,7 @@ def regression_test(
     method = "permuted residuals, and the cone of covariance matrices that slopes can have"
     model = model.noting(*rank_notes(sample.cone, names), *resampling.describe(method))
     normal = not (resampling.n and sample.bootstrap == "permutation") and (bool(resampling.n) or not studentize)
+    warnings, objections = _checks(model, chosen, sample, normal, resampling)
     problem = Problem(
         model,
         sample,
@@ -104,7 +108,8 @@ def regression_test(
         model.coefficients(model.orthonormal()[1], sample.Q.cross(model.y[None])[0]),
         Heterogeneity(limit, names, len(model.y), np.sqrt(squares_sd(sample.squares, studentize))),
         RegressionDetail(model, None, sample, chosen),
-        _advice(sample, resampling) if normal else (),
+        warnings,
+        objections=objections,
     )
     return conclude(problem, resampling)
 
@@ -122,11 +127,29 @@ def _sample(
     return RegressionSample(e, Q, z, cone, studentize, bootstrap)
 
 
-def _advice(sample: RegressionSample, resampling: Resampling) -> list[str]:
-    """For a p-value that assumes normal errors."""
-    remedy = f"{ROBUST}, which is a permutation test" + ", or studentize=True" * (not resampling.n)
-    told = f"the residuals' kurtosis is far from normal, which alone can cause a rejection; use {remedy}"
-    return [told] * non_normal(sample.y[0])
+def _checks(
+    model: ModelData, chosen: list[int], sample: RegressionSample, assumes_normal: bool, resampling: Resampling
+) -> tuple[list[str], list[Objection]]:
+    """Warnings of what the residuals contradict. Each could alone explain a rejection."""
+    warnings, objections, residuals = [], [], sample.y[0]
+    if assumes_normal and non_normal(residuals):
+        reason = "the residuals' kurtosis is far from normal"
+        other = "" if resampling.n else ", or studentize=True"
+        warnings.append(
+            f"{reason}, which alone can cause a rejection; use {ROBUST}, which is a permutation test{other}"
+        )
+        objections.append(Objection(reason, resampling.to_robust()))
+    if dependent_rows(model.y, residuals, model.X[:ENOUGH_ROWS, chosen].T):
+        reason = "residuals and regressors both follow each other from row to row"
+        warnings.append(
+            f"{reason}, so the rows are not independent or the mean is wrong; no option here allows for that"
+        )
+        as_panel = {"studentize": None, **resampling.to_robust()}
+        if model.index.nlevels != 2:
+            as_panel |= {"entity": Placeholder("UNIT"), "time": Placeholder("PERIOD")}
+        advice = "Add what the mean lacks, such as a trend or a curve; or if the rows are periods of several units, run"
+        objections.append(Objection(reason, as_panel, advice, "panel_slope_test"))
+    return warnings, objections
 
 
 def _wording(

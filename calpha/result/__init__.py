@@ -1,7 +1,8 @@
 """The one result type."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Mapping
+from copy import deepcopy
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -9,17 +10,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from calpha.errors import CalphaError, listing
+from calpha.errors import CalphaError
 from calpha.numerics.linalg import Array
-from calpha.result.display import Block, as_html, as_text
-from calpha.result.parts import LEVEL, Component, Detail, Heterogeneity, Outcome, Slopes, Spread, Wording
+from calpha.result import printed, verdict
+from calpha.result.call import Invocation
+from calpha.result.display import as_html, as_text
+from calpha.result.parts import Component, Detail, Heterogeneity, Outcome, Slopes, Spread, Wording
 from calpha.result.pictures import Reference
+from calpha.result.verdict import Objection
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 __all__ = ["Component", "Outcome", "Result"]
-MOST_SHOWN = 10  # coefficients in a printed table
 
 
 @dataclass(frozen=True, repr=False)
@@ -63,6 +66,11 @@ class Result:
     _detail: Detail | None = field(default=None, compare=False)
     _null: Array | None = field(default=None, compare=False)  # the headline statistic in each resample
     _problem: Any = field(default=None, compare=False)  # what was tested, for a simulation on the same design
+    _read_as: Mapping[str, str] = field(default_factory=dict, compare=False)
+    _data: Callable[[], pd.DataFrame] | None = field(default=None, compare=False)
+    _seed: Any = field(default=None, compare=False)
+    _objections: tuple[Objection, ...] = field(default=(), compare=False)
+    _call: Invocation | None = field(default=None, compare=False)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_problem": None}  # it may hold a user's function
@@ -82,6 +90,25 @@ class Result:
         """The number of rows left out."""
         return sum(self.dropped_by_reason.values())
 
+    @property
+    def seed(self) -> Any:
+        """The seed of the resamples, also when none was given: ``rng=result.seed`` repeats them.
+
+        It is None if nothing was drawn. For a Generator, it is a copy of that as it stood before the test.
+        """
+        return deepcopy(self._seed)
+
+    @cached_property
+    def data(self) -> pd.DataFrame:
+        """The rows as they were read: one for each row of the input, under its index.
+
+        The columns are those that the model uses and the formula's expressions of them, such as ``lag(x)``.
+        ``left_out`` holds the reason why a row was not tested, and is missing where it was.
+        """
+        if self._data is None:
+            raise CalphaError("this test reads no table, so it has no rows to show")
+        return self._data()
+
     @cached_property
     def components(self) -> tuple[Component, ...]:
         """Each variance and covariance, strongest first: its ``name``, ``z``, ``sd`` and 95% ``interval``."""
@@ -90,9 +117,7 @@ class Result:
             return ()
         with np.errstate(all="ignore"):
             spreads = self._detail.spreads(found) if self._detail else [Spread()] * len(found.names)
-        return found.components(
-            [one if np.isfinite([one.sd or 0, *(one.interval or ())]).all() else Spread() for one in spreads]
-        )
+        return found.components([spread.checked() for spread in spreads])
 
     @cached_property
     def _slopes(self) -> Slopes | None:
@@ -130,7 +155,8 @@ class Result:
         if self._null is not None or not pictures:
             weights = test.weights or ((0.0,) * test.df + (1.0,) if test.df else None)
             pictures.append(Reference(name, test.statistic, self._null, weights))
-        return plots.figure(f"{self.formula or self.title} ({_p(self.pvalue)})", pictures)
+        title = f"{self.formula or self.title} ({verdict.pvalue_in_words(test)})"
+        return plots.figure(f"No verdict: {title}" if self._objections else title, pictures)
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each test."""
@@ -138,11 +164,12 @@ class Result:
         return pd.DataFrame(rows, index=pd.Index(list(self.tests), name="test")).drop(columns="weights")
 
     def to_dict(self) -> dict[str, Any]:
-        """Everything but ``units``, in plain types."""
+        """Everything but ``units`` and ``data``, in plain types."""
+        sentence, call = self._verdict()
         return {
             "title": self.title,
             "formula": self.formula,
-            "verdict": self._verdict(),
+            "verdict": " ".join([sentence, *map(str.strip, call)]),
             "null": self.null,
             "alternative": self.alternative,
             "assumes": self.assumes,
@@ -152,6 +179,8 @@ class Result:
             "ngroups": self.ngroups,
             "dropped": self.dropped,
             "dropped_by_reason": dict(self.dropped_by_reason),
+            "read_as": dict(self._read_as),
+            "seed": self._seed if isinstance(self._seed, int) else None,
             "tests": {name: asdict(outcome) for name, outcome in self.tests.items()},
             "components": [asdict(component) for component in self.components],
             "coefficients": dict(self.coefficients),
@@ -165,67 +194,19 @@ class Result:
         """``to_dict`` as JSON."""
         return json.dumps(self.to_dict(), indent=2, allow_nan=False)
 
-    def _verdict(self) -> str:
-        name, words = next(iter(self.tests)), self._wording
-        found, sought = (words.found, words.sought) if words else ("the null is rejected", "the null is false")
-        said = found if self.pvalue <= LEVEL else f"no evidence at the 5% level that {sought}"
-        caution = f", but see the warning{'s' * (len(self.warnings) > 1)}" * bool(self.warnings)
-        return f"{said[0].upper()}{said[1:]} ({name} = {self.statistic:.2f}, {_p(self.pvalue)}){caution}."
-
-    def _next_step(self) -> list[str]:
-        if self.pvalue <= LEVEL:
-            return [f"Next: {self._wording.remedy}."] if self._wording and self._wording.remedy else []
-        if self._heterogeneity is None:
-            return []
-        sizes = listing((f"{sd:.2g} in {name}" for name, sd in self._heterogeneity.detectable().items()), 4)
-        seen = f": for 80% power these data would need a standard deviation of about {sizes}" * bool(sizes)
-        return [f"That is no proof of homogeneity{seen}."]
-
-    def _blocks(self) -> Iterator[Block]:
-        shape = [self.formula] if self.formula else []
-        if self.nobs is not None:
-            groups = f" in {self.ngroups:,} groups" if self.ngroups else ""
-            reasons = "; ".join(f"{count:,} {reason}" for reason, count in self.dropped_by_reason.items())
-            shape.append(f"{self.nobs:,} observations{groups}. Rows dropped: {reasons or 'none'}.")
-        yield Block("title", [self.title, *shape])
-        yield Block("answer", [self._verdict(), *self._next_step()])
-        if self.warnings:
-            yield Block("warning", [f"Warning: {text}." for text in self.warnings])
-        if sized := [one for one in self.components if one.sd is not None][:MOST_SHOWN]:
-            ranges = ["{:.3g} to {:.3g}".format(*one.interval) if one.interval else "-" for one in sized]
-            rows = [(one.name, f"{one.sd:.3g}", text) for one, text in zip(sized, ranges, strict=True)]
-            yield Block("plain", table=[("heterogeneity in", "implied sd", "95% interval"), *rows])
-        if self._slopes:
-            errors = self._slopes.estimates.std(axis=0, ddof=1) / np.sqrt(len(self._slopes.estimates))
-            means = zip(self.mean_group.items(), errors[:MOST_SHOWN], strict=False)
-            slopes = [
-                (name, f"{self.coefficients[name]:.4g}", f"{mean:.4g}", f"{se:.4g}") for (name, mean), se in means
-            ]
-            yield Block("plain", table=[("slope", "pooled", "mean group", "its s.e."), *slopes])
-        yield Block(
-            "quiet", table=[("test", "statistic", "reference", "5% crit.", "p-value"), *map(_row, self.tests.items())]
+    def _verdict(self) -> tuple[str, list[str]]:
+        """The answer, and where it is withheld, the lines of the call that would give one."""
+        name, test = next(iter(self.tests.items()))
+        if not self._objections:
+            return verdict.answer(name, test, self._wording, len(self.warnings)), []
+        assert self._call is not None
+        changes = {option: value for objection in self._objections for option, value in objection.changes.items()}
+        return verdict.no_answer(name, test, self._objections), self._call.changed(
+            changes, self._objections[-1].function
         )
-        terms = [f"H0: {self.null}", f"H1: {self.alternative}", f"The p-value assumes {self.assumes}."]
-        yield Block("quiet", [*terms, *(f"Note: {note}." for note in self.notes)])
 
     def __repr__(self) -> str:
-        return as_text(list(self._blocks()))
+        return as_text(list(printed.blocks(self)))
 
     def _repr_html_(self) -> str:
-        return as_html(list(self._blocks()))
-
-
-def _p(pvalue: float) -> str:
-    return f"p = {pvalue:.2g}" if pvalue > 1e-300 else "p < 1e-300"
-
-
-def _row(entry: tuple[str, Outcome]) -> tuple[str, ...]:
-    name, test = entry
-    statistic = f"{test.statistic:.4f}" if abs(test.statistic) < 1e4 else f"{test.statistic:.3e}"
-    critical = (
-        "-" if test.critical_value is None else f"{test.critical_value:.{3 if test.critical_value < 1e4 else 0}f}"
-    )
-    reference = (
-        "resampled" + ", two-sided" * ("two-sided" in test.distribution) if test.n_resamples else test.distribution
-    )
-    return name, statistic, reference, critical, f"{test.pvalue:.3g}" if test.pvalue > 1e-300 else "<1e-300"
+        return as_html(list(printed.blocks(self)))

@@ -9,18 +9,22 @@ WIDTH = 80
 
 
 class Block(NamedTuple):
-    """Paragraphs, or a table whose first row is its heading. ``tone`` is how loudly HTML says it."""
+    """Paragraphs, then code or a table whose first row is its heading. ``tone`` is how loudly HTML says it."""
 
     tone: Literal["title", "plain", "answer", "warning", "quiet"]
     lines: Sequence[str] = ()
     table: Sequence[Sequence[str]] = ()
+    code: Sequence[str] = ()
 
 
 def as_text(blocks: Sequence[Block]) -> str:
     def paragraph(line: str) -> str:
         return fill(line, WIDTH, subsequent_indent="  ", break_on_hyphens=False)
 
-    return "\n\n".join("\n".join([*map(paragraph, block.lines), *_aligned(block.table)]) for block in blocks)
+    def lines(block: Block) -> list[str]:
+        return [*map(paragraph, block.lines), *(f"  {line}" for line in block.code), *_aligned(block.table)]
+
+    return "\n\n".join("\n".join(lines(block)) for block in blocks)
 
 
 def _aligned(table: Sequence[Sequence[str]]) -> Iterator[str]:
@@ -50,6 +54,9 @@ def as_html(blocks: Sequence[Block]) -> str:
     parts = []
     for block in blocks:
         body = "".join(f'<p style="margin:.25em 0">{escape(line)}</p>' for line in block.lines)
+        if block.code:
+            code = escape("\n".join(block.code))
+            body += f'<pre style="margin:.25em 0;font-size:.85em;background:none;color:inherit">{code}</pre>'
         rows = [
             "".join(
                 f'<{tag} style="text-align:{"right" if j else "left"};padding:.1em .6em">{escape(cell)}</{tag}>'

@@ -15,6 +15,9 @@ from calpha.numerics.linalg import Array
 from calpha.result.pictures import Picture
 
 LEVEL = 0.05
+# Notes on the components. The printed result shows no z, and not always a standard deviation.
+ON_Z = "a component's z cannot be read alone: one random coefficient raises the z of the others too"
+ON_SD = "an implied sd is one scoring step from the null, and holds only for weak heterogeneity"
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,11 @@ class Outcome:
     df: int | None = None
     weights: tuple[float, ...] | None = None
 
+    @property
+    def is_at_floor(self) -> bool:
+        """Whether no resample reached the statistic, so that more of them could give a smaller p-value."""
+        return self.n_resamples > 0 and self.pvalue * (self.n_resamples + 1) < 1.5
+
 
 @dataclass(frozen=True)
 class Component:
@@ -51,6 +59,12 @@ class Component:
 class Spread(NamedTuple):
     sd: float | None = None
     interval: tuple[float, float] | None = None
+
+    def checked(self) -> "Spread":
+        """Without an estimate that is not finite, or an interval that would claim certainty of zero."""
+        if not np.isfinite([self.sd or 0, *(self.interval or ())]).all():
+            return Spread()
+        return Spread(self.sd) if self.interval == (0, 0) else self
 
 
 class Slopes(NamedTuple):

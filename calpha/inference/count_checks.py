@@ -1,0 +1,103 @@
+"""Whether counts or proportions vary in some other way than the one under test, which could pass for it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import betaln, expit, gammaln, logit
+
+from calpha.kernels.groups import variances
+from calpha.numerics.arrays import Groups
+from calpha.numerics.linalg import Array
+
+RIDGE = 0.05  # on a group's own coefficients, so that a group of all zeros has finite ones
+DISPERSIONS = np.geomspace(1e-4, 100, 30)
+
+
+class Counts(NamedTuple):
+    """Outcomes (n,) with their fitted means. Counts have no ``trials``."""
+
+    y: Array
+    mean: Array
+    trials: Array | None
+
+
+def with_own_coefficients(counts: Counts, common: Array, own: Array, groups: Groups) -> Counts:
+    """The fit once each group has its own coefficients on ``own`` (k, n), besides those on ``common`` (p, n).
+
+    Newton's method, with each group's block eliminated from the equations of the common coefficients.
+    """
+    y, mean, trials = counts
+    index = np.log(mean + 1e-300) if trials is None else logit(np.clip(mean / trials, 1e-12, 1 - 1e-12))
+    own = own / np.sqrt(np.mean(own**2, axis=1, keepdims=True))
+    effects = np.zeros((len(groups.sizes), len(own), 1))
+    for _ in range(50):
+        weight = variances(mean, trials)
+        blocks = np.moveaxis(groups.outer(own * weight, own), -1, 0) + RIDGE * np.eye(len(own))
+        links = np.moveaxis(groups.outer(own * weight, common), -1, 0)
+        own_step = np.linalg.solve(blocks, groups.sum(own * (y - mean)).T[..., None] - RIDGE * effects)
+        shifts = np.linalg.solve(blocks, links)
+        information = (common * weight) @ common.T - np.tensordot(links, shifts, axes=([0, 1], [0, 1]))
+        score = common @ (y - mean) - np.tensordot(own_step[..., 0], links, axes=2)
+        common_step = np.linalg.lstsq(information, score)[0]
+        own_step -= shifts @ common_step[:, None]
+        change = common_step @ common + (own * groups.spread(own_step[..., 0].T)).sum(axis=0)
+        damping = min(1.0, 2 / max(change.max(), -change.min() / 4, 1e-300))
+        index, effects = index + damping * change, effects + damping * own_step
+        mean = np.exp(index) if trials is None else trials * expit(index)
+        if np.abs(change).max() < 1e-3:
+            break
+    return Counts(y, mean, trials)
+
+
+def rows_z(fitted: Counts, groups: Groups, own_coefficients: int) -> float:
+    """Pearson's χ² of a fit by `with_own_coefficients`, as a z."""
+    y, mean, trials = fitted
+    variance = variances(mean, trials)
+    used = (variance > 1e-4) & (True if trials is None else trials > 1)
+    df = np.maximum(groups.sum(1 * used) - own_coefficients, 0).sum()
+    if df == 0:
+        return 0.0
+    excess = ((y - mean)[used] ** 2 / variance[used]).sum() - df
+    return float(excess / np.sqrt(2 * df + (1 / variance[used]).sum()))
+
+
+def intercepts_z(fitted: Counts, own: Array, groups: Groups) -> float:
+    """The score test for an intercept in each group, beside its own slopes on ``own`` (k, n), as a z."""
+    variance = variances(fitted.mean, fitted.trials)
+    blocks = np.moveaxis(groups.outer(own * variance, own), -1, 0)
+    slopes = np.linalg.pinv(blocks, hermitian=True) @ groups.sum(own * variance).T[..., None]
+    constant = 1 - (own * groups.spread(slopes[..., 0].T)).sum(axis=0)  # what the slopes leave of it
+    information = groups.sum(variance * constant**2)
+    used = information > 0.1
+    if not used.any():
+        return 0.0
+    chi_squares = groups.sum(constant * (fitted.y - fitted.mean))[used] ** 2 / information[used]
+    return float((chi_squares.sum() - used.sum()) / np.sqrt(np.sum(2 + 1 / information[used])))
+
+
+def evidence_for_even_spread(counts: Counts, x: Array) -> float:
+    """The log likelihood ratio of overdispersion that is the same in all rows, to one that grows with x² (k, n).
+
+    Random slopes give the second. If they are true, a ratio above t has a chance of about e⁻ᵗ at most.
+    """
+    squares = x**2 / np.mean(x**2, axis=1, keepdims=True)
+    shapes = [*squares, squares.mean(axis=0)] if len(x) > 1 else [squares[0]]
+    return _best_fit(counts, np.ones(1)) - max(_best_fit(counts, shape) for shape in shapes)
+
+
+def _best_fit(counts: Counts, shape: Array) -> float:
+    """The largest log likelihood when each row's index has a variance in proportion to ``shape``."""
+    y, mean, trials = counts
+    best = -np.inf
+    for dispersion in DISPERSIONS:
+        spread = np.maximum(dispersion * shape, 1e-7)
+        if trials is None:  # negative binomial
+            size = 1 / spread
+            terms = gammaln(y + size) - gammaln(size) + y * np.log(mean / (mean + size) + 1e-300)
+            terms -= size * np.log1p(mean / size)
+        else:  # beta-binomial
+            p = np.clip(mean / trials, 1e-6, 1 - 1e-6)
+            a, b = 1 / (spread * (1 - p)), 1 / (spread * p)
+            terms = betaln(y + a, trials - y + b) - betaln(a, b)
+        best = max(best, float(terms.sum()))
+    return best

@@ -1,0 +1,50 @@
+"""Writing a result's rows to a file that R, Stata or a spreadsheet reads."""
+
+import re
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import pandas as pd
+
+from calpha.errors import CalphaError, one_line
+
+SEPARATORS = {".csv": ",", ".tsv": "\t"}
+# A spreadsheet runs text that starts like this as a formula, so it is stored behind an apostrophe.
+_FORMULA = re.compile(r"[=+\-@\t\r']")
+
+
+def check_target(path: Path, source: Path) -> None:
+    """Before the test runs, so that a long one is not wasted."""
+    if path.suffix.lower() not in (*SEPARATORS, ".parquet"):
+        raise CalphaError(f"--save-data writes .csv, .tsv or .parquet, not {path.name!r}")
+    if path.exists() and source.exists() and path.samefile(source):
+        raise CalphaError(f"--save-data would overwrite {source}, which holds the data; name another file")
+
+
+def save_data(data: pd.DataFrame, path: Path) -> None:
+    """A file's own row numbers become the column "row". A failure leaves an earlier file as it was."""
+    if not any(data.index.names):
+        data = data.rename_axis("row (of the file)" if "row" in data else "row")
+    data = data.reset_index()
+    try:
+        with TemporaryDirectory(dir=path.parent) as folder:
+            written = Path(folder, path.name)
+            if separator := SEPARATORS.get(path.suffix.lower()):
+                _as_text(data).to_csv(written, sep=separator, index=False)
+            else:
+                mixed = [name for name, column in data.items() if column.dtype == object]
+                data.astype(dict.fromkeys(mixed, "string")).to_parquet(written, index=False)
+            written.replace(path)
+    except OSError as error:
+        raise CalphaError(f"cannot write the data to {path}: {error.strerror or one_line(error)}") from None
+
+
+def _as_text(data: pd.DataFrame) -> pd.DataFrame:
+    words = {name: column.map(_harmless) for name, column in data.items() if column.dtype.kind == "O"}
+    return pd.DataFrame({_harmless(name): words.get(name, column) for name, column in data.items()})
+
+
+def _harmless(cell: object) -> object:
+    if isinstance(cell, str) and _FORMULA.match(cell) and not re.fullmatch(r"[-+][\d.]+", cell):
+        return f"'{cell}"
+    return cell
