@@ -98,18 +98,18 @@ class Rows:
         if line.regularity < 1 and any(bound.shifts for bound in bounds):
             by_next_row = Rows(table, self.entity, self.time, "next").complete(bounds, more)[0]
             if lost := np.count_nonzero(by_next_row & ~complete):
-                faults.append(f"{lost:,} of the rows are lost, as their lag or lead falls in a gap")
+                faults.append(f"{lost:,} rows are lost because their lag or lead falls in a gap")
         if line.uneven:
             faults.append(f"{line.uneven:,} of the steps are no whole number of periods")
         elif line.regularity <= 0.5:
             faults.append(f"only {line.regularity:.0%} of the steps have that length")
         if faults and self.step is None:
             table.warnings[
-                f"one period was taken as the usual step, {line.step}, so {' and '.join(faults)}; "
+                f"one period was taken as the usual step, {line.step}, so {', and '.join(faults)}; "
                 "settle it with step= (--step): a length, or 'next' for each unit's next row"
             ] = None
         elif faults:
-            table.notes[f"with step= set to {line.step}, {' and '.join(faults)}"] = None
+            table.notes[f"with step= set to {line.step}, {', and '.join(faults)}"] = None
 
     def _shifted(self, shift: Shift) -> pd.Series:
         line = self.periods

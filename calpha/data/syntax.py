@@ -5,6 +5,7 @@ In the tree, R's & and | are Python's, ^ is **, %in% is @, and ! and a:b are cal
 
 import ast
 import re
+from copy import deepcopy
 from functools import reduce
 
 from calpha.errors import CalphaError
@@ -34,8 +35,10 @@ def parse(text: str) -> tuple[ast.expr, dict[str, str]]:
 
 def spell(tree: ast.expr, words: dict[str, str]) -> str:
     """The tree as a user would type it."""
-    spelling = {**words, "@": "%in%"}
-    return re.sub(rf"{_STRING}|\b_\d+_\b|@", lambda match: spelling.get(match[0], match[0]), ast.unparse(tree))
+    spelling, text = {**words, "@": "%in%"}, ast.unparse(tree)
+    if "@" in text:
+        text = ast.unparse(_Bracketed().visit(deepcopy(tree)))
+    return re.sub(rf"{_STRING}|\b_\d+_\b|@", lambda match: spelling.get(match[0], match[0]), text)
 
 
 class _Translator:
@@ -106,3 +109,13 @@ class _AsInR(ast.NodeTransformer):
             member = ast.BinOp(self.visit(left.right), node.op, self.visit(node.right))
             return ast.BinOp(self.visit(left.left), left.op, member)
         return self.generic_visit(node)
+
+
+class _Bracketed(ast.NodeTransformer):
+    """Python would print (a * b) %in% c without its brackets. A call of no name keeps them."""
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
+        self.generic_visit(node)
+        if isinstance(node.op, ast.MatMult) and isinstance(node.left, ast.BinOp):
+            node.left = ast.Call(ast.Name(""), [node.left], [])
+        return node

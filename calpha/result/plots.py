@@ -16,10 +16,13 @@ from scipy import special
 
 from calpha.core.distributions import Mixture, Normal
 from calpha.errors import CalphaError, one_line
+from calpha.numerics.linalg import Array
 from calpha.result.pictures import Intervals, Picture, Reference, Rootogram, Squares, Survival
 
 DATA, NULL, FAINT = "#0072B2", "#D55E00", "#B8B8B8"
 MOST_POINTS, MOST_UNITS, MOST_NAMED = 2000, 150, 50
+FAR = 3  # ranges of the resamples; an observed value beyond that would squash them, and gets an arrow
+STATISTICS = {"calpha": "C(α) statistic", "second_moment": "second moment statistic"}
 STYLE: Any = {
     "font.size": 9,
     "axes.titlesize": 9,
@@ -48,7 +51,7 @@ def figure(title: str, pictures: Sequence[Picture]) -> Figure:
     height = max(3.2, 0.9 + 0.125 * named * (named <= MOST_NAMED))
     with matplotlib.rc_context(STYLE):
         made = ShownFigure(figsize=(max(3.6 * columns, 5), height * rows + 0.4), layout="constrained")
-        made.suptitle(fill(title, 45 * columns + 12), fontsize=10)
+        made.suptitle(fill(title, 42 * columns + 12), fontsize=10)
         for i, picture in enumerate(pictures):
             _draw(picture, made.add_subplot(rows, columns, i + 1))
     return made
@@ -84,12 +87,14 @@ def _intervals(picture: Intervals, axes: Axes) -> None:
     axes.hlines(place, estimate - reach, estimate + reach, color=DATA, lw=0.8, alpha=0.7)
     axes.plot(estimate, place, "o", color=DATA, ms=3 if len(order) <= MOST_NAMED else 1.5)
     axes.axvline(picture.centre, color=NULL, lw=1.2, ls="--")
+    column = _short(picture.units.name or "unit", 25)
     if len(order) <= MOST_NAMED:
         axes.set_yticks(place, [_short(name, 18) for name in picture.units[order]], fontsize=7, parse_math=False)
         axes.set_ylim(-0.7, len(order) - 0.3)
+        axes.set_ylabel(column)
     else:
         axes.set_yticks([])
-        axes.set_ylabel(f"{len(order):,} of {len(known):,} units, in order")
+        axes.set_ylabel(f"{column}: {len(order):,} of {len(known):,} units, in order")
     if len(order) > 4:  # one unit that hardly knows its value must not squash the rest
         low, high = np.quantile(estimate - reach, 0.1), np.quantile(estimate + reach, 0.9)
         left, right = axes.get_xlim()
@@ -150,15 +155,31 @@ def _survival(picture: Survival, axes: Axes) -> None:
 @_draw.register
 def _reference(picture: Reference, axes: Axes) -> None:
     if picture.null is not None:
-        null = picture.null[np.isfinite(picture.null)]
-        axes.hist(null, bins=40, color=FAINT, label=f"{len(null):,} resamples")
-        axes.set_ylabel("resamples")
+        title = _resamples(picture.null[np.isfinite(picture.null)], axes)
     else:
         law = Normal() if picture.weights is None else Mixture(picture.weights)
         x = np.linspace(-3 if picture.weights is None else 1e-6, law.isf(1e-3), 200)
         axes.plot(x, law.sf(x), color=NULL, ls="--", label="asymptotic law")
         axes.set_ylabel("chance of a larger value")
-    axes.axvline(picture.observed, color=DATA, lw=1.5, label=f"observed, {picture.observed:.3g}")
-    axes.set_xlabel(picture.name)
-    axes.set_title("The statistic under the null", loc="left")
-    axes.legend()
+        title = "The statistic under the null"
+    axes.set_ylim(0, 1.25 * axes.get_ylim()[1])  # room for the legend
+    left, right = axes.get_xlim()
+    observed = f"observed, {picture.observed:,.0f}" if picture.observed >= 1000 else f"observed, {picture.observed:.3g}"
+    if picture.observed > left + FAR * (right - left):
+        axes.plot([1], [0.1], ">", color=DATA, transform=axes.transAxes, clip_on=False, label=f"{observed} (off scale)")
+    else:
+        axes.axvline(picture.observed, ymax=0.8, color=DATA, lw=1.5, label=observed)
+    axes.set_xlabel(STATISTICS[picture.name])
+    axes.set_title(title, loc="left")
+    axes.legend(loc="upper right")
+
+
+def _resamples(null: Array, axes: Axes) -> str:
+    """Draw their histogram, and give its title. On a cone many are exactly zero, and would dwarf the rest."""
+    is_zero = np.abs(null) < 1e-9
+    axes.set_ylabel("resamples")
+    if is_zero.mean() < 0.05 or is_zero.all():
+        axes.hist(null, bins=40, color=FAINT, label=f"{len(null):,} resamples")
+        return "The statistic under the null"
+    axes.hist(null[~is_zero], bins=30, color=FAINT, label=f"{np.sum(~is_zero):,} resamples above zero")
+    return f"Under the null, where {is_zero.mean():.0%} are exactly zero"

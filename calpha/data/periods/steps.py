@@ -66,24 +66,26 @@ def usual_scale(clock: Clock, moves: Moves) -> Scale:
     best = max(_scales(clock, moves), key=lambda scale: scale.regularity(moves))
     elapsed = _elapsed(clock.moments)
     is_rounded = clock.moments.dtype.kind == "f" and (elapsed % 1).any()
-    if best.regularity(moves) > 0.5 and not is_rounded:
-        return best
+    if best._replace(slack=1e-6).regularity(moves) > 0.5 and not is_rounded:
+        return best  # most steps are just the same, so one that differs is no mere slip
     median = float(np.quantile(moves.lengths(elapsed), 0.5, method="lower"))
-    rough = Scale(elapsed / median, f"about {_length(float(f'{median:.3g}'), clock)}", ROUGHLY)
+    rough = Scale(elapsed / median, f"about {_length(median, clock, digits=3)}", ROUGHLY)
     return rough if rough.regularity(moves) > best.regularity(moves) else best
 
 
 def _scales(clock: Clock, moves: Moves) -> Iterator[Scale]:
+    """Years and months first, so that they win a tie with 365 or 91 days."""
     elapsed = _elapsed(clock.moments)
+    if clock.moments.dtype.kind in "mM":
+        for unit, days in DAYS.items():
+            positions = elapsed / (days * SECONDS["day"])
+            lengths = moves.lengths(positions)
+            count = _commonest(np.rint(lengths))
+            if count and abs(np.median(lengths[np.rint(lengths) == count]) / count - 1) < EXACTLY:
+                yield Scale(positions / count, _counted(count, unit), ROUGHLY)
     usual = _commonest(moves.lengths(elapsed))
     yield Scale(elapsed / usual, _length(usual, clock))
-    if clock.moments.dtype.kind not in "mM":
-        return
-    days = elapsed / SECONDS["day"]
-    for unit, length in DAYS.items():
-        if count := _commonest(np.rint(moves.lengths(days) / length)):
-            yield Scale(days / (count * length), _counted(count, unit), ROUGHLY)
-    if clock.dates is None:
+    if clock.dates is None or clock.moments.dtype.kind != "M":
         return
     dates = clock.dates.astype("datetime64[D]")
     calendars = {"day": dates.astype(int)}
@@ -149,15 +151,15 @@ def _commonest(lengths: Array) -> float:
     return float(counts.index.to_numpy()[counts.argmax()]) if len(counts) else 0.0
 
 
-def _length(length: float, clock: Clock) -> str:
+def _length(length: float, clock: Clock, digits: int = 6) -> str:
     if clock.moments.dtype.kind not in "mM":
-        return _counted(length, clock.unit)
+        return _counted(length, clock.unit, digits)
     unit = next((unit for unit, seconds in SECONDS.items() if length >= seconds), "second")
-    return _counted(length / SECONDS[unit], unit)
+    return _counted(length / SECONDS[unit], unit, digits)
 
 
-def _counted(count: float, unit: str) -> str:
-    number = f"{count:.6g}"
+def _counted(count: float, unit: str, digits: int = 6) -> str:
+    number = np.format_float_positional(count, digits, unique=False, fractional=False, trim="-")
     if not unit:
         return number
     noun, of, rest = unit.partition(" of ")

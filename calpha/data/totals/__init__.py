@@ -21,10 +21,12 @@ from calpha.numerics.linalg import Array
 KEEP = "totals='keep' (--totals keep)"
 LABELLED = 2.0  # the surprise that will do under a label such as "Total"
 SHORTEST_RUN = 7  # under a lone subtotal without a label. A large portion is often the sum of a few small ones
+LARGEST = 1e100  # beyond it sums overflow
 MOST_COLUMNS = 30  # that are looked at for a warning
 FEWEST_NAMES = 12  # in a column of words that names units, and not the arms or visits of a design
 
 
+@np.errstate(all="ignore")  # an overflow is no match
 def without_totals(table: Table, outcome: Sequence[str], roles: Mapping[str, pd.Series], panel: bool) -> Array:
     """The mask of the rows that are no totals. ``roles`` holds the entity and the time, where there are any."""
     numbers = _numbers(table, [*outcome, *table.used_as_numbers])
@@ -80,16 +82,16 @@ def _candidates(
 ) -> Iterator[Sums]:
     forwards = np.arange(len(columns[0].values))
     yield from search.of_the_whole(columns)
-    repeated: list[Sums] = []
-    for order in (forwards, forwards[::-1]):
-        repeated += search.closing_runs(columns, order)
-        for sums in search.lone_subtotals(columns, order):
-            if entity is None or labels.only_these(entity, sums.rows):  # else it is one period of an aggregate
-                yield sums
+    repeated = [sums for order in (forwards, forwards[::-1]) for sums in search.closing_runs(columns, order)]
     for label in names:
         groups, levels = pd.factorize(label, use_na_sentinel=False)
         if 1 < len(levels) <= len(groups) / 3:
             repeated += search.within_groups(columns, groups)
+    for order in (forwards, forwards[::-1]):
+        for sums in search.lone_subtotals(columns, order):
+            is_lone = not any(sums.rows[0] in pattern.rows for pattern in repeated)
+            if is_lone and (entity is None or labels.only_these(entity, sums.rows)):
+                yield sums
     for sums in repeated:
         if entity is not None and labels.only_these(entity, sums.rows):  # units of their own are no shared pattern
             yield sums
@@ -132,7 +134,7 @@ def _of_aggregates(table: Table, kept: Array, names: Sequence[pd.Series], roles:
 
     def positive(numbers: Mapping[str, Array]) -> list[Column]:
         columns = [Column(values[kept]) for values in numbers.values()]
-        return [column for column in columns if not column.signed and column.values.any()]
+        return [column for column in columns if not column.signed and 0 < column.values.max() < LARGEST]
 
     if "entity" in roles:
         units = roles["entity"]

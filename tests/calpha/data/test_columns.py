@@ -153,3 +153,42 @@ def test_a_frame_is_left_as_it_was():
     data = D.copy()
     calpha.panel_slope_test("y ~ lag(x) + level", data, entity="unit", time="year")
     pd.testing.assert_frame_equal(data, D)
+
+
+@pytest.mark.parametrize(("levels", "word"), [(["WT", "HET", "NULL"], "NULL"), (["wild", "null", "het"], "null")])
+def test_a_level_called_null_stays_until_it_is_named_missing(run, levels, word):
+    text = D.assign(level=np.resize(levels, len(D))).to_csv()
+    kept = run(text, "poisson", ["count ~ level"])
+    assert (kept["dropped"], f"--missing {word}" in kept["warnings"][0]) == (0, True)
+    assert run(text, "poisson", ["count ~ level", "--missing", word])["dropped"] == 32
+    assert word not in str(run(text, "poisson", ["count ~ level", "--not-missing", word])["warnings"])
+
+
+@pytest.mark.parametrize("word", ["NA", "N/A", "nan"])
+def test_a_word_that_is_taken_as_missing_is_named_and_can_be_kept(run, word):
+    text = D.assign(level=np.resize(["low", "high", word], len(D))).to_csv()
+    found = run(text, "poisson", ["count ~ level"])
+    assert (found["dropped"], f"--not-missing {word}" in found["notes"][0]) == (32, True)
+    assert run(text, "poisson", ["count ~ level", "--not-missing", word])["dropped"] == 0
+
+
+def test_merged_numbers_are_warned_of(run):
+    def write(path):
+        D.to_excel(path, index=False)
+        book = load_workbook(path)
+        book.active.merge_cells("D2:D4")
+        book.save(path)
+
+    assert (
+        "'count' has merged cells, such as rows 2 to 4" in run(write, "poisson", ["count ~ x"], "a.xlsx")["warnings"][0]
+    )
+    assert "merged" not in str(run(write, "regression", ["y ~ x"], "a.xlsx"))
+
+
+def test_labels_of_statas_own_missing_codes(run):
+    data = D[["count"]].assign(x=pd.Series([99.0] * 5 + ["a"] * 3 + D.x[8:].tolist(), dtype=object))
+    about = {"variable_value_labels": {"x": {99: "DK", "a": "Refused"}}, "missing_user_values": {"x": ["a"]}}
+    arguments = ["count ~ x", "--missing", "DK,Refused"]
+    assert (
+        run(lambda path: pyreadstat.write_dta(data, str(path), **about), "poisson", arguments, "a.dta")["dropped"] == 8
+    )

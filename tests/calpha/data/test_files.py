@@ -1,10 +1,13 @@
 """The `calpha` command, on files as people save them."""
 
+import gzip
 import re
 import subprocess
 import sys
+import zipfile
 
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 import calpha
@@ -200,3 +203,49 @@ def test_help_loads_no_heavy_library():
     )
     assert "--entity" in run.stdout
     assert "numpy" not in run.stderr
+
+
+@pytest.mark.parametrize("ending", ["csv.gz", "csv.bz2", "csv.xz", "zip", "tar.gz", "dta.gz", "csv.zst"])
+def test_compressed_files(run, ending):
+    def write(path):
+        if ending == "csv.zst":
+            path.write_bytes(pa.compress(CSV.encode(), "zstd", asbytes=True))
+        elif ending == "dta.gz":
+            DATA.to_stata(path, version=114)
+        else:
+            DATA.to_csv(path)
+
+    assert run(write, name=f"a.{ending}")["statistics"] == pytest.approx(EXPECTED)
+
+
+def test_an_archive_must_hold_one_file_of_a_sane_size(run, monkeypatch):
+    def archive(*names):
+        def write(path):
+            with zipfile.ZipFile(path, "w") as zipped:
+                for name in names:
+                    zipped.writestr(name, CSV)
+
+        return run(write, name="a.zip")
+
+    assert archive("data/a.csv", "__MACOSX/._a.csv")["nobs"] == 80
+    assert "a.csv, b.csv" in archive("a.csv", "b.csv")
+    assert "cannot read" in run(gzip.compress(CSV.encode())[:200], name="a.csv.gz")
+    monkeypatch.setattr("calpha.limits.UNPACKED", 100)
+    assert "limit is 100" in archive("a.csv")
+
+
+@pytest.mark.parametrize("header", ["t", '"t"'])
+def test_one_column_of_decimal_commas(run, header):
+    text = f"{header}\n1,5\n2,25\n3\n4,7\n9,5\n"
+    expected = calpha.hazard_test("t ~ 1", {"t": [1.5, 2.25, 3, 4.7, 9.5]})
+    assert run(text, "hazard", ["t ~ 1", "--decimal", ","])["statistic"] == pytest.approx(expected.statistic)
+    assert "--decimal" in run(text, "hazard", ["t ~ 1"])
+
+
+def test_only_the_models_columns_lend_a_decimal_mark(run):
+    text = "y;x;month\n" + "".join(f"{i + 1}.{i}00;{i},5;0{i + 1}.2020\n" for i in range(9)).replace("3.200", "7.100")
+    assert "--decimal" in run(text, "hazard", ["y ~ 1"])
+    found = run(text, "hazard", ["y ~ x"])
+    assert "decimal mark ','" in found["notes"][0]
+    assert found["coefficients"] == run(text, "hazard", ["y ~ x", "--decimal", ","])["coefficients"]
+    assert "--decimal" in run("y\tg\n1\ta\n1.301\ta\n1.699\ta\n2\ta\n", "hazard", ["y ~ 1"])

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
+from scipy import stats
 
 import calpha
 from tests.datasets import load
@@ -50,6 +51,7 @@ def test_the_left_is_arithmetic(left, values):
         ("poly(x, 2, raw=TRUE)", "x + I(x**2)"),
         ("C(level, contr.treatment(base='b')) + np.abs(x)", "level + x.abs()"),
         ("I(level == 'a') + Q('x')", "C(level == 'a') + {x}"),
+        ("factor(level, levels=c('b', 'c', 'a'), labels=1:3)", "level"),
     ],
 )
 def test_spellings_of_the_right(typed, plain):
@@ -181,3 +183,68 @@ def test_periods_in_a_frame_of_any_type():
     named = pd.Categorical(months.strftime("%B"), months.strftime("%B").unique(), ordered=True)
     for time in (months, months.to_timestamp(how="end"), months.to_timestamp().date, named):
         assert_same(panel("y ~ lag(x)", D.assign(year=time)), panel("y ~ lag(x)", D))
+
+
+GRADED = D.assign(grade=pd.Categorical(D.level, ["c", "unused", "a", "b"]), digits=D.unit.astype(str))
+
+
+@pytest.mark.parametrize(
+    ("typed", "values"),
+    [
+        ("pmax(x, z, 0.5)", np.max([D.x, D.z, 0 * D.x + 0.5], axis=0)),
+        ("pmin(x, z, dummy)", D[["x", "z", "dummy"]].min(axis=1)),
+        ("I(x - min(spell, -2))", D.x + 2),
+        ("I(x * max(x, z))", D.x * max(*D.x, *D.z)),
+        ("I(x - mean(x, na.rm=T) + sd(z, na.rm=TRUE))", D.x - D.x.mean() + D.z.std()),
+        ("I(x - mean(x, trim=0.1))", D.x - stats.trim_mean(D.x, 0.1)),
+        ("round(x, digits=1)", D.x.round(1)),
+        ("exp(x > 0)", np.exp(1.0 * (D.x > 0))),
+        ("as.numeric(grade)", D.level.map({"c": 1, "a": 3, "b": 4})),
+        ("as.numeric(factor(level))", D.level.map({"a": 1, "b": 2, "c": 3})),
+        ("as.numeric(digits)", D.unit),
+        ("as.numeric(as.character(factor(year)))", D.year),
+        ("I(z > 0 & x > 0)", (D.z > 0) & (D.x > 0)),
+        ("I(z > 1 | x > 0 & dummy)", (D.z > 1) | ((D.x > 0) & (D.dummy == 1))),
+        ("I(!x > 0 & z != 0)", D.x <= 0),
+        ("I(x * !dummy - 1)", D.x * D.dummy),
+        ("I(level %in% c('a', 'c'))", D.level != "b"),
+        ("I(!unit %in% 2:4)", ~D.unit.between(2, 4)),
+        ("I(x * unit %in% c(1, 7))", D.x * D.unit.isin([1, 7])),
+        ("I((2 * unit) %in% c(2, 7))", D.unit == 1),
+        ("I(unit == '3')", D.unit == 3),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_rs_functions_and_operators_mean_what_they_do_in_r(typed, values):
+    made = poisson(f"count ~ {typed}", GRADED, random=typed).data.iloc[:, -2]
+    assert made.tolist() == pytest.approx(np.asarray(values, dtype=float), rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("typed", "message"),
+    [
+        ("min(x, 0)", "pmin"),
+        ("pmax(x, z, na.rm=TRUE)", "na.rm"),
+        ("sqrt(spell, z)", "one argument"),
+        ("np.maximum(x, z, dummy)", "overwrite"),
+        ("as.numeric(level)", "'[abc]' is no number"),
+        ("C(level, levels=['a', 'b'])", "leaves out 'c'"),
+        ("factor(level, c('a', 'c'))", "leaves out 'b'"),
+        ("factor(level, ordered=TRUE)", "ordered"),
+        ("C(log(sign))", "undefined"),
+        ("I(log(x) > 0)", "undefined"),
+        ("level.map({'a': 'u', 'b': 'u'})", "undefined"),
+        ("I(unit %% 2)", "%%"),
+        ("I(x > 0 && z > 0)", "&&"),
+        ("I(0 < x < 1)", "join"),
+        ("x > 0", r"inside I\("),
+        ("level %in% c('a', 'b')", r"inside I\("),
+    ],
+)
+def test_what_would_mean_something_else_is_refused_by_name(typed, message):
+    with pytest.raises(calpha.CalphaError, match=message):
+        poisson(f"count ~ {typed}", D)
+
+
+def test_a_level_that_no_row_has_is_warned_of():
+    assert "equal to 'B'" in poisson("count ~ I(level %in% c('a', 'B'))", D).warnings[0]

@@ -1,5 +1,7 @@
 """Rows that sum others are left out, and honest rows never are."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -47,6 +49,7 @@ def test_totals_are_left_out(layout):
         found = calpha.poisson_test("cases ~ x", pd.concat(layout(regions(seed)), ignore_index=True))
         assert_same(found, calpha.poisson_test("cases ~ x", regions(seed)))
         assert "total of other rows" in found.notes[0]
+        assert found.dropped == len(found.data) - 40 == found.data.left_out.count()
 
 
 def test_a_unit_that_sums_the_others_in_each_period():
@@ -97,3 +100,71 @@ def test_real_data_with_sums_by_design_or_chance_lose_no_row(name):
     table.used_as_numbers = list(data.select_dtypes("number"))
     for outcome in table.used_as_numbers:
         assert without_totals(table, [outcome], {}, panel=False).all()
+
+
+def test_keep_leaves_every_row_in(run):
+    data = pd.concat(LAYOUTS["last"](regions()), ignore_index=True)
+    kept = calpha.poisson_test("cases ~ x", data, totals="keep")
+    assert_same(kept, calpha.poisson_test(data.cases, data[["x"]].assign(one=1)))
+    assert (kept.dropped, "total" in str(kept.notes + kept.warnings)) == (0, False)
+    assert run(data.to_csv(), "poisson", ["cases ~ x", "--totals", "keep"])["nobs"] == 41
+    with pytest.raises(calpha.CalphaError, match="totals"):
+        calpha.poisson_test("cases ~ x", data, totals="drop")
+
+
+def visits(seed=0):
+    """Doses of 0, 1, 2 and 3 times a body weight, and matched controls whose weights sum to the case's."""
+    rng = np.random.default_rng(seed)
+    data = pd.DataFrame({"id": np.repeat(range(30), 4), "visit": np.tile(range(4), 30), "y": rng.normal(size=120)})
+    data["dose"] = (np.repeat(rng.normal(75, 12, 30), 4) * data.visit).round(1)
+    controls = rng.uniform(1, 9, (30, 3)).round(3)
+    data["weight"] = np.column_stack([controls, controls.sum(axis=1)]).ravel()
+    return data.assign(matched_to=np.where(data.visit == 3, "", "case"))
+
+
+@pytest.mark.parametrize("formula", ["y ~ dose", "y ~ weight + dose + visit", "dose ~ y + weight"])
+def test_a_pattern_that_every_unit_shares_is_a_design(formula):
+    for result in (
+        calpha.regression_test(formula, visits()),
+        calpha.location_scale_test(formula, visits(), entity="id"),
+    ):
+        assert (result.nobs, "total" in str(result.notes + result.warnings)) == (120, False)
+
+
+def countries(aggregates):
+    rng = np.random.default_rng(0)
+    size = np.exp(rng.normal(10, 1, (30, 1)) + rng.normal(0.02, 0.05, (2, 30, 20)).cumsum(axis=-1)).round()
+    units = {f"Land {i}": size[:, i] for i in range(30)}
+    units |= {name: size[:, members].sum(axis=1) for name, members in aggregates.items()}
+    parts = [
+        pd.DataFrame({"country": name, "year": range(20), "gdp": gdp, "pop": pop}) for name, (gdp, pop) in units.items()
+    ]
+    return pd.concat(parts, ignore_index=True).assign(
+        life=lambda d: rng.normal(70, 3, len(d)), x=lambda d: rng.normal(size=len(d))
+    )
+
+
+THIRDS = {"North": slice(0, None, 3), "South": slice(1, None, 3), "East": slice(2, None, 3)}
+
+
+@pytest.mark.parametrize(
+    "aggregates", [{"Earth": slice(None), **THIRDS}, THIRDS, {"Union": [1, 5, 6, 9, 17, 22]}, {"Earth": slice(None)}]
+)
+@pytest.mark.parametrize("formula", ["life ~ log(pop)", "life ~ x"])
+def test_aggregates_that_stay_are_named(aggregates, formula):
+    data = countries(aggregates)
+    found = calpha.panel_slope_test(formula, data, entity="country", time="year")
+    assert found.nobs == len(data)
+    assert set(re.findall("'([A-Z][^']*)'", found.warnings[0])) == set(aggregates)
+
+
+def test_a_world_that_is_not_the_exact_sum_is_named_by_its_label():
+    data = countries({"World": slice(None), **THIRDS}).query("country != 'Land 3'").query("year == 0")
+    assert re.search("'World'.*largest: .*'North'", calpha.regression_test("life ~ log(pop)", data).warnings[0])
+
+
+def test_an_unused_column_can_only_warn():
+    data = pd.concat([regions(), total(regions(), "Total")], ignore_index=True)
+    found = calpha.regression_test("y ~ z", data.assign(y=np.sin(data.index), z=np.cos(data.index**2)))
+    assert found.nobs == 41
+    assert "'Total'" in found.warnings[0]
