@@ -98,7 +98,8 @@ class Rows:
         if line.regularity < 1 and any(bound.shifts for bound in bounds):
             by_next_row = Rows(table, self.entity, self.time, "next").complete(bounds, more)[0]
             if lost := np.count_nonzero(by_next_row & ~complete):
-                faults.append(f"{lost:,} rows are lost because their lag or lead falls in a gap")
+                count = "1 row is" if lost == 1 else f"{lost:,} rows are"
+                faults.append(f"{count} lost because a lag or lead falls in a gap")
         if line.uneven:
             faults.append(f"{line.uneven:,} of the steps are no whole number of periods")
         elif line.regularity <= 0.5:

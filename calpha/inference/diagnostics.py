@@ -63,19 +63,27 @@ def shape_within(e: Array, units: Groups) -> tuple[float, float]:
     )
 
 
-def dependent_rows(y: Array, e: Array, x: Array) -> bool:
-    """Whether residuals e follow each other from row to row, and so do the squares of some regressor of x (k, n).
+def row_dependence(y: Array, e: Array, x: Array) -> float:
+    """By what factor dependence from row to row raises the variance of Σ x²e², for the worst regressor of x (k, n).
 
-    Rows sorted by the outcome y do that by construction.
+    It is 1 unless the residuals e are plainly autocorrelated. Otherwise it is Bartlett's 1 + 2 Σ ρ(x²) ρ(e²). Rows
+    ranked by the outcome y follow each other by construction, so x² is taken net of y.
     """
     y, e, x = y[:ENOUGH_ROWS], e[:ENOUGH_ROWS], x[:, :ENOUGH_ROWS]
-    if (np.diff(y) >= 0).all() or (np.diff(y) <= 0).all():
-        return False
     products = e[1:] * e[:-1]  # their own spread scales them, since random slopes make it uneven
     if products.sum() <= PLAIN_Z * np.linalg.norm(products):
-        return False
-    z = x**2 - np.mean(x**2, axis=1, keepdims=True)
-    return bool(((z[:, 1:] * z[:, :-1]).sum(axis=1) > 0.25 * (z * z).sum(axis=1)).any())
+        return 1.0
+    in_y = np.linalg.qr(np.vander((y - y.mean()) / y.std(), 3))[0]
+    squares = x**2 - x**2 @ in_y @ in_y.T
+    lags = slice(1, len(e) // 10 + 2)
+    return float(np.nanmax(1 + 2 * _autocorrelations(squares)[:, lags] @ _autocorrelations(e**2)[lags], initial=1))
+
+
+def _autocorrelations(series: Array) -> Array:
+    """At every lag, along the last axis."""
+    centred = series - series.mean(axis=-1, keepdims=True)
+    covariances = np.fft.irfft(np.abs(np.fft.rfft(centred, 2 * series.shape[-1])) ** 2)
+    return np.asarray(covariances / np.maximum(covariances[..., :1], 1e-300))
 
 
 def move_together(z: Array, periods: Periods) -> bool:

@@ -9,7 +9,7 @@ from calpha.data.selection import Guesses, Totals
 from calpha.errors import CalphaError
 from calpha.inference.conclusion import Problem, conclude, remembers_its_call
 from calpha.inference.details import RegressionDetail
-from calpha.inference.diagnostics import ENOUGH_ROWS, dependent_rows, non_normal
+from calpha.inference.diagnostics import ENOUGH_ROWS, PLAINLY, non_normal, row_dependence
 from calpha.inference.resampling import ROBUST, Resampling, Seed
 from calpha.inference.slopes import (
     ConeName,
@@ -33,6 +33,7 @@ from calpha.result.call import Placeholder
 from calpha.result.parts import Heterogeneity, Wording
 from calpha.result.verdict import Objection
 
+MOST_INFLATION = 1.4  # of the score's variance, at which a 5% test rejects about 8% of true nulls
 LONG = 2**22  # numbers in the squares and products of the regressors
 
 
@@ -130,7 +131,7 @@ def _sample(
 def _checks(
     model: ModelData, chosen: list[int], sample: RegressionSample, assumes_normal: bool, resampling: Resampling
 ) -> tuple[list[str], list[Objection]]:
-    """Warnings of what the residuals contradict. Each could alone explain a rejection."""
+    """Warnings of what the residuals contradict, and those of them that could alone explain a rejection."""
     warnings, objections, residuals = [], [], sample.y[0]
     if assumes_normal and non_normal(residuals):
         reason = "the residuals' kurtosis is far from normal"
@@ -139,7 +140,8 @@ def _checks(
             f"{reason}, which alone can cause a rejection; use {ROBUST}, which is a permutation test{other}"
         )
         objections.append(Objection(reason, resampling.to_robust()))
-    if dependent_rows(model.y, residuals, model.X[:ENOUGH_ROWS, chosen].T):
+    inflation = row_dependence(model.y, residuals, model.X[:ENOUGH_ROWS, chosen].T)
+    if inflation > MOST_INFLATION:
         reason = "residuals and regressors both follow each other from row to row"
         warnings.append(
             f"{reason}, so the rows are not independent or the mean is wrong; no option here allows for that"
@@ -148,7 +150,9 @@ def _checks(
         if model.index.nlevels != 2:
             as_panel |= {"entity": Placeholder("UNIT"), "time": Placeholder("PERIOD")}
         advice = "Add what the mean lacks, such as a trend or a curve; or if the rows are periods of several units, run"
-        objections.append(Objection(reason, as_panel, advice, "panel_slope_test"))
+        statistic = sample.statistic("calpha")
+        if statistic.value[0] / inflation < statistic.critical_value(PLAINLY):
+            objections.append(Objection(reason, as_panel, advice, "panel_slope_test"))
     return warnings, objections
 
 

@@ -34,6 +34,7 @@ _TIME_OF_DAY = re.compile(
     r"(?:(?P<day>.*?)[ t,]+|t)?(?P<hours>[01]?\d|2[0-4]):(?P<minutes>[0-5]\d)(?::(?P<seconds>\d\d(?:\.\d+)?))?"
     r" ?(?P<half>[ap]m)? ?(?:z|[a-z]{3,4})?(?:(?P<sign>[+-])(?P<zone_hours>\d\d):?(?P<zone_minutes>\d\d)?)?"
 )
+_NEVER_NEGATIVE = r"-0\d|(wave|round|visit|session|sweep|phase|stage|trial|cycle)-"
 _DAY = np.timedelta64(1, "D")
 
 
@@ -49,6 +50,8 @@ def readings(labels: pd.Index) -> list[Clock]:
     if labels.inferred_type in ("date", "datetime"):
         return [clocks.of_instants(labels)]
     if labels.dtype.kind in "biuf":
+        if np.isinf(labels.to_numpy(float)).any():
+            raise CalphaError("a period is infinite; drop or recode its rows")
         return clocks.of_numbers(labels.to_numpy(np.int64 if labels.dtype.kind == "i" else float))
     texts = [_plain(label) for label in labels]
     return _with_times_of_day(texts) or _of_texts(texts)
@@ -239,7 +242,7 @@ def _counted(texts: Sequence[str]) -> list[Clock]:
         if not all(re.search(r"-\d", text) for text in texts):
             return clocks.of_numbers(signed)
         after_hyphen = clocks.of_numbers(-signed)
-        if signed.min() <= -1000 or any(re.search(r"-0\d", text) for text in texts):  # nobody counts back so
+        if signed.min() <= -1000 or any(re.search(_NEVER_NEGATIVE, text) for text in texts):
             return after_hyphen
         return [Clock(-signed, meaning="numbers after a hyphen"), Clock(signed, meaning="negative numbers")]
     if _each(r"\D*\d{4}\D.*", texts) is None:

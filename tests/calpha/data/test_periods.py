@@ -31,6 +31,7 @@ SPELLINGS = [
     [f"{year}/{(year + 1) % 100:02d}" for year in YEARS],
     [f"{year}-{(year + 1) % 100:02d}" for year in range(2001, 2011)],
     [f"wave {number}" for number in range(1, 100)],
+    [f"wave-{number}" for number in range(1, 12)],
     [f"01/07/{year}" for year in YEARS],
     [year % 100 for year in YEARS],
     list(range(1960, 2020, 5)),
