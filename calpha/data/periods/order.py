@@ -113,6 +113,8 @@ def agree(readings: Sequence[Reading]) -> bool:
 
 def borne_out(readings: Sequence[Reading], given: Track) -> Reading | None:
     """The most regular reading, unless another order has evidence too."""
+    if len(readings) == 1:
+        return readings[0]
     best = max(reading.regularity for reading in readings)
     most_regular = [reading for reading in readings if reading.regularity == best]
     if agree(readings):

@@ -63,12 +63,15 @@ def usual_scale(clock: Clock, moves: Moves) -> Scale:
     """The scale on which most moves are one period long."""
     if not len(moves.before):
         return Scale(np.argsort(np.argsort(clock.moments)).astype(float), "unknown")
-    best = max(_scales(clock, moves), key=lambda scale: scale.regularity(moves))
     elapsed = _elapsed(clock.moments)
+    lengths = moves.lengths(elapsed)
+    if clock.moments.dtype.kind not in "mM" and np.ptp(lengths) == 0:  # the usual case, which needs no search
+        return Scale(elapsed / lengths[0], _length(lengths[0], clock))
+    best = max(_scales(clock, moves), key=lambda scale: scale.regularity(moves))
     is_rounded = clock.moments.dtype.kind == "f" and (elapsed % 1).any()
     if best._replace(slack=1e-6).regularity(moves) > 0.5 and not is_rounded:
         return best  # most steps are just the same, so one that differs is no mere slip
-    median = float(np.quantile(moves.lengths(elapsed), 0.5, method="lower"))
+    median = float(np.quantile(lengths, 0.5, method="lower"))
     rough = Scale(elapsed / median, f"about {_length(median, clock, digits=3)}", ROUGHLY)
     return rough if rough.regularity(moves) > best.regularity(moves) else best
 
