@@ -77,89 +77,62 @@ def with_noise(data, rng):
     return data.assign(x=rng.standard_normal(len(data)), group=rng.permutation(len(data)) % (len(data) // 8))
 
 
-panel_test = partial(calpha.panel_slope_test, "y ~ x", entity="unit", time="period")
-regression_test = partial(calpha.regression_test, "y ~ x")
+def call(test, formula, **options):
+    return partial(getattr(calpha, f"{test}_test"), formula, **options)
+
+
+panel_test = call("panel_slope", "y ~ x", entity="unit", time="period")
+regression_test = call("regression", "y ~ x")
+# Each is the data sets, what is added to them, and the test.
 REAL = {
     "panel slopes, persistent regressor": (PANELS, with_persistent_x, panel_test),
     "the same, without `time`": (PANELS, with_persistent_x, partial(panel_test, time=None)),
     "regression on a pooled panel, persistent regressor": (PANELS, with_persistent_x, regression_test),
     "regression, unrelated regressor": (CONTINUOUS, with_noise, regression_test),
-    "location and scale, random groups": (
-        CONTINUOUS,
-        with_noise,
-        partial(calpha.location_scale_test, "y ~ 1 + (1 | group)"),
-    ),
-    "counts, random groups": (COUNTS, with_noise, partial(calpha.poisson_test, "y ~ (1 | group)")),
-    "counts, unrelated slope by group": (COUNTS, with_noise, partial(calpha.poisson_test, "y ~ x + (0 + x | group)")),
-    "counts, unrelated slope by row": (COUNTS, with_noise, partial(calpha.poisson_test, "y ~ x", random="x")),
-    "proportions, random groups": (
-        PROPORTIONS,
-        with_noise,
-        partial(calpha.binomial_test, "y ~ (1 | group)", trials="trials"),
-    ),
+    "location and scale, random groups": (CONTINUOUS, with_noise, call("location_scale", "y ~ (1 | group)")),
+    "counts, random groups": (COUNTS, with_noise, call("poisson", "y ~ (1 | group)")),
+    "counts, unrelated slope by group": (COUNTS, with_noise, call("poisson", "y ~ x + (0 + x | group)")),
+    "counts, unrelated slope by row": (COUNTS, with_noise, call("poisson", "y ~ x", random="x")),
+    "proportions, random groups": (PROPORTIONS, with_noise, call("binomial", "y ~ (1 | group)", trials="trials")),
 }
 
 
-def made_up(outcome, h, rng, units=40, periods=10):
-    """``outcome`` gets x, and a coefficient with standard deviation h for each unit and for each row."""
+def made_up(law, varies, h, rng, units=40, periods=10):
+    """An outcome of this law, whose intercept or slope has the standard deviation h across units or rows."""
     unit, period = np.divmod(np.arange(units * periods), periods)
-    x, by_row = rng.standard_normal((2, len(unit)))
-    y = outcome(rng, x, h * rng.standard_normal(units)[unit], h * by_row)
+    x = rng.standard_normal(len(unit))
+    coefficient, _, across = varies.partition(" by ")
+    departure = h * (rng.standard_normal(units)[unit] if across == "unit" else rng.standard_normal(len(unit)))
+    index = x / 3 + (departure * x if coefficient == "slope" else departure)
+    if law == "poisson":
+        y = rng.poisson(np.exp(1 + index))
+    elif law == "binomial":
+        y = rng.binomial(8, special.expit(index))
+    elif law == "exponential":
+        y = rng.exponential(np.exp(index))
+    else:
+        log_variance = h * rng.standard_normal(units)[unit] if law == "normal, uneven" else 0
+        y = index + np.exp(log_variance / 2) * rng.standard_normal(len(unit))
     return pd.DataFrame({"y": y, "x": x, "unit": unit, "period": period})
 
 
-def linear(rng, x, by_unit, by_row, slope):
-    return (1 + {"unit": by_unit, "row": by_row}[slope]) * x + rng.standard_normal(len(x))
-
-
-# Each is the outcome, the test, and a weak and a strong h.
+# Each is the law, what varies, the test, and a weak and a strong h.
 MADE_UP = {
-    "panel slopes": (partial(linear, slope="unit"), panel_test, 0.25, 1),
-    "regression": (partial(linear, slope="row"), regression_test, 0.4, 1),
-    "location and scale": (
-        lambda rng, x, by_unit, by_row: (
-            x + by_unit + np.exp(rng.permutation(by_unit[::10]).repeat(10) / 2) * rng.standard_normal(len(x))
-        ),
-        partial(calpha.location_scale_test, "y ~ x + (1 | unit)"),
-        0.2,
-        1,
-    ),
-    "counts": (
-        lambda rng, x, by_unit, by_row: rng.poisson(np.exp(1 + x / 3 + by_row)),
-        partial(calpha.poisson_test, "y ~ x"),
-        0.2,
-        0.7,
-    ),
-    "counts by group": (
-        lambda rng, x, by_unit, by_row: rng.poisson(np.exp(1 + x / 3 + by_unit)),
-        partial(calpha.poisson_test, "y ~ x + (1 | unit)"),
-        0.13,
-        0.7,
-    ),
-    "counts, slope by group": (
-        lambda rng, x, by_unit, by_row: rng.poisson(np.exp(1 + (1 / 3 + by_unit) * x)),
-        partial(calpha.poisson_test, "y ~ x + (0 + x | unit)"),
-        0.13,
-        0.5,
-    ),
-    "counts, slope by row": (
-        lambda rng, x, by_unit, by_row: rng.poisson(np.exp(1 + (1 / 3 + by_row) * x)),
-        partial(calpha.poisson_test, "y ~ x", random="x"),
-        0.15,
-        0.5,
-    ),
+    "panel slopes": ("normal", "slope by unit", panel_test, 0.3, 1),
+    "regression": ("normal", "slope by row", regression_test, 0.4, 1),
+    "location and scale": ("normal, uneven", "intercept by unit", call("location_scale", "y ~ x + (1 | unit)"), 0.2, 1),
+    "counts": ("poisson", "intercept by row", call("poisson", "y ~ x"), 0.2, 0.7),
+    "counts by group": ("poisson", "intercept by unit", call("poisson", "y ~ x + (1 | unit)"), 0.13, 0.7),
+    "counts, slope by group": ("poisson", "slope by unit", call("poisson", "y ~ x + (0 + x | unit)"), 0.13, 0.5),
+    "counts, slope by row": ("poisson", "slope by row", call("poisson", "y ~ x", random="x"), 0.15, 0.5),
     "proportions by group": (
-        lambda rng, x, by_unit, by_row: rng.binomial(8, special.expit(x / 2 + by_unit)),
-        partial(calpha.binomial_test, "y ~ x + (1 | unit)", trials=8),
+        "binomial",
+        "intercept by unit",
+        call("binomial", "y ~ x + (1 | unit)", trials=8),
         0.17,
         1,
     ),
-    "exponential hazard": (
-        lambda rng, x, by_unit, by_row: rng.exponential(np.exp(x / 2 + by_row)),
-        partial(calpha.hazard_test, "y ~ x", baseline="exponential"),
-        0.35,
-        1,
-    ),
+    "exponential hazard": ("exponential", "intercept by row", call("hazard", "y ~ x", baseline="exponential"), 0.35, 1),
 }
 
 
@@ -181,9 +154,9 @@ def cells():
     for design, (sources, add, test) in REAL.items():
         for source in listed(sources):
             yield "real", design, source[0], partial(add, real(*source)), test, ON_REAL_DATA
-    for design, (outcome, test, *strengths) in MADE_UP.items():
+    for design, (law, varies, test, *strengths) in MADE_UP.items():
         for h in (0, *strengths):
-            yield "well-behaved", design, f"h = {h}", partial(made_up, outcome, h), test, WELL_BEHAVED
+            yield "well-behaved", design, f"h = {h}", partial(made_up, law, varies, h), test, WELL_BEHAVED
 
 
 if __name__ == "__main__":
