@@ -4,6 +4,7 @@ import ast
 import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any, NamedTuple
@@ -182,10 +183,11 @@ class _Binder:
         strings = [str(node.value) for node in ast.walk(values) if isinstance(node, ast.Constant) and _is_string(node)]
         name = self.expression.word(column)
         if strings and name and self.table.find(name) is not None:
-            levels = set(functions.as_character(self.table.column(name, "name").cat.categories))
-            if absent := [repr(string) for string in strings if string not in levels]:
-                known = listing(map(repr, sorted(levels)))
-                self.table.warnings[f"no row has {name} equal to {listing(absent)}; its values are {known}"] = None
+            levels = pd.Series(self.table.column(name, "name").cat.categories)
+            with suppress(ValueError):  # a string that is no date is refused when it is evaluated
+                if absent := [repr(string) for string in strings if not functions.is_in(levels, string).any()]:
+                    known = listing(map(repr, functions.as_character(levels)))
+                    self.table.warnings[f"no row has {name} equal to {listing(absent)}; its values are {known}"] = None
         return self._applied(functions.is_in, self.bound(column, "name" if strings else "value"), self.bound(values))
 
     def _keyword(self, keyword: ast.keyword) -> ast.keyword:

@@ -55,10 +55,13 @@ def negation(values: Any) -> Any:
 
 
 def is_in(values: Any, table: Any) -> Any:
-    """R's %in%. Where either side is text, both are compared as text."""
+    """R's %in%. Text is read as a date beside dates, and otherwise makes both sides text."""
     values, wanted = pd.Series(defined(values)), pd.Series(combine(table))
     if values.dtype.kind in "biuf" and wanted.dtype.kind in "biuf":
         return values.astype(float).isin(wanted.astype(float))
+    levels = values.astype("category").cat.categories
+    if isinstance(levels, pd.DatetimeIndex | pd.PeriodIndex):
+        return values.isin(wanted.astype(levels.dtype))
     return as_character(values).isin(list(as_character(wanted)))
 
 
@@ -177,7 +180,7 @@ def _factor(x: Any, levels: Any = None, labels: Sequence[Any] | None = None, **o
     return _coded(column, **options)
 
 
-def _as_numeric(x: Any) -> Any:
+def _as_numeric(x: Any, /) -> Any:
     """A factor gives the positions of its levels, from 1, and text gives the numbers that it spells."""
     x = unwrapped(x)
     if isinstance(getattr(x, "dtype", None), pd.CategoricalDtype):

@@ -27,8 +27,6 @@ def with_index(table: Table, family: Family, roles: Mapping[str, Any], lags: boo
         return given, given.keys() - roles.keys()
     if "entity" not in given:
         raise CalphaError("name the column of units as `entity` (--entity), or index the frame by (entity, time)")
-    if family == "location-scale" and not lags:
-        given.pop("time", None)
     return given, {"time"} if family == "location-scale" else set()
 
 

@@ -166,15 +166,15 @@ def _take_labels(selection: Selection, needed: Mapping[str, pd.Series], uses_per
     selection.record.add(read_as["units"], rows.entity)
     if "entity" in needed:
         selection.roles["entity"] = rows.units[0][complete]
-    if not uses_periods:
-        return
-    read_as["time"] = "not given" if rows.time is None else str(rows.time.name)
-    if (line := rows.periods) is None:
+    if rows.time is not None:
+        read_as["time"] = str(rows.time.name)
+        selection.record.add(read_as["time"], rows.time)
+    elif uses_periods:
+        read_as["time"] = "not given"
+    if not uses_periods or (line := rows.periods) is None:
         return
     read_as["step"] = line.step or "unknown"
     rows.table.notes.update(dict.fromkeys(line.notes))
-    if rows.time is not None:
-        selection.record.add(read_as["time"], rows.time)
     if "time" in needed:
         selection.roles["time"] = line.codes[complete]
 

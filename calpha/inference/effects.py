@@ -27,6 +27,7 @@ from calpha.result.verdict import Objection
 
 NullModel = PoissonSample | BinomialSample
 PEARSON_Z = 3.2  # about the 0.3% level of a sum of χ² terms, whose tail is long
+INTERCEPTS_Z = 3.7  # the same level with one term a group, and so a longer tail
 EVEN_SPREAD = 4.5  # a log likelihood ratio that true random slopes give about as seldom
 
 
@@ -169,7 +170,7 @@ def _objections(
     fitted = count_checks.with_own_coefficients(counts, sample.model.X.x[:, rows], own, groups)
     if count_checks.rows_z(fitted, groups, len(own)) > PEARSON_Z:
         reason = "single rows are overdispersed within groups"
-    elif only_slopes and count_checks.intercepts_z(fitted, own, groups) > PEARSON_Z:
+    elif only_slopes and count_checks.intercepts_z(fitted, own, groups) > INTERCEPTS_Z:
         reason = "the groups differ in their intercepts"
     else:
         return []

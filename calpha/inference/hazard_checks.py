@@ -28,9 +28,10 @@ def with_baseline_checked(problem: Problem, exponential: HazardSample) -> Proble
     reason = f"the hazard {'falls' if shape < 1 else 'rises'} with time (a Weibull shape of {shape:.2g})"
     objections = [Objection(reason, {"baseline": "weibull"})]
     warned = replace(problem, warnings=[f"{reason}; use baseline='weibull' (--baseline weibull)"])
-    if shape < 1:
-        return replace(warned, objections=objections)
-    return replace(warned, excuses=objections) if weibull.calpha().pvalue[0] <= LEVEL else warned
+    # The baseline explains the result only if the Weibull test has the other one.
+    if weibull.calpha().pvalue[0] <= LEVEL:
+        return replace(warned, excuses=objections)
+    return replace(warned, objections=objections) if shape < 1 else warned
 
 
 def _log_likelihood(sample: HazardSample) -> float:

@@ -185,7 +185,11 @@ def test_periods_in_a_frame_of_any_type():
         assert_same(panel("y ~ lag(x)", D.assign(year=time)), panel("y ~ lag(x)", D))
 
 
-GRADED = D.assign(grade=pd.Categorical(D.level, ["c", "unused", "a", "b"]), digits=D.unit.astype(str))
+GRADED = D.assign(
+    grade=pd.Categorical(D.level, ["c", "unused", "a", "b"]),
+    digits=D.unit.astype(str),
+    day=pd.to_datetime(D.year.astype(str)),
+)
 
 
 @pytest.mark.parametrize(
@@ -212,6 +216,7 @@ GRADED = D.assign(grade=pd.Categorical(D.level, ["c", "unused", "a", "b"]), digi
         ("I(x * unit %in% c(1, 7))", D.x * D.unit.isin([1, 7])),
         ("I((2 * unit) %in% c(2, 7))", D.unit == 1),
         ("I(unit == '3')", D.unit == 3),
+        ("I(day == '2003-1-1')", D.year == 2003),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

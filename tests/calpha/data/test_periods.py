@@ -1,5 +1,7 @@
 """The order and spacing of periods."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import calpha
+import sims
 from calpha.data.periods import timeline
 from tests.helpers import assert_same
 
@@ -222,3 +225,9 @@ def test_an_index_with_its_dates_first():
     numbered = data.assign(id=data.id.str[1:].astype(int)).set_index(["t", "id"])
     assert "'t' holds the units" in calpha.panel_slope_test("y ~ x", numbered).warnings[0]
     assert_same(calpha.panel_slope_test("y ~ lag(x)", numbered, time="t"), panel(data))
+
+
+def test_a_design_from_data_takes_the_same_switches(tmp_path):
+    lagged(WEEKS.strftime("%y/%d/%m")).to_csv(tmp_path / "a.csv")
+    design = partial(sims.FromData, "panel", "y ~ lag(x)", tmp_path / "a.csv", entity="id")
+    assert design(time="t", time_format="%y/%d/%m", step="W", totals="keep") == design(time="k")
