@@ -1,5 +1,6 @@
 """The committed results come from this code, and show what the docs say of them."""
 
+import runpy
 from pathlib import Path
 
 import pandas as pd
@@ -109,3 +110,21 @@ def test_a_fixed_design_explains_the_scatter_of_two_tests_but_not_the_level_of_c
 
     assert root_mean_square(power.mcse**2).tolist() == [3.7, 2.0, 1.9]  # C(α), IM, PY
     assert root_mean_square(power.variance).tolist() == [2.6, 1.1, 1.1]
+
+
+def test_stored_verdicts_are_what_the_code_gives():
+    study, stored = runpy.run_path(str(RESULTS.parent / "tools/verdicts.py")), pd.read_csv(RESULTS / "verdicts.csv")
+    cells = list(study["cells"]())
+    assert [cell[:3] for cell in cells] == list(stored[["kind", "design", "data"]].itertuples(index=False, name=None))
+    place = stored.query("design == 'counts, random groups' and data == 'datasets/discoveries'").index[0]
+    assert study["cell"](*cells[place]) == stored.loc[place].to_dict()
+
+
+def test_a_default_call_seldom_asserts_what_is_not_there_and_seldom_withholds_what_is():
+    stored = pd.read_csv(RESULTS / "verdicts.csv").set_index(["kind", "design", "data"])
+    shares = stored.div(stored.replications, axis=0)
+    page = (RESULTS.parent / "docs/p-values.md").read_text(encoding="utf-8")
+    assert shares.loc["well-behaved"].withheld.max() <= 0.01
+    for design, own in shares.loc["real"].groupby("design"):
+        assert own.asserted.mean() <= 0.1
+        assert f"| {design} | {len(own)} | {own.rejected.mean():.2f} | {own.asserted.mean():.2f} |" in page

@@ -15,7 +15,6 @@ from calpha.numerics.linalg import Array
 ENOUGH_ROWS = 50_000  # of a long panel, for these checks
 PLAINLY = 0.001  # the level of a check
 PLAIN_Z = 3.1  # its normal quantile
-LOG_RATIO = 6.0  # of a false model's likelihood to the true one's, which chance exceeds once in e⁶ = 400 at most
 
 
 def _plainly_nonzero(terms: Array, variance: float = np.inf) -> bool:

@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from calpha.inference.conclusion import Problem
-from calpha.inference.diagnostics import LOG_RATIO
 from calpha.kernels.hazard import HazardSample
 from calpha.numerics.linalg import Array
 from calpha.numerics.newton import maximise
 from calpha.result.parts import LEVEL
 from calpha.result.verdict import Objection
 
+# Of two likelihoods. Under gamma frailty chance exceeds 6 once in 400 at most, and other frailties need some room.
+LOG_RATIO = 8.0
 FRAILTY_VARIANCES = np.geomspace(0.02, 10, 14)
 
 
