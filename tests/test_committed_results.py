@@ -10,6 +10,7 @@ from sims.reports.comparison import beside_printed
 from sims.storage import store
 
 RESULTS = Path(__file__).parents[1] / "results"
+VERDICTS = RESULTS.parent / "docs/verdicts.csv"
 
 
 def rows(study, query="h >= 0"):
@@ -113,7 +114,7 @@ def test_a_fixed_design_explains_the_scatter_of_two_tests_but_not_the_level_of_c
 
 
 def test_stored_verdicts_are_what_the_code_gives():
-    study, stored = runpy.run_path(str(RESULTS.parent / "tools/verdicts.py")), pd.read_csv(RESULTS / "verdicts.csv")
+    study, stored = runpy.run_path(str(RESULTS.parent / "tools/verdicts.py")), pd.read_csv(VERDICTS)
     cells = list(study["cells"]())
     assert [cell[:3] for cell in cells] == list(stored[["kind", "design", "data"]].itertuples(index=False, name=None))
     place = stored.query("design == 'counts, random groups' and data == 'datasets/discoveries'").index[0]
@@ -121,7 +122,7 @@ def test_stored_verdicts_are_what_the_code_gives():
 
 
 def test_a_default_call_seldom_asserts_what_is_not_there_and_seldom_withholds_what_is():
-    stored = pd.read_csv(RESULTS / "verdicts.csv").set_index(["kind", "design", "data"])
+    stored = pd.read_csv(VERDICTS).set_index(["kind", "design", "data"])
     shares = stored.div(stored.replications, axis=0)
     page = (RESULTS.parent / "docs/p-values.md").read_text(encoding="utf-8")
     assert shares.loc["well-behaved"].withheld.max() <= 0.01

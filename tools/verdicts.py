@@ -1,4 +1,4 @@
-"""How often a default call asserts heterogeneity, and how often it withholds its verdict: results/verdicts.csv.
+"""How often a default call asserts heterogeneity, and how often it withholds its verdict: docs/verdicts.csv.
 
 Real outcomes get a made-up regressor or random groups, so that there is no heterogeneity of the tested kind.
 Well-behaved data follow each test's own model. R's help pages credit the sources of the data sets.
@@ -161,4 +161,4 @@ def cells():
 
 if __name__ == "__main__":
     table = pd.DataFrame(Parallel(n_jobs=-1)(delayed(cell)(*arguments) for arguments in cells()))
-    table.to_csv(Path(__file__).resolve().parents[1] / "results/verdicts.csv", index=False, lineterminator="\n")
+    table.to_csv(Path(__file__).resolve().parents[1] / "docs/verdicts.csv", index=False, lineterminator="\n")
