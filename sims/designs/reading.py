@@ -19,6 +19,7 @@ from calpha.errors import CalphaError, check_choice
 from calpha.inference import details
 from calpha.inference.conclusion import Problem
 from calpha.kernels.whitening import Spacing
+from calpha.numerics.arrays import Groups
 from calpha.numerics.linalg import Array
 from sims.designs import fitted_null
 
@@ -140,11 +141,18 @@ def _fitted_null(problem: Problem) -> tuple[fitted_null.FittedNull, str]:
     x = units.demean(raw.X.T[: panel.random])
     scales = _scales(x, float(np.sqrt(np.median(detail.plain.fit.variance))))
     source = replace(robust_sample(panel, sample.cone, detail.R), spacing=None)
-    spacing = Spacing.of(units, raw.whole_places if raw.is_ordered else units.position)
+    spacing = Spacing.of(units, _places(raw, units))
     lagged = tuple(j - source.c if 0 <= j - source.c < panel.random else -1 for j, _, _ in panel.lags)
     return fitted_null.PanelNull(x, scales, units, sample, source, spacing, panel.periods, lagged), _meaning(
         names, scales
     )
+
+
+def _places(data: ModelData, units: Groups) -> Array:
+    """Each row's period, for serial errors. Labels of no known order still leave their gaps."""
+    if data.periods is None:
+        return units.position
+    return data.whole_places if data.is_ordered else data.periods.grid[data.extra["time"]]
 
 
 def _scales(x: Array, noise: float) -> Array:

@@ -70,9 +70,12 @@ def timeline(time: pd.Series | None, units: Array, step: Step = None, time_forma
     if not order.agree(candidates) or clocks[0].cycle is not None:
         first, last = map(str, labels[in_order[[0, -1]]])
         notes.append(f"the periods were read as {clock.meaning or 'numbers'}, from {first!r} to {last!r}")
-    if clock.caution:
+    caution = clock.caution
+    if track is not given and order.has_another_order(given, ranks, labels):
+        caution = "every unit has its rows in another order"
+    if caution:
         example = str(labels[in_order[-1]])
-        cautions.append(f"labels such as {example!r} were read as {clock.meaning or 'numbers'}, but {clock.caution}")
+        cautions.append(f"labels such as {example!r} were read as {clock.meaning or 'numbers'}, but {caution}")
     return Timeline(
         labels=labels[in_order],
         grid=np.cumsum(np.r_[0, whole_gaps(np.diff(scale.positions[in_order]))]),

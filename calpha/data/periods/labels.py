@@ -34,6 +34,7 @@ _TIME_OF_DAY = re.compile(
     r"(?:(?P<day>.*?)[ t,]+|t)?(?P<hours>[01]?\d|2[0-4]):(?P<minutes>[0-5]\d)(?::(?P<seconds>\d\d(?:\.\d+)?))?"
     r" ?(?P<half>[ap]m)? ?(?:z|[a-z]{3,4})?(?:(?P<sign>[+-])(?P<zone_hours>\d\d):?(?P<zone_minutes>\d\d)?)?"
 )
+_COUNTING_BACK = r"(?<![a-z])(pre|before|prior|ago|lag|minus)(?![a-z])"
 _NEVER_NEGATIVE = r"-0\d|(wave|round|visit|session|sweep|phase|stage|trial|cycle)-"
 _DAY = np.timedelta64(1, "D")
 
@@ -193,8 +194,10 @@ def _named_months(texts: Sequence[str]) -> list[Clock]:
     if (numbers := _each(r"\D*(\d{1,4})\D+(\d{1,4})\D*", texts)) is None:
         return []
     first, second = numbers
-    year_last = clocks.of_days(second, months, first, "a date with the year last")
-    return year_last or clocks.of_days(first, months, second, "a date with the year first")
+    return [
+        *clocks.of_days(second, months, first, "a date with the year last"),
+        *clocks.of_days(first, months, second, "a date with the year first"),
+    ]
 
 
 def _parts_of_years(texts: Sequence[str]) -> list[Clock]:
@@ -239,6 +242,8 @@ def _counted(texts: Sequence[str]) -> list[Clock]:
         return []
     if (numbers := _each(r"\D*?([-+]?\d{1,18})\D*", texts)) is not None:
         signed = numbers[0]
+        if re.search(_COUNTING_BACK, texts[0]) and signed.min() >= 0:
+            return [Clock(signed, meaning="rising numbers"), Clock(-signed, meaning="a countdown")]
         if not all(re.search(r"-\d", text) for text in texts):
             return clocks.of_numbers(signed)
         after_hyphen = clocks.of_numbers(-signed)

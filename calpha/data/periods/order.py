@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from calpha.data.periods import steps
 from calpha.data.periods.clocks import Clock
@@ -104,6 +105,18 @@ def starts(clock: Clock, given: Track) -> Iterator[Clock]:
     elif has_break:
         yield after_break
         yield clock.starting_at(order[0])
+
+
+def has_another_order(given: Track, ranks: Array, labels: pd.Index) -> bool:
+    """Whether all units have their rows in one order that is not the clock's, nor its reverse, nor the alphabet's.
+
+    Labels are numbered as they first occur, so in such rows their numbers only rise.
+    """
+    before, after = given.moves
+    if len(before) <= len(labels) or (after < before).any():
+        return False
+    as_text = np.argsort(np.argsort(labels.astype(str)))
+    return all(np.ptp(np.sign(given.moves.lengths(order))) > 0 for order in (ranks, as_text))
 
 
 def agree(readings: Sequence[Reading]) -> bool:

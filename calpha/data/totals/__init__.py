@@ -67,7 +67,7 @@ def _numbers(table: Table, names: Sequence[str]) -> dict[str, Array]:
     """Those of these columns that are mostly numbers. A multiple of an earlier one would add no evidence."""
     numbers, shapes = {}, set()
     for name in dict.fromkeys(names):
-        with suppress(CalphaError):  # a column that the model needs is refused later, with the reason
+        with suppress(CalphaError, OverflowError):  # a column that the model needs is refused later
             parsed = table.parsed(name)
             head = np.nan_to_num(parsed.values[:200], posinf=0, neginf=0)
             shape = np.round(head / (np.abs(head).max(initial=0) or 1), 6).tobytes()

@@ -40,7 +40,7 @@ def _plain_columns(table: Table) -> Iterator[tuple[str, pd.Series]]:
     for name, column in table.cells.frame.iloc[:, : 50 if len(table) <= LONG else 1].items():
         if column.dtype == object:
             if all(isinstance(cell, str | int | float | None) for cell in column) or infer_dtype(column) == "date":
-                yield str(name), column
+                yield str(name), column.astype("string")
         elif isinstance(column.dtype, pd.CategoricalDtype | pd.StringDtype) or column.dtype.kind in "iufM":
             yield str(name), column
 

@@ -100,6 +100,8 @@ EVEN = {
     "1 month, with a short year": pd.date_range("2005-01-01", periods=40, freq="MS").strftime("%b-%y"),
     "1 month, from July": pd.date_range("2005-07-01", periods=12, freq="MS").strftime("%b"),
     "1 month, on its last weekday": pd.date_range("2005-01-01", periods=20, freq="BME"),
+    "7 days, with a short year before the month": WEEKS.strftime("%y-%b-%d"),
+    "1, counting down": [f"pre{number}" for number in range(9, 0, -1)],
     "1 weekday": pd.bdate_range("2021-01-04", periods=15),
     "1, around an event": ["t-4", "t-3", "t-2", "t-1", "t0", "t+1", "t+2", "t+3"],
     "about 45 days": jittered,
@@ -231,3 +233,15 @@ def test_a_design_from_data_takes_the_same_switches(tmp_path):
     lagged(WEEKS.strftime("%y/%d/%m")).to_csv(tmp_path / "a.csv")
     design = partial(sims.FromData, "panel", "y ~ lag(x)", tmp_path / "a.csv", entity="id")
     assert design(time="t", time_format="%y/%d/%m", step="W", totals="keep") == design(time="k")
+
+
+@pytest.mark.parametrize("codes", ["W%V", "%d%m%Y", "%V"])
+def test_rows_that_all_run_in_another_order_are_warned_of(codes):
+    data = lagged(WEEKS.strftime(codes))
+    assert "rows in another order" in panel(data).warnings[0]
+
+
+def test_rows_in_reverse_in_the_alphabets_order_or_in_none_are_left_in_peace():
+    data = lagged([f"w{number}" for number in range(1, 13)])
+    for rows in (data[::-1], data.sort_values(["id", "t"]), data.sample(frac=1, random_state=0)):
+        assert "order" not in str(panel(rows).warnings)

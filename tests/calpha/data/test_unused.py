@@ -54,7 +54,7 @@ OBJECTS = {
     "bytes": lambda d, v, b: [b"\xff"] * len(d),
     "complex": lambda d, v, b: b * 1j,
     "decimals": lambda d, v, b: [Decimal(int(value)) for value in b],
-    "long": lambda d, v, b: [10**400] * len(d),
+    "long": lambda d, v, b: pd.Series([10**400] * len(d), dtype=object),
     "intervals": lambda d, v, b: pd.cut(b, 3),
     "periods": lambda d, v, b: pd.period_range("2020", periods=len(d), freq="M"),
     "durations": lambda d, v, b: pd.to_timedelta(b, "D"),
