@@ -49,24 +49,41 @@ def with_own_coefficients(counts: Counts, common: Array, own: Array, groups: Gro
     return Counts(y, mean, trials)
 
 
-def rows_z(fitted: Counts, groups: Groups, own_coefficients: int) -> float:
-    """Pearson's χ² of a fit by `with_own_coefficients`, as a z."""
+def rows_z(fitted: Counts, own: Array, groups: Groups) -> float:
+    """Pearson's χ² of a fit by `with_own_coefficients`, as a z.
+
+    In small counts each term also moves with y itself, which adds to the variance, but for the part that the group's
+    own coefficients take. A group with an intercept, and no more events than coefficients, says nothing.
+    """
     y, mean, trials = fitted
     variance = variances(mean, trials)
     used = (variance > 1e-4) & (True if trials is None else trials > 1)
-    df = np.maximum(groups.sum(1 * used) - own_coefficients, 0).sum()
+    if (np.ptp(own, axis=1) == 0).any():  # with intercepts the test is given the totals, so it may select on them
+        events = groups.sum(y) if trials is None else np.minimum(groups.sum(y), groups.sum(trials - y))
+        used &= groups.spread(events > len(own))
+    expected = np.maximum(groups.sum(1.0 * used) - len(own), 0)
+    if trials is not None:  # a fitted p(1 − p) is too small by one trial for each coefficient
+        expected *= groups.sum(trials) / np.maximum(groups.sum(trials) - len(own), 1)
+    df = expected.sum()
     if df == 0:
         return 0.0
     excess = ((y - mean)[used] ** 2 / variance[used]).sum() - df
-    return float(excess / np.sqrt(2 * df + (1 / variance[used]).sum()))
+    weight = variance * used
+    slope_in_y = (1 if trials is None else 1 - 2 * mean / trials) / np.maximum(variance, 1e-4)
+    return float(excess / np.sqrt(2 * df + weight @ _beyond_own(slope_in_y, own, weight, groups) ** 2))
+
+
+def _beyond_own(values: Array, own: Array, weight: Array, groups: Groups) -> Array:
+    """The residuals of each group's weighted regression of ``values`` (n,) on ``own`` (k, n)."""
+    blocks = np.moveaxis(groups.outer(own * weight, own), -1, 0)
+    slopes = np.linalg.pinv(blocks, hermitian=True) @ groups.sum(own * weight * values).T[..., None]
+    return np.asarray(values - (own * groups.spread(slopes[..., 0].T)).sum(axis=0))
 
 
 def intercepts_z(fitted: Counts, own: Array, groups: Groups) -> float:
     """The score test for an intercept in each group, beside its own slopes on ``own`` (k, n), as a z."""
     variance = variances(fitted.mean, fitted.trials)
-    blocks = np.moveaxis(groups.outer(own * variance, own), -1, 0)
-    slopes = np.linalg.pinv(blocks, hermitian=True) @ groups.sum(own * variance).T[..., None]
-    constant = 1 - (own * groups.spread(slopes[..., 0].T)).sum(axis=0)  # what the slopes leave of it
+    constant = _beyond_own(np.ones(len(variance)), own, variance, groups)
     information = groups.sum(variance * constant**2)
     used = information > 0.1
     if not used.any():

@@ -168,7 +168,7 @@ def _objections(
         warning = f"{reason}, which alone passes for a random slope; leave `random` out to test the intercept"
         return [(warning, Objection(reason, {"random": None}, "To test the intercept instead, run"))]
     fitted = count_checks.with_own_coefficients(counts, sample.model.X.x[:, rows], own, groups)
-    if count_checks.rows_z(fitted, groups, len(own)) > PEARSON_Z:
+    if count_checks.rows_z(fitted, own, groups) > PEARSON_Z:
         reason = "single rows are overdispersed within groups"
     elif only_slopes and count_checks.intercepts_z(fitted, own, groups) > INTERCEPTS_Z:
         reason = "the groups differ in their intercepts"

@@ -235,3 +235,23 @@ def test_a_plot_has_words_on_its_axes():
     assert sum(bar.get_height() for bar in null.patches) == np.count_nonzero(firms._null > 1e-9) < 600
     counts = calpha.poisson_test("lumpy ~ x", DATA, n_resamples=99, rng=0).plot()
     assert not any("second_moment" in text.get_text() for text in counts.findobj(Text))
+
+
+def test_overdispersion_is_seen_in_counts_that_are_mostly_zero():
+    rng, group = np.random.default_rng(0), np.arange(2400) // 8
+    lumpy, even = rng.negative_binomial(0.3, 0.5, 2400), rng.poisson(0.3 * rng.gamma(2, 0.5, 300)[group])
+    assert verdict(calpha.poisson_test("y ~ (1 | g)", {"y": lumpy, "g": group})).startswith("No verdict")
+    assert verdict(calpha.poisson_test("y ~ (1 | g)", {"y": even, "g": group})).startswith("The coefficient")
+
+
+def test_many_small_groups_do_not_pass_for_overdispersed_rows():
+    rng, group = np.random.default_rng(0), np.arange(8000) // 4
+    x, effect = rng.normal(size=8000), rng.normal(0, 0.5, 2000)[group]
+    data = {
+        "g": group,
+        "x": x,
+        "y": rng.poisson(np.exp(effect * x - 1)),
+        "s": rng.binomial(2, 1 / (1 + np.exp(1 - effect))),
+    }
+    assert not calpha.poisson_test("y ~ x + (0 + x | g)", data).warnings
+    assert not calpha.binomial_test("s ~ x + (1 | g)", data, trials=2).warnings
