@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from calpha.data import numbers
+from calpha.data.missing import TextUse, missing_words
 from calpha.data.readers.cells import Cells, DataFile, name_key
 from calpha.errors import CalphaError, listing, unknown
 from calpha.numerics.linalg import Array
@@ -16,9 +17,6 @@ from calpha.numerics.linalg import Array
 # A term by itself; an operand; the argument of C(); a unit, or what is compared with a string; and the argument of
 # as.numeric(), for which text stays text and a factor keeps all its levels.
 View = Literal["term", "value", "factor", "name", "stored"]
-TextUse = Literal["name", "term", "period"]
-_NO_NAME = [".", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan"]  # in a column of text
-_PLAIN_NUMBER = r"-?(0|[1-9]\d{0,8})(\.\d*[1-9]|\.0)?"
 
 
 class Parsed(NamedTuple):
@@ -253,28 +251,11 @@ class Table:
         labels = self.cells.value_labels.get(str(raw.name), {})
         absent = text.isin(["", *self._missing, *(code for code, label in labels.items() if label in self._missing)])
         if not self.cells.typed:
-            absent |= text.isin(self._words_for_missing(name, text[~absent], use))
+            judged = missing_words(name, text[~absent], use, self.file.not_missing)
+            self.notes.update(dict.fromkeys(judged.notes))
+            self.warnings.update(dict.fromkeys(judged.warnings))
+            absent |= text.isin(judged.words)
         return pd.Series(text.mask(absent).array.take(codes, allow_fill=True), self.index)
-
-    def _words_for_missing(self, name: str, words: pd.Series, use: TextUse) -> list[str]:
-        """Those of a column's distinct ``words`` that stand for a missing value."""
-        assert self.file is not None
-        suspect = words.str.lower().isin([*numbers.MISSING, "..", ":"]) & ~words.isin(self.file.not_missing)
-        if not suspect.any():
-            return []
-        among_numbers = numbers.matches(words[~suspect], _PLAIN_NUMBER).all()
-        among_codes = numbers.matches(words[~suspect], "[A-Z]{2,5}").all()
-        missing = []
-        for word in words[suspect]:
-            said = f"in column {name!r}, {word!r} was read as"
-            could_be_a_name = use == "name" or (use == "term" and (among_codes or word.lower() == "null"))
-            if word in _NO_NAME or among_numbers or not could_be_a_name:
-                missing.append(word)
-                self.notes[f"{said} a missing value; if it is a name, pass --not-missing {word}"] = None
-            else:
-                remarks = self.notes if among_codes and word == "NA" else self.warnings
-                remarks[f"{said} a name; settle that with --missing {word} or --not-missing {word}"] = None
-        return missing
 
     def _factor(self, name: str) -> pd.Series:
         """Levels are numbers, in their order, wherever that keeps all of them apart."""

@@ -31,6 +31,12 @@ def is_numbers(value: Any) -> bool:
     return type(value) in (pd.Series, np.ndarray) and value.ndim == 1 and value.dtype.kind in "biuf"
 
 
+def _is_marked_as_factor(value: Any) -> bool:
+    """Whether the value came from C()."""
+    kind = getattr(getattr(value, "__formulaic_metadata__", None), "kind", None)
+    return getattr(kind, "value", "") == "categorical"
+
+
 def build(terms: Sequence[Term], values: Mapping[str, Any], rows: int) -> Matrix:
     """``values`` holds each expression's result, by its text."""
     widths = {text: _width(text, value) for text, value in values.items()}
@@ -60,8 +66,7 @@ def _width(text: str, value: Any) -> int:
         raise CalphaError(f"{text!r} is a single value, not a column{hint}")
     if np.ndim(inner) == 2:
         return int(np.shape(inner)[1])
-    kind = getattr(getattr(value, "__formulaic_metadata__", None), "kind", None)
-    if is_numbers(inner) and getattr(kind, "value", "") != "categorical":
+    if is_numbers(inner) and not _is_marked_as_factor(value):
         return 1
     if count := pd.Series(inner).isna().sum():  # formulaic would put those rows into the first level
         raise CalphaError(f"the factor {text!r} is undefined in {count:,} of the rows; drop or recode them")
@@ -117,8 +122,7 @@ def finite_column(values: Array, name: str) -> Array:
 
 def as_numbers(name: str, value: Any) -> Array:
     """An expression's result, where it must be one column of numbers."""
-    kind = getattr(getattr(value, "__formulaic_metadata__", None), "kind", None)
-    if getattr(kind, "value", "") != "categorical":
+    if not _is_marked_as_factor(value):
         value = unwrapped(value)
     if not is_numbers(value):
         example = f", but holds {str(value.iloc[0])!r}" if type(value) is pd.Series else ""

@@ -7,10 +7,9 @@ from tempfile import TemporaryDirectory
 import pandas as pd
 
 from calpha.errors import CalphaError, one_line
+from calpha.spreadsheets import harmless
 
 SEPARATORS = {".csv": ",", ".tsv": "\t"}
-# A spreadsheet runs text that starts like this as a formula, so it is stored behind an apostrophe.
-_FORMULA = re.compile(r"[=+\-@\t\r']")
 
 
 def check_target(path: Path, source: Path) -> None:
@@ -45,6 +44,6 @@ def _as_text(data: pd.DataFrame) -> pd.DataFrame:
 
 
 def _harmless(cell: object) -> object:
-    if isinstance(cell, str) and _FORMULA.match(cell) and not re.fullmatch(r"[-+][\d.]+", cell):
-        return f"'{cell}"
+    if isinstance(cell, str) and not re.fullmatch(r"[-+][\d.]+", cell):
+        return harmless(cell)
     return cell

@@ -103,12 +103,14 @@ def _spacing(data: ModelData) -> list[Array]:
     """The periods' common grid, and the rows' own places where the units' steps are not those of the grid."""
     if data.periods is None:
         return []
-    if data.is_ordered and "time" in data.extra:
+    if not data.is_ordered:
+        return [data.periods.grid]
+    if "time" in data.extra:
         in_one_unit = np.diff(data.extra["entity"]) == 0
         off_grid = np.diff(data.periods.grid[data.extra["time"]]) != np.diff(data.whole_places)
         if not off_grid[in_one_unit].any():
             return [data.periods.grid]
-    return [data.periods.grid, data.whole_places] if data.is_ordered else [data.periods.grid]
+    return [data.periods.grid, data.whole_places]
 
 
 def _fitted_null(problem: Problem) -> tuple[fitted_null.FittedNull, str]:

@@ -5,7 +5,6 @@ import inspect
 import io
 import json
 import platform
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +16,7 @@ import scipy
 
 import calpha
 from calpha.errors import CalphaError, one_line
+from calpha.spreadsheets import harmless
 from sims.designs.base import Design, as_words
 from sims.storage.files import new_folder, writable_folder, write_files
 from sims.study import Cell, Study
@@ -27,8 +27,6 @@ ENDINGS = (".csv", ".json", DIFFERENCES)
 Row = Mapping[str, Any]
 MEASURES = ["critical_value", "rate", "mcse", "replications", "failed"]
 MORE_MEASURES = ["failed_reference", "critical_lower", "critical_upper", "predicted"]
-# A spreadsheet runs text that starts like this as a formula, so it is stored behind an apostrophe.
-_FORMULA = re.compile(r"[=+\-@\t\r']")
 
 
 @dataclass(frozen=True)
@@ -125,7 +123,7 @@ def save(stored: Stored, out: Path) -> Path | None:
 
 
 def _guarded(value: Any) -> str:
-    return "'" + value if isinstance(value, str) and _FORMULA.match(value) else as_text(value)
+    return harmless(value) if isinstance(value, str) else as_text(value)
 
 
 def to_csv(table: pd.DataFrame) -> str:

@@ -29,6 +29,11 @@ class Clock:
     meaning: str = ""
     caution: str = ""
 
+    @property
+    def is_time(self) -> bool:
+        """Whether the moments are instants or durations, and not numbers."""
+        return self.moments.dtype.kind in "mM"
+
     def starting_at(self, label: int) -> "Clock":
         """A cycle's clock when this label is the earliest."""
         assert self.cycle is not None
@@ -107,6 +112,10 @@ def of_unnamed_parts(years: Array, parts: Array, units: Sequence[str]) -> list[C
 
 def of_numbers(values: Array) -> list[Clock]:
     """Numbers stand for themselves, and may also spell a year and its part: 20014, 2001.4, 200112 or 20011231."""
+    if _are_years(values):
+        return [of_years(values)]
+    if _may_cross_a_century(values):
+        return [of_years(full_years(values), "two-digit years that cross a century"), Clock(values)]
     clocks = []
     in_two_digits = ("quarter", "month", "week")
     for factor, base, units in (
@@ -121,10 +130,6 @@ def of_numbers(values: Array) -> list[Clock]:
     if _are_years(values // 10000) and (values % 1 == 0).all():
         spelt = values.astype(int)
         clocks += of_days(spelt // 10000, spelt // 100 % 100, spelt % 100, "year, month and day")
-    if _are_years(values):
-        return [of_years(values)]
-    if _may_cross_a_century(values):
-        return [of_years(full_years(values), "two-digit years that cross a century"), Clock(values)]
     return [*clocks, Clock(values)]
 
 

@@ -65,7 +65,7 @@ def usual_scale(clock: Clock, moves: Moves) -> Scale:
         return Scale(np.argsort(np.argsort(clock.moments)).astype(float), "unknown")
     elapsed = _elapsed(clock.moments)
     lengths = moves.lengths(elapsed)
-    if clock.moments.dtype.kind not in "mM" and np.ptp(lengths) == 0:  # the usual case, which needs no search
+    if not clock.is_time and np.ptp(lengths) == 0:  # the usual case, which needs no search
         return Scale(elapsed / lengths[0], _length(lengths[0], clock))
     best = max(_scales(clock, moves), key=lambda scale: scale.regularity(moves))
     is_rounded = clock.moments.dtype.kind == "f" and (elapsed % 1).any()
@@ -79,7 +79,7 @@ def usual_scale(clock: Clock, moves: Moves) -> Scale:
 def _scales(clock: Clock, moves: Moves) -> Iterator[Scale]:
     """Years and months first, so that they win a tie with 365 or 91 days."""
     elapsed = _elapsed(clock.moments)
-    if clock.moments.dtype.kind in "mM":
+    if clock.is_time:
         for unit, days in DAYS.items():
             positions = elapsed / (days * SECONDS["day"])
             lengths = moves.lengths(positions)
@@ -102,16 +102,17 @@ def _scales(clock: Clock, moves: Moves) -> Iterator[Scale]:
 
 def named_scale(clock: Clock, step: Step) -> Scale | None:
     """The scale of a number or a pandas frequency; None if the clock has no calendar for the frequency."""
-    elapsed, is_time = _elapsed(clock.moments), clock.moments.dtype.kind in "mM"
+    elapsed = _elapsed(clock.moments)
     if isinstance(step, Real):
-        length = float(step) * (SECONDS["day"] if is_time else 1)
+        length = float(step) * (SECONDS["day"] if clock.is_time else 1)
         return Scale(elapsed / length, _length(length, clock))
     assert isinstance(step, pd.offsets.BaseOffset)
     is_days = isinstance(step, pd.offsets.Day)  # by the calendar, a day may have 23 or 25 hours
-    if is_time and (clock.dates is None if is_days else isinstance(step, pd.offsets.Tick)):
+    is_under_a_day = isinstance(step, pd.offsets.Tick) and not is_days
+    if clock.is_time and (is_under_a_day or (is_days and clock.dates is None)):
         length = step.nanos / 1e9
         return Scale(elapsed / length, _length(length, clock))
-    if clock.dates is None or (isinstance(step, pd.offsets.Tick) and not is_days):
+    if clock.dates is None or is_under_a_day:
         return None
     order = np.argsort(clock.dates)
     dates = pd.DatetimeIndex(clock.dates[order].astype("datetime64[s]"))
@@ -155,7 +156,7 @@ def _commonest(lengths: Array) -> float:
 
 
 def _length(length: float, clock: Clock, digits: int = 6) -> str:
-    if clock.moments.dtype.kind not in "mM":
+    if not clock.is_time:
         return _counted(length, clock.unit, digits)
     unit = next((unit for unit, seconds in SECONDS.items() if length >= seconds), "second")
     return _counted(length / SECONDS[unit], unit, digits)
