@@ -14,7 +14,7 @@ from sims.designs.panel import Panel
 from sims.designs.poisson import Poisson
 from sims.designs.regression import Regression
 from sims.engine.blocks import Block, Recipe
-from sims.engine.fingerprint import UserCode
+from sims.engine.fingerprint import Fingerprint
 from sims.study import Cell
 
 DESIGNS = {"Poisson": Poisson(N=500, h=0.015), "Regression": Regression(N=500, h=0.3), "Panel": Panel(h=0.15)}
@@ -22,7 +22,7 @@ DESIGNS = {"Poisson": Poisson(N=500, h=0.015), "Regression": Regression(N=500, h
 
 def ours(design):
     """All of the paper's tests, with their p-values."""
-    recipe = Recipe(0, design.tests, {}, "", ("value", "pvalue"), 1, "", UserCode())
+    recipe = Recipe(0, design.tests, {}, ("value", "pvalue"), 1, "", Fingerprint())
     block = Block(Cell("", design, {}), recipe, "cell", 0)
     return cpu_seconds(block.compute, 10) / block.shape[2]
 

@@ -14,7 +14,7 @@ from sims.engine.cache import Cache
 from sims.engine.log import Log, captured
 from sims.engine.plan import Curve, plan
 from sims.engine.summaries import drawn
-from sims.engine.workers import results
+from sims.engine.workers import doubts, results
 from sims.storage.files import writable_folder
 from sims.study import Study
 
@@ -94,10 +94,11 @@ def describe(studies: Sequence[Study], run: RunConfig) -> None:
     """Print what a run would do, and write nothing."""
     check_backend(run.backend, run.n_jobs)
     with _explained(studies[0].command, Log()):
-        plans, cache = plan(studies), Cache(run.cache, create=False)
+        plans, cache = plan(studies), Cache(run.cache, read_only=True)
     for study, curves in zip(studies, plans, strict=True):
         cells = [cell for curve in curves for cell in curve.cells]
-        held = [cache.load(block) is not None for curve in curves for block in curve.blocks()]
+        blocks = [block for curve in curves for block in curve.blocks()]
+        held = [cache.load(block) is not None for block in blocks]
         print(
             f"{study.name}: {len(cells):,} cells of {study.replications:,} replications; "
             f"{sum(held):,} of {len(held):,} blocks are in the cache, and {len(held) - sum(held):,} to compute"
@@ -105,6 +106,8 @@ def describe(studies: Sequence[Study], run: RunConfig) -> None:
         print(*(f"  {cell}" for cell in cells[:MOST_LISTED]), sep="\n")
         if len(cells) > MOST_LISTED:
             print(f"  and {len(cells) - MOST_LISTED:,} more")
+        for line in doubts(blocks):
+            print(line)
 
 
 def redraw(out: Path) -> None:

@@ -143,7 +143,8 @@ class Results:
                 }
                 parts.append(frame.assign(**apart, study=stored.name, seed=stored.manifest["seed"]))
         table = pd.concat(parts, ignore_index=True)
-        for axis in {axis for one in self._stored for axis in one.axes if axis != "h"} & set(table.columns):
+        axes = {axis for stored in self._stored for axis in stored.axes if axis not in ("h", *stored.text_axes)}
+        for axis in axes & set(table.columns):
             column = table[axis]  # as a config has them, where no design lacks the axis
             if column.dtype.kind == "f" and (column % 1 == 0).all():
                 table[axis] = column.astype(int)
@@ -164,6 +165,8 @@ class Results:
     def _cells(self, i: int, pvalues: bool = False) -> Iterator[Drawn]:
         """A study's cells, checked against its stored rates."""
         stored = self._stored[i]
+        # An earlier plan's keys name the code as it was then, and it may have been edited since.
+        cache = Cache(self._cache, read_only=i in self._plans)
         if i not in self._plans:
             config = StudyConfig(
                 **{key.name: stored.config[key.name] for key in fields(StudyConfig) if key.name in stored.config}
@@ -173,7 +176,7 @@ class Results:
         if pvalues and "asymptotic" not in kinds:
             curves = plan([replace(curves[0].study, critical=("asymptotic", *curves[0].study.critical))])[0]
         blocks, rates = [block for curve in curves for block in curve.blocks()], iter(stored.table["rate"])
-        with results(blocks, Cache(self._cache), self._run.backend, self._run.n_jobs, Log(), quiet=True) as numbers:
+        with results(blocks, cache, self._run.backend, self._run.n_jobs, Log(), quiet=True) as numbers:
             for cell in (cell for curve in curves for cell in drawn(curve, numbers)):
                 # Another processor's rounding may move a replication or two across a critical value.
                 near = 1e-6 + min(3 / stored.config["replications"], 1e-3)

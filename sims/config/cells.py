@@ -2,7 +2,8 @@
 
 import pkgutil
 import re
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice, product
 from math import isfinite, prod
 from typing import Any, Literal, get_args, get_origin
@@ -11,6 +12,7 @@ import numpy as np
 
 from calpha.errors import CalphaError, check_choice, one_line
 from sims.designs import Design
+from sims.designs.values import as_label
 from sims.study import Cell
 
 MOST_CELLS = 10_000
@@ -62,7 +64,7 @@ def expand(dgp: str, node: Mapping[str, Any], grid: Mapping[str, Any]) -> list[C
             raise CalphaError(f"the grid's axis {axis} has no values")
         if RESULT_COLUMNS.fullmatch(axis):
             raise CalphaError(f"{axis} cannot be an axis, since the results have a column of that name")
-        axes[axis] = list(dict.fromkeys(typed(axis, value, types[axis]) for value in values))
+        axes[axis] = _distinct(typed(axis, value, types[axis]) for value in values)
     check_cell_count(prod(map(len, axes.values())))
 
     # Every table has N and h, and T where there is one. h comes last, so each power curve is computed in one go.
@@ -70,9 +72,11 @@ def expand(dgp: str, node: Mapping[str, Any], grid: Mapping[str, Any]) -> list[C
     varied = [axis for axis in columns if axis in axes]
     cells, target = [], node["_target_"]
     build = design._builder(target if isinstance(target, Design) else None, given)
-    for point in product(*(axes[axis] for axis in varied)):
+    for point in product(*(_labelled(axes[axis]) for axis in varied)):
+        values = {axis: value for axis, (value, _) in zip(varied, point, strict=True)}
+        labels = {axis: label for axis, (_, label) in zip(varied, point, strict=True)}
         try:
-            built = build(**dict(zip(varied, point, strict=True)))
+            built = build(**values)
         except (TypeError, ValueError) as error:
             raise CalphaError(f"{dgp}: {one_line(error)}") from None
         if built.footprint > MOST_NUMBERS:
@@ -80,8 +84,35 @@ def expand(dgp: str, node: Mapping[str, Any], grid: Mapping[str, Any]) -> list[C
                 f"{dgp}: a data set of {built.footprint:,} numbers exceeds the memory limit of {MOST_NUMBERS:,}; "
                 "lower N or T"
             )
-        cells.append(Cell(dgp, built, {axis: getattr(built, axis) for axis in columns}, tuple(varied), automatic))
+        in_table = {axis: labels[axis] if axis in labels else _plain(getattr(built, axis)) for axis in columns}
+        cells.append(Cell(dgp, built, in_table, tuple(varied), automatic))
     return cells
+
+
+def _distinct(values: Iterable[Any]) -> list[Any]:
+    """Each value once. Those that Python cannot hash, such as arrays, are one value only if they are one object."""
+    kept: dict[object, Any] = {}
+    for value in values:
+        try:
+            kept.setdefault(value, value)
+        except TypeError:
+            kept.setdefault(("object", id(value)), value)
+    return list(kept.values())
+
+
+def _labelled(values: Sequence[Any]) -> list[tuple[Any, Any]]:
+    """Each value, and what stands for it in a table. Those that read alike get their place, as in "<lambda> #2"."""
+    counts = Counter(map(as_label, values))
+    pairs = []
+    for place, value in enumerate(values, start=1):
+        label = as_label(value)
+        pairs.append((value, f"{label} #{place}" if counts[label] > 1 else _plain(value)))
+    return pairs
+
+
+def _plain(value: Any) -> Any:
+    """A value as a table can hold it: an object gives way to its label."""
+    return value if isinstance(value, str | int | float | None) else as_label(value)
 
 
 def check_cell_count(count: int) -> None:
@@ -98,6 +129,8 @@ def typed(name: str, value: Any, kind: Any) -> Any:
         if type(value) not in (int, float) or not isfinite(value) or (kind is int and value != int(value)):
             raise CalphaError(f"{name} must be a {'whole' if kind is int else 'finite'} number, not {value!r}")
         return int(value) if kind is int else float(f"{value:.12g}") + 0.0
+    elif kind is str and isinstance(value, float):  # 1.10 has by now become 1.1
+        raise CalphaError(f"{name} is text, but got the number {value}; quote it, as in \"study.grid.{name}=['1.10']\"")
     elif kind is bool and not isinstance(value, bool):
         raise CalphaError(f"{name} must be true or false, not {value!r}")
     return tuple(typed(name, item, Any) for item in value) if isinstance(value, list) else value

@@ -14,7 +14,8 @@ from sims.config.cells import check_cell_count, design_class, expand, load_targe
 from sims.config.overrides import check_effect
 from sims.config.request import Job
 from sims.config.schema import RunConfig, StudyConfig
-from sims.designs.base import as_words, require
+from sims.designs.base import require
+from sims.designs.values import as_words
 from sims.study import CRITICAL, EXHIBITS, Study, UserTest
 
 MOST_REPLICATIONS = 5_000_000  # one cell's statistics are held at once

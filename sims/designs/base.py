@@ -100,7 +100,7 @@ class Design(ABC):
         return {name: value for name, value in self._settings().items() if not _same(value, defaults.get(name))}
 
     def _content(self) -> str:
-        """Anything besides ``_changed`` that its numbers depend on, for the cache."""
+        """A digest that stands for the instance in a cache key; empty if its pickle is to."""
         return ""
 
     def _node(self) -> dict[str, Any]:
@@ -115,16 +115,10 @@ class Design(ABC):
 def _same(value: object, default: object) -> bool:
     if isinstance(value, float) and isinstance(default, float):
         return f"{value:.12g}" == f"{default:.12g}"
-    return (value == default) is True
-
-
-def as_words(value: object) -> str:
-    """A setting as a reader sees it."""
-    if callable(value):
-        return str(getattr(value, "__qualname__", type(value).__qualname__))
-    return (
-        f"{value:.12g}" if isinstance(value, float) else str(value).lower() if isinstance(value, bool) else str(value)
-    )
+    try:
+        return (value == default) is True
+    except (TypeError, ValueError):  # arrays and frames of other shapes refuse to be compared
+        return False
 
 
 def require(condition: bool, message: str) -> None:

@@ -9,9 +9,10 @@ import numpy as np
 
 from calpha.core.sample import Sample
 from calpha.errors import check_choice
-from sims.designs.base import Design, Draw, as_words, require
+from sims.designs.base import Design, Draw, require
 from sims.designs.fitted_null import Errors, Laws, Named
 from sims.designs.laws import Dependence, Mixing
+from sims.designs.values import as_words
 
 if TYPE_CHECKING:
     from calpha.data.inputs import Data

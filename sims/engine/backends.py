@@ -1,28 +1,28 @@
-"""Where blocks are computed: in this process, in local workers, or on a Dask cluster."""
+"""Where blocks are computed: in this process, in joblib's workers, or on a Dask cluster."""
 
+import multiprocessing
 import os
-import queue
+import secrets
 import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor
-from contextlib import ExitStack, contextmanager, suppress
-from functools import partial
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from importlib.util import find_spec
+from itertools import islice
 from typing import Any
 
 from calpha.errors import CalphaError, check_choice, one_line
-from calpha.numerics.linalg import Array
 from sims.config.schema import BackendConfig
 from sims.designs.base import require
-from sims.engine.blocks import Block, run_block
-from sims.engine.packing import Packer, unpack_and_run
+from sims.engine.blocks import Block, Finished, run_block
+from sims.engine.remote import Parcel, parcels, run_parcel
 
-Finished = tuple[Array, list[str]]
-Submit = Callable[[Block], Callable[[], Finished]]  # starts a block, and returns what waits for it
 MOST_JOBS = 1024
+AHEAD = 512  # blocks that a cluster is given beyond the one awaited, so that it works while figures are drawn
 WITHOUT_WORKERS = 20  # seconds that a run waits once a cluster has lost its last worker
 
 
@@ -41,56 +41,80 @@ def check_backend(backend: BackendConfig, n_jobs: int) -> None:
     )
 
 
-@contextmanager
-def started(backend: BackendConfig, n_jobs: int, blocks: int) -> Iterator[Submit]:
-    """No worker of ours outlives this, however it ends."""
+def computing(
+    blocks: Sequence[Block], backend: BackendConfig, n_jobs: int
+) -> AbstractContextManager[Iterator[Finished]]:
+    """The blocks' results, in order. Workers start on entry, and none of ours outlives the exit."""
+    if backend.name == "dask" and blocks:
+        return _on_dask(blocks, str(backend.address))
+    processes = min(_processes(n_jobs), len(blocks))
+    if processes > 1:
+        return _on_joblib(blocks, processes)
+    return nullcontext(map(run_block, blocks))
+
+
+def _processes(n_jobs: int) -> int:
     from joblib import cpu_count
 
-    count = min(n_jobs if n_jobs > 0 else max(cpu_count() + 1 + n_jobs, 1), blocks)
-    with ExitStack() as stack:
-        if backend.name == "dask" and blocks:
-            yield _on_dask(stack, str(backend.address))
-        elif count > 1:
-            yield _on_processes(stack, count)
-        else:
-            yield lambda block: partial(run_block, block)
+    if multiprocessing.current_process().daemon:  # as in a multiprocessing.Pool, whose workers may start no others
+        return 1
+    if n_jobs > 0:
+        return n_jobs
+    return max(int(cpu_count()) + 1 + n_jobs, 1)
 
 
-def _died(block: Block, how: str = "a worker died") -> CalphaError:
+def _died(block: Block, how: str) -> CalphaError:
     return CalphaError(f"{how} near the cell ({block.cell}), perhaps out of memory; the same command resumes")
 
 
-def _on_processes(stack: ExitStack, count: int) -> Submit:
-    from joblib.externals.loky import ProcessPoolExecutor
+class _Dismissed(Exception):
+    """joblib keeps its workers for later calls, and ends them only when a call fails. So each of our runs does."""
 
-    threads = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-    pool, pack = ProcessPoolExecutor(count, initializer=_end_with, initargs=(os.getpid(),), env=threads), Packer()
-    stack.callback(_stop, pool)
-    with _interrupts_held():  # workers inherit that, so Ctrl-C reaches this process alone
-        pool.submit(int)
 
-    def result(future: Any, block: Block) -> Finished:
+@contextmanager
+def _on_joblib(blocks: Sequence[Block], processes: int) -> Iterator[Iterator[Finished]]:
+    from joblib import Parallel, delayed, parallel_config
+
+    with parallel_config(backend="loky", inner_max_num_threads=1):
+        parallel = Parallel(
+            processes,
+            return_as="generator",
+            batch_size=1,
+            max_nbytes=None,
+            verbose=0,
+            initializer=_start_worker,
+            # New arguments get new workers. Earlier ones would hold the modules of an earlier run.
+            initargs=(os.getpid(), secrets.token_hex()),
+        )
+
+    def in_order(outcomes: Iterator[Finished | CalphaError]) -> Iterator[Finished]:
+        for block in blocks:
+            try:
+                outcome = next(outcomes)
+            except BrokenExecutor:
+                raise _died(block, "a worker died") from None
+            if isinstance(outcome, CalphaError):
+                raise outcome
+            yield outcome
+
+    with parallel:
+        outcomes = None
         try:
-            finished: Finished = (future or pool.submit(int)).result()
-        except BrokenExecutor:
-            raise _died(block) from None
-        return finished
-
-    def submit(block: Block) -> Callable[[], Finished]:
-        try:
-            return partial(result, pool.submit(unpack_and_run, *pack(block)), block)
-        except BrokenExecutor:  # reported when its turn comes, so that the blocks before it are kept
-            return partial(result, None, block)
-
-    return submit
+            with _interrupts_held():  # workers inherit that, so Ctrl-C reaches this process alone
+                outcomes = parallel(delayed(_outcome)(parcel) for parcel in parcels(blocks))
+            yield in_order(outcomes)
+        finally:
+            if outcomes is not None:
+                with suppress(_Dismissed):
+                    outcomes.throw(_Dismissed())
 
 
-def _stop(pool: Any) -> None:
-    # Told to kill its workers, loky forgets the waiting tasks but not their numbers, and then fails on those.
-    with suppress(queue.Empty, AttributeError):
-        while True:
-            pool._work_ids.get_nowait()
-    pool.shutdown(kill_workers=True)
+def _outcome(parcel: Parcel) -> Finished | CalphaError:
+    """An error is returned, since at a raised one joblib would drop the finished blocks before it."""
+    try:
+        return run_parcel(*parcel)
+    except CalphaError as error:
+        return error
 
 
 @contextmanager
@@ -98,12 +122,8 @@ def _interrupts_held() -> Iterator[None]:
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
-    from multiprocessing import resource_tracker
-
-    from joblib.externals.loky.backend import resource_tracker as loky_tracker
-
-    for tracker in (resource_tracker, loky_tracker):  # starting one would lift the mask
-        tracker.ensure_running()
+    # The first lock starts Python's resource tracker. Started with the workers, it would lift the mask.
+    multiprocessing.get_context("spawn").Lock()
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield
@@ -111,8 +131,8 @@ def _interrupts_held() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _end_with(parent: int) -> None:
-    """Make this worker end when its parent does. After a kill -9 it would wait on its pipe for ever."""
+def _start_worker(parent: int, run: str) -> None:
+    """Make this worker deaf to Ctrl-C, and end when its parent does. After a kill -9 it would wait on its pipe."""
 
     def watch() -> None:
         while os.getppid() == parent:
@@ -124,37 +144,49 @@ def _end_with(parent: int) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
-def _on_dask(stack: ExitStack, address: str) -> Submit:
-    from distributed import Client, KilledWorker  # an optional extra
+@contextmanager
+def _on_dask(blocks: Sequence[Block], address: str) -> Iterator[Iterator[Finished]]:
+    from distributed import Client  # an optional extra
+
+    def task(ticket: str, content: bytes, number: int) -> Any:
+        """Being local it travels by value, so a worker without calpha fails the task and does not stall."""
+        from sims.engine.remote import run_parcel
+
+        return run_parcel(ticket, content, number)
 
     try:
-        client, pack = stack.enter_context(Client(address, timeout=10, set_as_default=False)), Packer()
+        client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise CalphaError(f"cannot reach a Dask scheduler at {address}: {one_line(error)}") from None
-    if not client.nthreads():
-        print("waiting for a Dask worker", file=sys.stderr)
-        client.wait_for_workers(1)
+    with client:
+        if not client.nthreads():
+            print("waiting for a Dask worker", file=sys.stderr)
+            client.wait_for_workers(1)
+        futures = (client.submit(task, *parcel, pure=False) for parcel in parcels(blocks))
+        running = deque(islice(futures, AHEAD))
 
-    def task(packed: bytes, number: int) -> Any:
-        """Being local it travels by value, so a worker without calpha fails the task and does not stall."""
-        from sims.engine.packing import unpack_and_run as run
+        def in_order() -> Iterator[Finished]:
+            for block in blocks:
+                running.extend(islice(futures, 1))
+                yield _from_dask(client, running.popleft(), block)
 
-        return run(packed, number)
+        yield in_order()
 
-    def result(future: Any, block: Block) -> Finished:
-        alone = 0
-        while alone < WITHOUT_WORKERS:
-            try:
-                with suppress(TimeoutError):
-                    finished: Finished = future.result(timeout=1)
-                    return finished
-                alone = 0 if client.nthreads() else alone + 1
-            except CalphaError:
-                raise
-            except KilledWorker:
-                break
-            except Exception as error:  # the worker lacks calpha, or the scheduler is gone
-                raise CalphaError(f"the Dask cluster failed: {type(error).__name__}: {one_line(error)}") from None
-        raise _died(block, "the Dask workers died")
 
-    return lambda block: partial(result, client.submit(task, *pack(block), pure=False), block)
+def _from_dask(client: Any, future: Any, block: Block) -> Finished:
+    from distributed import KilledWorker
+
+    seconds_alone = 0
+    while seconds_alone < WITHOUT_WORKERS:
+        try:
+            with suppress(TimeoutError):
+                finished: Finished = future.result(timeout=1)
+                return finished
+            seconds_alone = 0 if client.nthreads() else seconds_alone + 1
+        except CalphaError:
+            raise
+        except KilledWorker:
+            break
+        except Exception as error:  # the worker lacks calpha, or the scheduler is gone
+            raise CalphaError(f"the Dask cluster failed: {type(error).__name__}: {one_line(error)}") from None
+    raise _died(block, "the Dask workers died")

@@ -1,7 +1,7 @@
 """A block: some hundreds of replications of one cell, the unit of work and of caching."""
 
 import hashlib
-import sys
+import threading
 import time
 import traceback
 from collections.abc import Callable, Mapping
@@ -17,11 +17,14 @@ from calpha.core.sample import Sample, at_least, batch_sizes, keep_freed_memory
 from calpha.errors import CalphaError, one_line
 from calpha.numerics.linalg import Array
 from sims.designs.base import Design, Draw
-from sims.engine.fingerprint import UserCode, own_code, package_code
+from sims.engine.fingerprint import Fingerprint, own_code
 from sims.engine.log import captured
 from sims.engine.printed import calpha_as_printed
+from sims.engine.shared import SharedSetting
 from sims.engine.streams import fixed_stream, identity, stream
 from sims.study import Cell, UserTest
+
+Finished = tuple[Array, list[str]]  # a block's records, and the lines that it logged
 
 
 class BlockError(CalphaError):
@@ -39,11 +42,10 @@ class Recipe:
     seed: int
     tests: tuple[str, ...]
     extra_tests: Mapping[str, UserTest]
-    extra_config: str
     records: tuple[str, ...]
     resamples: int
     own_code: str
-    user_code: UserCode
+    fingerprint: Fingerprint
 
     def statistic(self, sample: Sample, test: str) -> Statistic:
         if test not in self.extra_tests:
@@ -84,18 +86,19 @@ class Block:
     @cached_property
     def key(self) -> str:
         """Everything that the numbers depend on."""
-        r, design = self.recipe, self.cell.design
-        inputs = (type(design).__module__, self.address, r.seed, r.tests, r.extra_config, r.records, r.resamples)
-        return hashlib.sha256(repr((inputs, design._content(), r.own_code, r.user_code)).encode()).hexdigest()[:40]
+        recipe = self.recipe
+        recorded = (recipe.tests, recipe.records, recipe.resamples)
+        inputs = (recipe.seed, self.address, recorded, recipe.own_code, recipe.fingerprint.digest)
+        return hashlib.sha256(repr(inputs).encode()).hexdigest()[:40]
 
     def compute(self) -> Array:
         """The records, (records, tests, replications). NaN marks a failure."""
         recipe, design = self.recipe, self.cell.design
-        draw = sampler(design, recipe.seed, recipe.user_code)
+        draw = _kept_sampler(design, recipe.seed)
         # The bootstrap has its own stream, so that asking for it leaves the other rows as they were.
         rng, bootstrap_rng = stream(recipe.seed, *self.address), stream(recipe.seed, *self.address, "bootstrap")
         out, done = np.empty(self.shape), 0
-        with _threads().limit(limits=1), np.errstate(all="ignore"):
+        with ONE_BLAS_THREAD, np.errstate(all="ignore"):
             for size in batch_sizes(self.shape[2], design.numbers):
                 sample, into = draw(rng, size), out[..., done : done + size]
                 statistics = [recipe.statistic(sample, test) for test in recipe.tests]
@@ -120,7 +123,7 @@ class Block:
     def seconds(self) -> float:
         """About how long ``compute`` takes, from one batch at the null."""
         design, recipe, rng = self.cell.design._varied(h=0.0), self.recipe, np.random.default_rng(0)
-        size, draw = next(batch_sizes(self.shape[2], design.numbers)), sampler(design, recipe.seed, recipe.user_code)
+        size, draw = next(batch_sizes(self.shape[2], design.numbers)), sampler(design, recipe.seed)
         resamples = recipe.resamples * ("bootstrap" in recipe.records)
 
         def timed(make: Callable[[], Sample]) -> tuple[Sample, float]:
@@ -129,20 +132,20 @@ class Block:
                 recipe.statistic(sample, test)
             return sample, max(time.thread_time() - start, 1e-5)
 
-        with _threads().limit(limits=1), np.errstate(all="ignore"):
+        with ONE_BLAS_THREAD, np.errstate(all="ignore"):
             timed(lambda: draw(rng, size))  # the first batch also pays for imports and set-up
             sample, seconds = timed(lambda: draw(rng, size))
             seconds += resamples and resamples * timed(lambda: sample.resample(rng, size))[1]
         return seconds * self.shape[2] / size
 
 
-def run_block(block: Block) -> tuple[Array, list[str]]:
-    """What a worker calls: ``compute`` and what it logged, if the worker has the code that the cache key names."""
-    recipe = block.recipe
-    stale = [name for name, code in recipe.user_code.installed if name in sys.modules and package_code(name) != code]
-    if own_code() != recipe.own_code or stale:
-        found = f"another version of {stale[0]}" if stale else f"{own_code()}, not {recipe.own_code}"
-        raise CalphaError(f"a worker runs {found}; restart the workers on the same code and libraries")
+def run_block(block: Block) -> Finished:
+    """``compute`` and what it logged, if this process has the code that the cache key names."""
+    if own_code() != block.recipe.own_code:
+        raise CalphaError(
+            f"a worker runs {own_code()}, not {block.recipe.own_code}; "
+            "restart the workers on the same code and libraries"
+        )
     with captured() as lines:
         try:
             return block.compute(), lines
@@ -154,22 +157,27 @@ def run_block(block: Block) -> tuple[Array, list[str]]:
             ) from None
 
 
-_last: dict[object, Draw] = {}
+def sampler(design: Design, seed: int) -> Draw:
+    with ONE_BLAS_THREAD:
+        return design.sampler(fixed_stream(seed, design))
 
 
-def sampler(design: Design, seed: int, code: UserCode | None = None) -> Draw:
-    """The last one is kept, since a cell's blocks come one after another."""
-    key = (type(design), identity(design), seed, code)
-    if code is None or (draw := _last.get(key)) is None:
-        with _threads().limit(limits=1):
-            draw = design.sampler(fixed_stream(seed, design))
-        _last.clear()
-        _last[key] = draw
+_last = threading.local()
+
+
+def _kept_sampler(design: Design, seed: int) -> Draw:
+    """A cell's blocks come one after another, and share a sampler. Each run has design objects of its own."""
+    if getattr(_last, "design", None) is not design or _last.seed != seed:
+        _last.design, _last.seed, _last.draw = design, seed, sampler(design, seed)
+    draw: Draw = _last.draw
     return draw
 
 
 @cache
-def _threads() -> Any:
-    """Blocks use one BLAS thread: more would crowd the other workers, and could change the rounding."""
+def _thread_pools() -> Any:
     keep_freed_memory()
     return ThreadpoolController()
+
+
+# More threads would crowd the other workers, and could change the rounding.
+ONE_BLAS_THREAD = SharedSetting(lambda: _thread_pools().limit(limits=1))

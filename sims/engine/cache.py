@@ -11,14 +11,17 @@ from sims.storage.files import writable_folder, write_files
 
 
 class Cache:
-    """With no folder, nothing is kept."""
+    """With no folder nothing is kept, and nor is a block whose fingerprint has a doubt."""
 
-    def __init__(self, folder: str | Path | None, create: bool = True) -> None:
-        self.folder = None if folder is None else writable_folder(Path(folder)) if create else Path(folder)
+    def __init__(self, folder: str | Path | None, read_only: bool = False) -> None:
+        self.folder = None if folder is None else Path(folder)
+        self.read_only = read_only
+        if self.folder is not None and not read_only:
+            writable_folder(self.folder)
 
     def load(self, block: Block) -> Array | None:
         """The block's numbers, or None if they are missing or damaged."""
-        if self.folder is None:
+        if self.folder is None or block.recipe.fingerprint.doubt:
             return None
         try:
             content = (self.folder / f"{block.key}.block").read_bytes()
@@ -29,9 +32,10 @@ class Cache:
         return np.frombuffer(content, dtype="<f8", offset=32).reshape(block.shape)
 
     def save(self, block: Block, numbers: Array) -> None:
-        if self.folder is not None:
-            content = numbers.astype("<f8").tobytes()
-            write_files({self.folder / f"{block.key}.block": _checksum(block, content) + content})
+        if self.folder is None or self.read_only or block.recipe.fingerprint.doubt:
+            return
+        content = numbers.astype("<f8").tobytes()
+        write_files({self.folder / f"{block.key}.block": _checksum(block, content) + content})
 
 
 def _checksum(block: Block, content: bytes) -> bytes:

@@ -1,24 +1,27 @@
-"""What a block's numbers depend on besides its design and seed: the code, and the versions it runs on."""
+"""What a block's numbers depend on besides its seed: this project's code, and the pickle that a worker would get."""
 
-import ast
 import hashlib
 import sys
-from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from types import CodeType, FunctionType
+from typing import Any, TypeVar
 
 import numpy as np
 import scipy
 
 import calpha
 import sims
-from sims.engine.live_code import is_foreign, is_installed, walk
+from calpha.errors import one_line
+from sims.engine import bytecode
+from sims.engine.packages import digest_as_loaded, digest_on_disk, file_digest, origin, top_level, with_their_imports
+from sims.engine.packing import Pickler
 
-
-def _digest(paths: Iterable[Path]) -> str:
-    return hashlib.sha256(b"\0".join(path.read_bytes() for path in paths)).hexdigest()
+# Python's notes on a class, which vary between processes or with the lines above it. A dataclass's own docstring
+# holds the memory addresses of its defaults.
+_CLASS_NOTES = ("__doc__", "__firstlineno__", "__slotnames__")
 
 
 @cache
@@ -26,64 +29,133 @@ def own_code() -> str:
     """This project's numerical code, as this process first saw it, and the versions of NumPy and SciPy."""
     library, harness = Path(calpha.__file__).parent, Path(sims.__file__).parent
     files = [path for root in (library, harness / "designs", harness / "engine") for path in sorted(root.rglob("*.py"))]
-    return f"calpha {_digest(files)[:16]}, numpy {np.__version__}, scipy {scipy.__version__}"
+    return f"calpha {file_digest(files)[:16]}, numpy {np.__version__}, scipy {scipy.__version__}"
 
 
-class UserCode(NamedTuple):
-    """``installed`` packages come with their digests, for workers to check. ``loose`` modules are sent to them."""
+@dataclass(frozen=True)
+class Fingerprint:
+    """What identifies a design and its tests.
+
+    Attributes
+    ----------
+    digest
+        Equal digests mean equal numbers, unless there is a ``doubt``.
+    packages
+        The name and digest of each package that a worker imports for itself, and must have the same copy of.
+    imported
+        The user's own modules that the code imports as it runs, which are sent along.
+    doubt
+        Why sameness cannot be shown. Blocks with a doubt are never cached.
+    """
 
     digest: str = ""
-    installed: tuple[tuple[str, str], ...] = ()
-    loose: tuple[str, ...] = ()
+    packages: tuple[tuple[str, str], ...] = ()
+    imported: tuple[str, ...] = ()
+    doubt: str | None = None
 
 
-def _files(package: str) -> list[Path]:
-    module = sys.modules[package]
-    folders, file = getattr(module, "__path__", ()), getattr(module, "__file__", None)
-    found = [path for folder in folders for path in sorted(Path(folder).rglob("*.py"))]
-    return found or ([Path(file)] if file and Path(file).is_file() else [])
+def fingerprint(subject: object) -> Fingerprint:
+    try:
+        found = _Hasher().fingerprint(subject)
+    except Exception as error:  # pickling runs the user's code, which may raise anything
+        doubt = (
+            f"some of it cannot be pickled ({one_line(error)}). Workers import your modules from their files, "
+            "without any change made in memory"
+        )
+        found = Fingerprint(doubt=doubt)
+    if found.doubt is None:
+        return found
+    # The code may then import any module of the user's, and a live worker may hold an older copy.
+    own = {top_level(name) for name in list(sys.modules) if origin(top_level(name)) == "own"}
+    checked = sorted(own - {"__main__", "__mp_main__", *map(top_level, found.imported)})
+    return replace(found, packages=(*found.packages, *((name, digest_on_disk(name)) for name in checked)))
 
 
-def package_code(package: str) -> str:
-    files = _files(package)
-    return _package_code(tuple((path, path.stat().st_mtime_ns, path.stat().st_size) for path in files))
+class _Digest:
+    """A file that keeps only the hash of what is written to it."""
+
+    def __init__(self) -> None:
+        self.hash = hashlib.sha256()
+
+    def write(self, content: bytes) -> None:
+        self.hash.update(content)
 
 
-@cache
-def _package_code(stamped: tuple[tuple[Path, int, int], ...]) -> str:
-    return _digest(path for path, _, _ in stamped)
+class _Hasher(Pickler):
+    """Hashes the pickle that a worker would get, less what differs between two processes that run the same code.
 
-
-def user_code(roots: Iterable[object]) -> UserCode:
-    """The users' classes and functions as they stand in memory, and the files that those come from or import.
-
-    Memory is all there is of a notebook's cell. The files catch what a walk of the objects cannot reach.
+    The result is never unpickled, so it has only to differ whenever the numbers might.
     """
-    modules: set[str] = set()
-    live = repr(list(walk(list(roots), modules, {})))
-    todo, loose, installed = sorted(modules), {}, {}
-    while todo:
-        name = todo.pop()
-        package, file = name.partition(".")[0], getattr(sys.modules.get(name), "__file__", None)
-        if name.startswith("__") or not is_foreign(name) or name in loose or package in installed or not file:
-            continue
-        files = _files(package) if is_installed(name) else [Path(file)] * Path(file).is_file()
-        if is_installed(name):
-            installed[package] = package_code(package)
-        else:
-            loose[name] = _digest(files)
-        for path in files if len(files) < 100 else ():  # a large library's own imports are not the user's helpers
-            todo += _imports(path, sys.modules[name].__package__ or "")
-    digest = hashlib.sha256(repr((live, sorted(loose.items()))).encode()).hexdigest()
-    return UserCode(digest, tuple(sorted(installed.items())), tuple(sorted(loose)))
 
+    def __init__(self) -> None:
+        self._digest = _Digest()
+        super().__init__(self._digest)
+        self._texts: dict[str, str] = {}
+        self._unread: list[FunctionType] = []
+        self._imported: set[str] = set()
+        self._doubts: list[str] = []
 
-def _imports(path: Path, package: str) -> Iterator[str]:
-    with suppress(SyntaxError, ValueError):
-        for node in ast.walk(ast.parse(path.read_bytes())):
-            if isinstance(node, ast.Import):
-                yield from (alias.name for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                above = package.rsplit(".", node.level - 1)[0] if node.level else ""
-                yield (source := ".".join(filter(None, [above, node.module])))
-                yield from (f"{source}.{alias.name}" for alias in node.names)
+    def fingerprint(self, subject: object) -> Fingerprint:
+        self.add(subject)
+        while self._unread:  # reading one function may bring in modules, and so more functions
+            self._read(self._unread.pop())
+        packages = tuple((name, digest_on_disk(name)) for name in with_their_imports(self.by_name))
+        self.add(packages)
+        for name, digest in packages:
+            if digest_as_loaded(name) not in (None, digest):
+                self._doubts.append(f"the files of {name} have changed since it was imported. Restart Python")
+        return Fingerprint(
+            digest=self._digest.hash.hexdigest(),
+            packages=packages,
+            imported=tuple(sorted(self._imported)),
+            doubt=self._doubts[0] if self._doubts else None,
+        )
+
+    def persistent_id(self, value: object) -> object:
+        """Pickle writes a back-reference for an object that it has met, but which equal constants are one object is
+        an accident. So equal texts always are, and tuples never."""
+        if type(value) in (str, bytes):
+            text = repr(value)
+            return self._texts.setdefault(text, text)
+        if type(value) is tuple:
+            return ["tuple", *value]
+        if type(value) in (set, frozenset):
+            assert isinstance(value, set | frozenset)
+            return [type(value).__name__, *sorted(value, key=repr)]
+        return None
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, CodeType) and value.co_filename:
+            # A notebook's cell has another file name in each kernel, and an edit above a function moves its lines.
+            return list, ([value.replace(co_filename="", co_firstlineno=1, co_linetable=b"")],)
+        if isinstance(value, TypeVar):
+            return str, (value.__name__,)  # it has a random id too
+        reduced = super().reducer_override(value)
+        if reduced is NotImplemented:
+            return reduced
+        if isinstance(value, FunctionType) and origin(value.__globals__.get("__name__", "__main__")) == "own":
+            self._unread.append(value)
+        if isinstance(value, type) and len(reduced) > 2:
+            rebuild, arguments, (attributes, slots), *rest = reduced
+            attributes = {name: item for name, item in attributes.items() if name not in _CLASS_NOTES}
+            return (rebuild, arguments, (attributes, slots), *rest)
+        return reduced
+
+    def _read(self, function: FunctionType) -> None:
+        """Add what a function of the user's reaches beyond its pickle, or else a doubt."""
+        if name := bytecode.outside_name(function):
+            self._doubts.append(
+                f"{function.__qualname__} uses `{name}`, and what that finds may have changed. "
+                "Do that outside the design, and keep the values in a variable or a field"
+            )
+        self.add(bytecode.globals_of_class_bodies(function))
+        for statement in bytecode.imports(function):
+            package = top_level(function.__globals__["__package__"] if statement.level else statement.name)
+            if origin(package) != "own":
+                self.by_name.add(package)
+                continue
+            with suppress(ImportError):  # the pilot may not have reached the statement
+                __import__(statement.name, function.__globals__, None, statement.fromlist, statement.level)
+            names = sorted(name for name in list(sys.modules) if top_level(name) == package)
+            self._imported.update(names)
+            self.add([sys.modules[name] for name in names])

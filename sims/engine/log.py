@@ -8,37 +8,48 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from sims.engine.shared import SharedSetting
+
 MOST_LINES = 200  # from one block
 _QUIET = ("matplotlib", "distributed", "tornado", "asyncio", "fontTools", "PIL")
 
+# Each thread's `lines`, while it collects them. A Dask worker computes several blocks at once.
+_collecting = threading.local()
+
 
 class _Collector(logging.Handler):
-    """Only this thread's records, since a Dask worker computes several blocks at once."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.lines: list[str] = []
-        self.thread = threading.get_ident()
-
     def emit(self, record: logging.LogRecord) -> None:
-        if record.thread == self.thread and len(self.lines) < MOST_LINES and not record.name.startswith(_QUIET):
-            self.lines.append(f"{record.levelname} {record.name}: {self.format(record)}")
+        lines = getattr(_collecting, "lines", None)
+        if lines is not None and len(lines) < MOST_LINES and not record.name.startswith(_QUIET):
+            lines.append(f"{record.levelname} {record.name}: {self.format(record)}")
+
+
+@contextmanager
+def _listening() -> Iterator[None]:
+    root, collector = logging.getLogger(), _Collector()
+    level = root.level
+    root.addHandler(collector)
+    root.setLevel(min(level, logging.INFO))
+    try:
+        yield
+    finally:
+        root.removeHandler(collector)
+        root.setLevel(level)
+
+
+_LISTENING = SharedSetting(_listening)
 
 
 @contextmanager
 def captured() -> Iterator[list[str]]:
-    """The lines logged inside, from INFO up. The root logger is left as it was."""
-    root, collector = logging.getLogger(), _Collector()
-    level = root.level
-    root.addHandler(collector)
-    if level > logging.INFO:
-        root.setLevel(logging.INFO)
+    """The lines that this thread logs inside, from INFO up. The root logger is left as it was."""
+    outer = getattr(_collecting, "lines", None)
+    _collecting.lines = []
     try:
-        yield collector.lines
+        with _LISTENING:
+            yield _collecting.lines
     finally:
-        root.removeHandler(collector)
-        if level > logging.INFO:
-            root.setLevel(level)
+        _collecting.lines = outer
 
 
 class Log:

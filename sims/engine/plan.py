@@ -10,15 +10,24 @@ import numpy as np
 from calpha.core.distributions import Reference
 from calpha.core.sample import Sample, batch_sizes
 from calpha.errors import CalphaError, check_choice, one_line
-from sims.designs.base import require
+from calpha.numerics.linalg import Array
+from sims.designs.base import Design, Draw, require
+from sims.designs.values import as_label
 from sims.engine.blocks import Block, BlockError, Recipe, block_size, sampler
-from sims.engine.fingerprint import UserCode, own_code, user_code
+from sims.engine.fingerprint import Fingerprint, fingerprint, own_code
+from sims.engine.packages import origin
 from sims.engine.printed import has_two_slopes
 from sims.engine.streams import fixed_stream, identity, stream
 from sims.engine.strengths import strengths
 from sims.study import Cell, Study
 
 MOST_BLOCKS = 200_000
+PILOT_DRAWS = 20
+PILOT_DECIMALS = 6  # of the statistics that enter the cache key: far above any processor's rounding
+NOT_REPEATED = (
+    "its pilot gave other numbers when run again, so the seed does not fix its results. "
+    "Draw only from the generator that `draw` is given, as in law.rvs(size, random_state=rng)"
+)
 
 
 @dataclass(frozen=True)
@@ -78,17 +87,28 @@ def _null(cell: Cell) -> Cell:
     return cell.at(0.0)
 
 
+def _apart_from_h(cell: Cell) -> tuple[str, list[str]]:
+    """What the cells of one curve share."""
+    return cell.dgp, [as_label(value) for axis, value in cell.axes.items() if axis != "h"]
+
+
+def _pilot(design: Design, seed: int, draw: Draw) -> tuple[Sample, int]:
+    """A few data sets, always the same, and their number."""
+    size = next(batch_sizes(PILOT_DRAWS, design.numbers))
+    return draw(stream(seed, identity(design), "pilot"), size), size
+
+
 def _curves(study: Study) -> list[Curve]:
     curves, offered = [], dict.fromkeys(study.extra_tests)
-    for _, group in groupby(study.cells, lambda cell: (cell.dgp, identity(_null(cell).design))):
+    for _, group in groupby(study.cells, _apart_from_h):
         cells = tuple(group)
         null = _null(cells[0])
         try:
-            size = next(batch_sizes(20, null.design.numbers))
-            pilot = sampler(null.design, study.seed)(stream(study.seed, identity(null.design), "pilot"), size)
+            draw = sampler(null.design, study.seed)
+            pilot, size = _pilot(null.design, study.seed, draw)
             require(isinstance(pilot, Sample), f"draw must return a Sample, not {type(pilot).__name__}")
             offered |= dict.fromkeys(available := [*pilot.tests, *["calpha_as_printed"] * has_two_slopes(pilot)])
-            curves.append(_curve(study, cells, pilot, size, available))
+            curves.append(_fingerprinted(_curve(study, cells, pilot, size, available), pilot, draw))
         except CalphaError as error:
             raise CalphaError(f"{null.dgp}: {error}") from None
         except Exception as error:  # a user's design may raise anything
@@ -107,12 +127,29 @@ def _curves(study: Study) -> list[Curve]:
         check_choice(
             "test in study.baseline", baseline, {test: None for curve in curves for test in curve.recipe.tests}
         )
+    return curves
 
-    # Last, since the pilots may have made the user's code import more of itself.
-    kinds = dict.fromkeys(type(cell.design) for cell in study.cells)
-    given = dict.fromkeys(value for cell in study.cells for value in cell.design._changed().values() if callable(value))
-    code = user_code([*kinds, *given, *study.extra_tests.values()])
-    return [replace(curve, recipe=replace(curve.recipe, user_code=code)) for curve in curves]
+
+def _fingerprinted(curve: Curve, pilot: Sample, draw: Draw) -> Curve:
+    """The curve with the fingerprint of its null design and its tests. ``draw`` is the sampler that made the pilot.
+
+    The pilot's statistics are part of it, as a net under what no pickle shows, such as a library patched in memory.
+    """
+    recipe, design = curve.recipe, _null(curve.cells[0]).design
+
+    def statistics(sample: Sample) -> Array:
+        with np.errstate(all="ignore"):
+            values = np.array([recipe.statistic(sample, test).value for test in recipe.tests], dtype=float)
+            rounded: Array = np.nan_to_num(values.round(PILOT_DECIMALS))
+        return rounded + 0.0  # which turns -0.0 into 0.0
+
+    first = statistics(pilot)
+    found = fingerprint((type(design), design._content() or design, dict(recipe.extra_tests), first.tobytes()))
+    if recipe.extra_tests or origin(type(design).__module__) != "pinned":
+        for again in (draw, sampler(design, recipe.seed)):
+            if not np.array_equal(statistics(_pilot(design, recipe.seed, again)[0]), first):
+                found = replace(found, doubt=NOT_REPEATED)
+    return replace(curve, recipe=replace(recipe, fingerprint=found))
 
 
 def _curve(study: Study, cells: tuple[Cell, ...], pilot: Sample, size: int, available: Sequence[str]) -> Curve:
@@ -127,11 +164,10 @@ def _curve(study: Study, cells: tuple[Cell, ...], pilot: Sample, size: int, avai
         seed=study.seed,
         tests=tests,
         extra_tests=study.extra_tests,
-        extra_config=repr(list(study.extra_tests)),
         records=("value",) + ("pvalue",) * asymptotic + ("bootstrap",) * bootstrap,
         resamples=study.resamples if bootstrap else 1,
         own_code=own_code(),
-        user_code=UserCode(),
+        fingerprint=Fingerprint(),
     )
     if cells[0].automatic and tests:
         cells = tuple(map(cells[0].at, strengths(cells[0].design, recipe)))

@@ -4,7 +4,8 @@ import hashlib
 
 import numpy as np
 
-from sims.designs.base import Design, as_words
+from sims.designs.base import Design
+from sims.designs.values import as_address
 
 
 def stream(seed: int, *address: object) -> np.random.Generator:
@@ -18,11 +19,10 @@ def fixed_stream(seed: int, design: Design) -> np.random.Generator:
 
 
 def identity(design: Design) -> str:
-    """What defines a cell, in words that are the same in every process."""
-    return f"{type(design).__qualname__}{sorted((name, _stable(value)) for name, value in design._changed().items())}"
+    """A design's part of a stream's address: its class and changed fields, in the same words in every process.
 
-
-def _stable(value: object) -> object:
-    if isinstance(value, np.ndarray):
-        return hashlib.sha256(value.tobytes()).hexdigest()
-    return as_words(value) if callable(value) else value
+    Two lambdas have the same words, so their cells share their random numbers, though never their results.
+    """
+    changed = design._changed()
+    fields = ", ".join(f"({name!r}, {as_address(changed[name])})" for name in sorted(changed))
+    return f"{type(design).__qualname__}[{fields}]"

@@ -1,21 +1,17 @@
 """The numbers of a run's blocks, in order: from the cache, or from a backend that keeps ahead of the reader."""
 
 import sys
-from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from itertools import islice
 
 from tqdm import tqdm
 
 from calpha.numerics.linalg import Array
 from sims.config.schema import BackendConfig
-from sims.engine.backends import Finished, started
+from sims.engine.backends import computing
 from sims.engine.blocks import Block, run_block
 from sims.engine.cache import Cache
 from sims.engine.log import Log, captured
-
-AHEAD = 512  # blocks, so that workers go on while the caller draws figures
 
 
 @contextmanager
@@ -26,25 +22,31 @@ def results(
     todo = [block for block, absent in zip(blocks, missing, strict=True) if absent]
     if todo or not quiet:
         log.say(f"{len(todo):,} blocks to compute, {len(blocks) - len(todo):,} in the cache")
-    with started(backend, n_jobs, len(todo)) as submit:
-        waiting = map(submit, todo)
-        running: deque[Callable[[], Finished]] = deque(islice(waiting, AHEAD))
-        costs = deque(_costs(todo))
+        for line in doubts(todo):
+            log.say(line)
+    # Before the workers start, since joblib packs the user's objects in another thread while they run.
+    costs = list(_costs(todo))
+    with computing(todo, backend, n_jobs) as finished, _progress(sum(costs)) as advance:
 
-        def in_order(advance: Callable[[float], object]) -> Iterator[Array]:
+        def in_order() -> Iterator[Array]:
+            weights = iter(costs)
             for block, absent in zip(blocks, missing, strict=True):
                 numbers = None if absent else cache.load(block)
                 if numbers is None:
                     # A block that was there at the start may have been deleted since.
-                    numbers, lines = running.popleft()() if absent else run_block(block)
-                    running.extend(islice(waiting, int(absent)))
+                    numbers, lines = next(finished) if absent else run_block(block)
                     cache.save(block, numbers)
                     log.write(lines, f"{block.cell}, block {block.number}")
-                    advance(costs.popleft() if absent else 0)
+                    advance(next(weights) if absent else 0)
                 yield numbers
 
-        with _progress(sum(costs)) as advance:
-            yield in_order(advance)
+        yield in_order()
+
+
+def doubts(blocks: Iterable[Block]) -> list[str]:
+    """Why some of these blocks are always computed again: a line for each design and reason."""
+    reasons = dict.fromkeys((block.cell.dgp, block.recipe.fingerprint.doubt) for block in blocks)
+    return [f"{dgp} is not cached, and is computed again each time: {doubt}." for dgp, doubt in reasons if doubt]
 
 
 def _costs(blocks: Sequence[Block]) -> Iterator[float]:

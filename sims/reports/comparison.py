@@ -6,10 +6,11 @@ from pathlib import Path
 import pandas as pd
 
 from sims.designs.panel import Panel
+from sims.designs.values import as_label
 from sims.reports.captions import change_notice
 from sims.reports.labels import value_label
 from sims.reports.markup import Table, number
-from sims.storage.store import Stored, as_text
+from sims.storage.store import Stored
 
 MEASURES = {"size": 0.0, "power": 0.15}  # the h of each
 
@@ -18,16 +19,16 @@ def beside_printed(stored: Stored) -> pd.DataFrame:
     """The stored rows that Table 1 also has, with the columns ``printed`` and ``difference``."""
     rows = stored.table
     rows = rows[(rows["critical"] == "asymptotic") & (rows["level"] == 0.05)]
-    paper = {key: as_text(value) for key, value in asdict(Panel()).items() if key not in ("N", "T", "h", "full")}
+    paper = {key: as_label(value) for key, value in asdict(Panel()).items() if key not in ("N", "T", "h", "full")}
     matching = []
     for dgp, own in rows.groupby("dgp", sort=False):
         if stored.config["dgps"][dgp]["_target_"] == f"{Panel.__module__}.Panel":
             given = stored.manifest["designs"][dgp]
             for key, value in paper.items():
                 if key in given:
-                    own = own if as_text(given[key]) == value else own[:0]
+                    own = own if as_label(given[key]) == value else own[:0]
                 elif key in own:
-                    own = own[own[key].map(as_text) == value]
+                    own = own[own[key].map(as_label) == value]
             matching.append(own)
     if not matching:
         return rows[:0]
@@ -47,7 +48,7 @@ def comparison_tables(stored: Stored) -> list[Table]:
         cells: dict[tuple[str, str], dict[str, list[str]]] = {}
         for row in rows.to_dict("records"):
             texts = [number(row["rate"]), number(row["printed"]), number(row["difference"], "+.3f")]
-            cells.setdefault((as_text(row["T"]), as_text(row["N"])), {})[row["test"]] = texts
+            cells.setdefault((as_label(row["T"]), as_label(row["N"])), {})[row["test"]] = texts
         tables.append(
             Table(
                 f"{str(measure).capitalize()} at the 5% level: ours beside the values printed in Gu (2016), §5. The "

@@ -5,7 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from sims.storage.store import Stored, as_text
+from sims.designs.values import as_label
+from sims.storage.store import Stored
 
 TESTS = {
     "calpha": "C(α)",
@@ -96,7 +97,7 @@ def value_label(column: str, value: Any) -> str:
     if isinstance(value, float) and not value.is_integer():
         return f"{value:.4g}"
     names = {"test": TESTS, "critical": CRITICAL, **VALUES}.get(column)
-    return as_text(value) if names is None else names.get(value, as_text(value).replace("_", " "))
+    return as_label(value) if names is None else names.get(value, as_label(value).replace("_", " "))
 
 
 def setting_label(column: str, value: Any) -> str:

@@ -5,12 +5,13 @@ from base64 import b64encode
 from collections.abc import Mapping, Sequence
 from html import escape
 
+from sims.designs.values import as_label
 from sims.reports import captions, findings
 from sims.reports.catalogue import OTHER, STUDIES
 from sims.reports.guide import environment
 from sims.reports.labels import design_label
 from sims.reports.markup import Table
-from sims.storage.store import Stored, as_text
+from sims.storage.store import Stored
 
 FOLDED_BEYOND = 20  # rows
 STYLE = """
@@ -101,7 +102,7 @@ def _designs(stored: Stored) -> str:
     kinds: dict[str, list[str]] = {}
     for dgp, settings in stored.manifest["designs"].items():
         said = ", ".join(
-            f"{key} = {as_text(value)}" for key, value in settings.items() if value is not None and key != "content"
+            f"{key} = {as_label(value)}" for key, value in settings.items() if value is not None and key != "content"
         )
         about = next((one for one in stored.manifest.get("about", ()) if one["dgp"] == dgp), None)
         said = ". ".join(filter(None, [said, *([about["strength"], *about["remarks"]] if about else [])]))

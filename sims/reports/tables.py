@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sims.designs.values import as_label
 from sims.reports.captions import caption
 from sims.reports.labels import by_design, constants, curves, design_label, setting_label, value_label, varying
 from sims.reports.markup import Table, number
-from sims.storage.store import Stored, as_stored, as_text
+from sims.storage.store import Stored, as_stored
 
 HEADINGS = {"critical": "Critical value", "level": "Level", "test": "Test", "N": "N", "T": "T", "h": "h", "k": "k"}
 OWN_DESIGN = (
@@ -114,7 +115,7 @@ def _critical_caption(stored: Stored, dgp: str, rows: pd.DataFrame, subject: str
         "fixed_design",
         "studentize",
     )
-    said = [setting_label(key, as_text(settings[key])) for key in shaping if key in settings]
+    said = [setting_label(key, as_label(settings[key])) for key in shaping if key in settings]
     stock = str(stored.config["dgps"][dgp]["_target_"]).startswith("sims.designs.") and "content" not in settings
     design = ", ".join([design_label(stored, dgp), *["normal regressors"] * bool(stock and settings.get("k")), *said])
     return caption(

@@ -17,7 +17,8 @@ import scipy
 import calpha
 from calpha.errors import CalphaError, one_line
 from calpha.spreadsheets import harmless
-from sims.designs.base import Design, as_words
+from sims.designs.base import Design
+from sims.designs.values import as_label, as_words
 from sims.storage.files import new_folder, writable_folder, write_files
 from sims.study import Cell, Study
 
@@ -27,6 +28,7 @@ ENDINGS = (".csv", ".json", DIFFERENCES)
 Row = Mapping[str, Any]
 MEASURES = ["critical_value", "rate", "mcse", "replications", "failed"]
 MORE_MEASURES = ["failed_reference", "critical_lower", "critical_upper", "predicted"]
+_NUMBER = r"-?\d+(\.\d+)?(e[+-]\d+)?"  # as `as_label` writes one
 
 
 @dataclass(frozen=True)
@@ -50,14 +52,9 @@ class Stored:
     def axes(self) -> list[str]:
         return list(self.manifest["axes"])
 
-
-def as_text(value: Any) -> str:
-    """An axis's value as a config would spell it."""
-    if isinstance(value, bool | np.bool_):
-        return str(value).lower()
-    if isinstance(value, float):
-        return "" if np.isnan(value) else f"{value:.12g}"
-    return "" if value is None else str(list(value) if isinstance(value, tuple) else as_words(value))
+    @property
+    def text_axes(self) -> set[str]:
+        return _text_axes(self.manifest)
 
 
 def record(study: Study, cells: Sequence[Cell], rates: Iterable[Row], differences: Iterable[Row]) -> dict[str, str]:
@@ -99,7 +96,7 @@ def _csv(labels: list[str], measures: list[str], rows: Iterable[Row]) -> str:
     for row in rows:
         # Six decimals are far below the Monte Carlo error, and far above the rounding of any one processor.
         writer.writerow(
-            [_guarded(row.get(key)) for key in labels] + [as_text(round(row.get(key, np.nan), 6)) for key in measures]
+            [_guarded(row.get(key)) for key in labels] + [as_label(round(row.get(key, np.nan), 6)) for key in measures]
         )
     return text.getvalue()
 
@@ -107,7 +104,7 @@ def _csv(labels: list[str], measures: list[str], rows: Iterable[Row]) -> str:
 def _named(value: object) -> str:
     """An object given in Python, by the name that would import it."""
     named = type(value) if isinstance(value, Design) else value
-    return f"{named.__module__}.{named.__qualname__}" if hasattr(named, "__qualname__") else str(value)
+    return f"{named.__module__}.{named.__qualname__}" if hasattr(named, "__qualname__") else as_words(value)
 
 
 def save(stored: Stored, out: Path) -> Path | None:
@@ -123,7 +120,7 @@ def save(stored: Stored, out: Path) -> Path | None:
 
 
 def _guarded(value: Any) -> str:
-    return harmless(value) if isinstance(value, str) else as_text(value)
+    return harmless(value) if isinstance(value, str) else as_label(value)
 
 
 def to_csv(table: pd.DataFrame) -> str:
@@ -165,22 +162,36 @@ def parse(files: Mapping[str, str]) -> Stored:
     manifest = json.loads(files[".json"])
     if manifest["format_version"] > FORMAT_VERSION:
         raise ValueError(f"they have format {manifest['format_version']}, which needs a later calpha")
-    table = _table(files[".csv"], manifest["axes"], MEASURES + MORE_MEASURES)
+    table = _table(files[".csv"], manifest, MEASURES + MORE_MEASURES)
     paired = DIFFERENCES in files and manifest["config"].get("baseline")
-    differences = _table(files[DIFFERENCES], manifest["axes"], ["difference", "mcse"]) if paired else None
+    differences = _table(files[DIFFERENCES], manifest, ["difference", "mcse"]) if paired else None
     return Stored(table, manifest, files, differences)
 
 
-def _table(text: str, axes: Sequence[str], measures: Sequence[str]) -> pd.DataFrame:
-    labels = ["dgp", *axes, "test", "critical"]
+def _text_axes(manifest: Mapping[str, Any]) -> set[str]:
+    """The axes that the config gives as text. A CSV file cannot tell "1.10" from the number."""
+    config, axes = manifest["config"], set()
+    for design in config["dgps"].values():
+        for axis, values in {**design.get("grid", {}), **config["grid"]}.items():
+            listed = values if isinstance(values, list) else [values]
+            if axis != "h" and any(isinstance(value, str) for value in listed):
+                axes.add(axis)
+    return axes
+
+
+def _table(text: str, manifest: Mapping[str, Any], measures: Sequence[str]) -> pd.DataFrame:
+    labels = ["dgp", *manifest["axes"], "test", "critical"]
     table = pd.read_csv(io.StringIO(text), dtype=dict.fromkeys(labels, str), keep_default_na=False, na_values="")
+    maybe_numbers = set(manifest["axes"]) - _text_axes(manifest)
     for label in labels:
         column = table[label].astype("string")
-        numeric = label in axes and column.dropna().str.fullmatch(r"-?[\d.]+(e[+-]\d+)?").all()
-        table[label] = column.astype("Float64").astype(float) if numeric else table[label].str.removeprefix("'")
+        if label in maybe_numbers and column.dropna().str.fullmatch(_NUMBER).all():
+            table[label] = column.astype("Float64").astype(float)
+        else:
+            table[label] = table[label].str.removeprefix("'")
     return table[[*labels[:-1], "level", "critical", *measures]]
 
 
 def as_stored(row: Row) -> dict[str, Any]:
     """A row's labels with the types that they have in a loaded table."""
-    return {key: float(value) if type(value) in (int, float) else as_text(value) for key, value in row.items()}
+    return {key: float(value) if type(value) in (int, float) else as_label(value) for key, value in row.items()}

@@ -1,0 +1,90 @@
+"""A block's way to a worker: packed here, and unpacked, checked and run there."""
+
+import pickle
+import secrets
+import sys
+import threading
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from itertools import groupby
+from types import ModuleType
+from typing import NamedTuple
+
+from calpha.errors import CalphaError, one_line
+from sims.engine.blocks import Block, Finished, run_block
+from sims.engine.packages import digest_as_loaded
+from sims.engine.packing import packed
+
+# The parcel that this thread last unpacked. A cell's blocks come one after another, and share its set-up.
+_last = threading.local()
+_IMPORT_LOCK = threading.Lock()
+
+
+class Parcel(NamedTuple):
+    """The blocks of one cell share a ``content`` and a ``ticket``. No other run has that ticket."""
+
+    ticket: str
+    content: bytes
+    number: int
+
+
+def parcels(blocks: Iterable[Block]) -> Iterator[Parcel]:
+    for _, group in groupby(blocks, lambda block: (id(block.cell), id(block.recipe), block.purpose)):
+        of_one_cell = list(group)
+        ticket, content = secrets.token_hex(), _content(of_one_cell[0])
+        for block in of_one_cell:
+            yield Parcel(ticket, content, block.number)
+
+
+def _content(block: Block) -> bytes:
+    with suppress(Exception):
+        return packed((block, {name: sys.modules[name] for name in block.recipe.fingerprint.imported}))
+    try:  # a module holds something that cannot be sent, as the fingerprint's doubt has told the user
+        return packed((block, {}), whole_modules=False)
+    except Exception as error:
+        raise CalphaError(f"cannot send {block.cell.dgp} to a worker ({one_line(error)}); use n_jobs=1") from None
+
+
+def run_parcel(ticket: str, content: bytes, number: int) -> Finished:
+    """What a worker calls. Unpickling is part of the task, so that its failure comes back as the task's."""
+    if getattr(_last, "ticket", None) != ticket:
+        try:
+            _last.block, _last.modules = pickle.loads(content)
+        except Exception as error:
+            raise CalphaError(
+                f"a worker cannot load the design or its tests: {one_line(error)}; install it there"
+            ) from None
+        _last.ticket = ticket
+    block = replace(_last.block, number=number)
+    _check_packages(block)
+    try:
+        with _importable(_last.modules):
+            return run_block(block)
+    finally:
+        _check_packages(block)  # the block may have imported more
+
+
+def _check_packages(block: Block) -> None:
+    for name, digest in block.recipe.fingerprint.packages:
+        if digest_as_loaded(name) not in (None, digest):
+            raise CalphaError(
+                f"a worker runs another version of {name}; restart the workers on the same code and libraries"
+            )
+
+
+@contextmanager
+def _importable(modules: Mapping[str, ModuleType]) -> Iterator[None]:
+    """Let import statements find the modules that were sent. A worker's threads take turns, as they share the names."""
+    if not modules:
+        yield
+        return
+    with _IMPORT_LOCK:
+        before = {name: sys.modules[name] for name in modules if name in sys.modules}
+        sys.modules.update(modules)
+        try:
+            yield
+        finally:
+            for name in modules.keys() - before.keys():
+                del sys.modules[name]
+            sys.modules.update(before)
