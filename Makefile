@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
 
-.PHONY: reproduce studies placebo verdicts figures tables test lint lowest bench docs pictures
+.PHONY: reproduce studies placebo verdicts figures tables test lint lowest newest locks bench docs pictures
 
 reproduce: .venv/installed  ## Figures 1 to 3 and Table 1
 	$(BIN)/python run.py
@@ -37,6 +37,21 @@ lowest:  ## the tests, on the lowest versions that pyproject.toml declares
 	.venv-lowest/bin/python -m pip install --quiet --constraint .venv-lowest/pins.txt -e '.[test]'
 	.venv-lowest/bin/python -m pytest -q --numprocesses=2
 
+newest:  ## the tests, on the newest release of every dependency; for Hydra that may be a release candidate
+	$(PYTHON) -m venv --clear .venv-newest
+	.venv-newest/bin/python -m pip install --quiet -e '.[test]'
+	.venv-newest/bin/python -m pip install --quiet --upgrade --pre hydra-core hydra-joblib-launcher
+	.venv-newest/bin/python -m pip list | grep -E '^(dask|hydra|joblib|numpy|omegaconf|pandas|scipy)'
+	OPENBLAS_NUM_THREADS=1 .venv-newest/bin/python -m pytest -q --numprocesses=2 --dist=worksteal
+
+locks: .venv/installed-tools  ## that on each Python the lock files resolve, from wheels, and leave nothing unpinned
+	cat requirements*.lock | grep -v '^#' | sort > .venv/pins.txt
+	set -e; for version in 3.11.7 3.12 3.13 3.14; do \
+		$(BIN)/uv pip compile --quiet .venv/pins.txt pyproject.toml --extra tools --python-version $$version \
+			--only-binary :all: --no-binary antlr4-python3-runtime --no-header --no-annotate > .venv/resolved.txt; \
+		sort .venv/resolved.txt | diff .venv/pins.txt -; echo "$$version resolves"; \
+	done
+
 bench: .venv/installed-tools
 	$(BIN)/python -m benchmarks
 
@@ -47,9 +62,8 @@ pictures: .venv/installed-dev  ## those of docs/choosing.md
 	$(BIN)/python tools/pictures.py
 
 .venv/installed: requirements.lock pyproject.toml
-	@$(PYTHON) -c 'import sys; v = sys.version_info[:2]; (3, 11) <= v <= (3, 13) or sys.exit( \
-		"calpha needs Python 3.11, 3.12 or 3.13 (Hydra 1.3 is reported to crash on 3.14), and $(PYTHON) is %d.%d. " \
-		"Name another, as in: make PYTHON=python3.13" % v)'
+	@$(PYTHON) -c 'import sys; v = sys.version_info[:2]; v >= (3, 11) or sys.exit( \
+		"calpha needs Python 3.11 or later, and $(PYTHON) is %d.%d. Name another, as in: make PYTHON=python3.13" % v)'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(INSTALL) -r requirements.lock
 	$(INSTALL) --no-deps -e .

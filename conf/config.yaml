@@ -20,6 +20,8 @@ dry_run: false
 
 hydra:
   output_subdir: null
+  job:
+    name: calpha-sim
   run:
     dir: .
   sweep:

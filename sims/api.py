@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import chdir, contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -90,10 +90,12 @@ def load(*folders: Folder) -> "Results":
 def command(arguments: Sequence[str]) -> None:
     """What `calpha-sim` does. Every job of a multirun is tried before their failures are raised."""
     outcomes = composition.launch(arguments, _attempt)
-    if len(outcomes) == 1 and outcomes[0][1]:
-        raise CalphaError(outcomes[0][1])
-    if failures := [f"\n  job {i} ({name}): {error}" for i, (name, error) in enumerate(outcomes) if error]:
-        raise CalphaError(f"{len(failures)} of {len(outcomes)} jobs failed:{''.join(failures)}")
+    failed = [outcome for outcome in outcomes if outcome.error]
+    if failed and len(outcomes) == 1:
+        raise CalphaError(failed[0].error)
+    if failed:
+        lines = [f"  job {outcome.number} ({outcome.overrides}): {outcome.error}" for outcome in failed]
+        raise CalphaError("\n".join([f"{len(failed)} of {len(outcomes)} jobs failed:", *lines]))
 
 
 def _attempt(job: Job) -> None:
@@ -102,23 +104,25 @@ def _attempt(job: Job) -> None:
     with chdir(job.cwd), _importing_from(job.cwd):
         if job.run.redraw:
             check_redraw(job.overrides)
-            return pipeline.redraw(here / (job.run.out or "."))
+            return pipeline.redraw(here / job.run.out if job.run.out else job.folder or here)
         chosen = studies(job)
         if job.run.dry_run:
             return pipeline.describe(chosen, job.run)
         if job.run.replay is not None:
             return pipeline.replay(chosen, job.run.replay)
-        pipeline.simulate(chosen, job.run, _folder(job, here), announce=True)
+        pipeline.simulate(chosen, job.run, lambda: _folder(job, here), announce=True)
     return None
 
 
-def _folder(job: Job, here: Path) -> Callable[[], Path]:
-    """Only the paper, unchanged, goes to the current folder unasked."""
-    if job.sweep is not None:
-        return lambda: Path(job.run.out or job.sweep or ".", str(job.number))
-    if job.run.out is not None or not job.defining:
-        return lambda: here / (job.run.out or ".")
-    return lambda: new_folder(here / "outputs")
+def _folder(job: Job, here: Path) -> Path:
+    """Where a job writes. Only the paper, unchanged, goes to the current folder unasked."""
+    if job.run.out is not None and not job.in_multirun:
+        return here / job.run.out
+    if job.folder is not None:
+        return job.folder
+    if job.defining:
+        return new_folder(here / "outputs")
+    return here
 
 
 @contextmanager

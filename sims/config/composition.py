@@ -1,127 +1,189 @@
-"""The only module that knows Hydra: it turns arguments into jobs, and leaves Hydra's global state as it was."""
+"""From arguments to jobs: by Hydra's Compose API for `sims.run`, and by ``hydra.main`` for the command."""
 
-import copy
+import json
 import os
 import re
-from argparse import Namespace
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, NamedTuple
 
-import yaml
-from hydra import version
-from hydra._internal.hydra import Hydra
-from hydra._internal.utils import _run_hydra, create_config_search_path, get_args_parser
-from hydra.core.config_store import ConfigStore
-from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
-from hydra.core.plugins import Plugins
-from hydra.core.singleton import Singleton
-from hydra.core.utils import JobRuntime
-from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
-from omegaconf.basecontainer import BaseContainer
-from omegaconf.errors import OmegaConfBaseException
 
 from calpha.errors import CalphaError, one_line, unknown
-from sims.config.overrides import as_typed, for_hydra
+from sims.config import session
+from sims.config.faults import CONFIG_ERRORS, check_hidden_files, explained, in_one_line, own_file
+from sims.config.flags import CONF, Flags, parse
 from sims.config.request import Job
 from sims.config.schema import KEYS, RunConfig
+from sims.config.shorthands import as_typed, for_hydra, is_sweep
 from sims.storage.files import new_folder
 
-# In a wheel conf/ ships inside the package; in a clone it lies beside it.
-CONF = next(path / "conf" for path in Path(__file__).resolve().parents[1:3] if (path / "conf").is_dir())
-_FAULTS = (HydraException, OmegaConfBaseException, yaml.YAMLError)
+__all__ = ["CONF", "Outcome", "compose", "launch"]
+
+
+class Outcome(NamedTuple):
+    """How a job ended. ``error`` is None if it succeeded."""
+
+    number: int
+    overrides: str
+    error: str | None
 
 
 def compose(arguments: Sequence[str], own_design: bool = False) -> Job:
     """One job. With a design of the caller's ``own``, no study is chosen unless the arguments name one."""
-    args = _parsed(arguments)
-    if args.multirun:
-        raise CalphaError("sims.run runs one job; call it in a loop, or open a finished multirun with sims.load")
-    bare = own_design and not any(text.startswith("study=") for text in args.overrides)
-    with _session(args) as hydra:
-        composed = hydra.compose_config(_config_name(args), ["~study"] * bare + args.overrides, RunMode.RUN)
-        return _job(
-            args, composed, composed.hydra, [text for text in composed.hydra.overrides.task if text != "~study"]
-        )
+    flags = parse(arguments)
+    one_job_only = "sims.run runs one job; call it in a loop, or open a finished multirun with sims.load"
+    if flags.multirun:
+        raise CalphaError(one_job_only)
+    overrides = for_hydra(flags.overrides, multirun=False)
+    if own_design and not any(text.startswith("study=") for text in overrides):
+        overrides.insert(0, "~study")
+    with in_one_line(flags), session.session(flags, _no_sweep_folder):
+        composed = session.compose(flags, overrides)
+        if composed.hydra.mode == RunMode.MULTIRUN and composed.hydra.sweeper.get("params"):
+            raise CalphaError(one_job_only)
+        job = _job(flags, composed, composed.hydra)
+        if job.run.out is None and _names_run_dir(composed.hydra):
+            job = replace(job, run=replace(job.run, out=str(composed.hydra.run.dir)))
+    return job
 
 
-def launch(arguments: Sequence[str], task: Callable[[Job], None]) -> list[tuple[str, str | None]]:
-    """Run the task on each job through Hydra's launcher. Returns each job's overrides, and its error if it had one."""
-    args = _parsed(arguments)
-    with _session(args) as hydra, ExitStack() as stack:
-        if args.help or args.hydra_help or args.cfg or args.info or args.shell_completion:
-            GlobalHydra.instance().clear()
-            _run_hydra(args, get_args_parser(), lambda _: None, str(args.config_path or CONF), _config_name(args))
+def launch(arguments: Sequence[str], task: Callable[[Job], None]) -> list[Outcome]:
+    """Run the task on each job through Hydra's launcher, or let Hydra print what the flags ask for."""
+    flags = parse(arguments)
+    with in_one_line(flags):
+        multirun = flags.multirun or _config_asks_for_multirun(flags)
+        overrides = for_hydra(flags.overrides, multirun)
+        if flags.showing:
+            with session.session(flags, _no_sweep_folder):
+                session.run_main(flags, [*overrides, *flags.showing], lambda config: None)
             return []
-        if not (args.multirun or "hydra.mode=MULTIRUN" in args.overrides):
-            done = [hydra.run(_config_name(args), partial(_attempt, args, task, None), args.overrides)]
-        else:
-            # The folder is settled here, since a launcher may run each job in a process of its own.
-            outs = [text[4:] for text in args.overrides if re.fullmatch("out=[^,]+", text) and text != "out=null"]
-            if any(re.match("dry_run=true", text, re.IGNORECASE) for text in args.overrides):
-                folder = Path(stack.enter_context(TemporaryDirectory()))
-            else:
-                folder = Path(outs[-1].strip("'\"")) if outs else new_folder(Path("outputs"))
-                stack.callback(_remove_if_empty, folder)
-            OmegaConf.register_new_resolver("sweep_folder", partial(_constant, str(folder)), replace=True)
-            batches = hydra.multirun(_config_name(args), partial(_attempt, args, task, folder), args.overrides)
-            done = [job for batch in batches for job in batch]
-        return [(" ".join(map(as_typed, job.overrides or ())), job.return_value) for job in done]
+        # hydra.main returns nothing, so each job leaves its outcome in a folder. A cluster shares this one, not /tmp.
+        parent = flags.typed_in if multirun and os.access(flags.typed_in, os.W_OK) else None
+        with TemporaryDirectory(prefix=".calpha-jobs-", dir=parent) as name:
+            scratch = Path(name)
+
+            def attempt(config: DictConfig) -> None:
+                _attempt(flags, task, scratch, config)
+
+            with session.session(flags, _sweep_folder(scratch) if multirun else _no_sweep_folder):
+                session.run_main(flags, [*overrides, "--multirun" if multirun else "--run"], attempt)
+            return sorted(Outcome(*json.loads(path.read_text())) for path in scratch.glob("*.json"))
 
 
-def _attempt(args: Namespace, task: Callable[[Job], None], sweep: Path | None, composed: DictConfig) -> str | None:
-    """A failure is returned, since Hydra would stop the other jobs at one that is raised."""
+def _config_asks_for_multirun(flags: Flags) -> bool:
+    """Whether ``hydra.mode`` is MULTIRUN. The shorthands depend on that, so it must be known before Hydra starts."""
+    only_stock_files = not flags.defining and not any(re.match(r"\+|hydra", text) for text in flags.overrides)
+    if only_stock_files or "--shell-completion" in flags.showing:
+        return False
+    fixed = [text for text in for_hydra(flags.overrides, multirun=True) if not is_sweep(text)]
+    with session.session(flags, _no_sweep_folder):
+        try:
+            return bool(session.compose(flags, fixed).hydra.mode == RunMode.MULTIRUN)
+        except CONFIG_ERRORS:  # the run itself reports it
+            return False
+
+
+def _no_sweep_folder() -> str:
+    return "outputs"
+
+
+def _sweep_folder(scratch: Path) -> Callable[..., str]:
+    """The resolver behind the default ``hydra.sweep.dir``: ``out``, or else one new folder for all the jobs.
+
+    Hydra asks for it before any job starts. That also fixes any ``${now:...}`` in ``out`` for all of them.
+    """
+    claimed: list[Path] = []
+
+    def resolve(*, _root_: Any) -> str:
+        if _root_.dry_run:
+            return str(scratch)
+        # Before the jobs start, an `out` that names one of their own values has none.
+        if out := OmegaConf.select(_root_, "out", throw_on_resolution_failure=False):
+            return str(out)
+        if not claimed:
+            claimed.append(new_folder(Path("outputs")))
+        return str(claimed[0])
+
+    return resolve
+
+
+def _attempt(flags: Flags, task: Callable[[Job], None], scratch: Path, config: DictConfig) -> None:
+    """One job. Its failure is recorded, since Hydra would report only the first that is raised."""
     context = HydraConfig.get()
+    multirun = context.mode == RunMode.MULTIRUN
+    error = None
     try:
-        task(_job(args, composed, context, context.overrides.task, sweep))
-    except (CalphaError, *_FAULTS) as error:
-        return _explained(error, args)
-    except Exception as error:
-        if sweep is None:
+        job = _job(flags, config, context)
+        task(replace(job, folder=_hydras_folder(job.run, context), in_multirun=multirun))
+    except (CalphaError, *CONFIG_ERRORS) as fault:
+        error = explained(fault, flags)
+    except Exception as fault:
+        if not multirun:
             raise
-        return f"{type(error).__name__}: {one_line(error)}"
+        error = f"{type(fault).__name__}: {one_line(fault)}"
+    number = int(context.job.num) if multirun else 0
+    if scratch.is_dir():
+        outcome = Outcome(number, " ".join(map(as_typed, context.overrides.task)), error)
+        (scratch / f"{number}.json").write_text(json.dumps(outcome))
+    elif error:  # the launcher has sent the job to a machine with another disk
+        raise CalphaError(f"job {number}: {error}")
+
+
+def _hydras_folder(run: RunConfig, context: Any) -> Path | None:
+    """The job's folder in a multirun, or else ``hydra.run.dir`` if the user has set it."""
+    if context.mode == RunMode.MULTIRUN:
+        return Path(run.out or context.sweep.dir, str(context.sweep.subdir))
+    if context.run.dir != "." or _names_run_dir(context):
+        return Path(context.run.dir)
     return None
 
 
-def _job(
-    args: Namespace, composed: DictConfig, context: Any, overrides: Sequence[str], sweep: Path | None = None
-) -> Job:
-    run, choices = _as_object(composed), context.runtime.choices
-    given = {"--config-dir": args.config_dir, "--config-name": args.config_name, "--config-path": args.config_path}
-    flags = [text for flag, value in given.items() if value for text in (flag, value)]
+def _names_run_dir(context: Any) -> bool:
+    return any(text.lstrip("+").startswith("hydra.run.dir=") for text in context.overrides.hydra)
+
+
+def _job(flags: Flags, config: DictConfig, context: Any) -> Job:
+    """``context`` is the config's ``hydra`` node."""
+    check_hidden_files(context.runtime)
+    run, choices = _as_object(config), context.runtime.choices
     study, dgp = str(choices.get("study") or ""), choices.get("dgp")
+    unchanged = partial(_unchanged, flags, [f"dgp={dgp}"] if dgp else [])
+    if not dgp and "_target_" in run.dgp:
+        dgp = re.split("[.:]", str(run.dgp["_target_"]))[-1]
     return Job(
-        run,
-        Path(study).name,
-        dgp or (re.split("[.:]", str(run.dgp["_target_"]))[-1] if "_target_" in run.dgp else None),
-        [as_typed(text) for text in overrides],
-        flags,
-        partial(_unchanged, args, [f"dgp={dgp}"] * bool(dgp)),
-        Path(context.runtime.cwd),
-        _own_file(f"study/{study}", args),
-        sweep,
-        0 if sweep is None else int(context.job.num),
+        run=run,
+        study=Path(study).name,
+        dgp=dgp,
+        overrides=[as_typed(text) for text in context.overrides.task if text != "~study"],
+        flags=flags.defining,
+        unchanged=unchanged,
+        cwd=Path(context.runtime.cwd),
+        source=own_file(f"study/{study}", flags),
     )
 
 
-def _unchanged(args: Namespace, overrides: list[str], study: str) -> RunConfig:
-    with _session(args) as hydra:
-        return _as_object(hydra.compose_config(_config_name(args), [f"study={study}", *overrides], RunMode.RUN))
+def _unchanged(flags: Flags, overrides: list[str], study: str) -> RunConfig:
+    with in_one_line(flags), session.session(flags, _no_sweep_folder):
+        return _as_object(session.compose(flags, [f"study={study}", *overrides]))
 
 
-def _as_object(composed: DictConfig) -> RunConfig:
-    keys = {key: composed[key] for key in composed if key != "hydra"}
-    unknown_keys = [str(key) for key in keys if key not in KEYS]
-    if unknown_keys:
-        raise unknown("key", unknown_keys[0], KEYS)
-    plain = OmegaConf.to_container(OmegaConf.masked_copy(composed, list(map(str, keys))), resolve=True)
-    run = OmegaConf.to_object(OmegaConf.merge(OmegaConf.structured(RunConfig), _escaped(plain)))
+def _as_object(config: DictConfig) -> RunConfig:
+    resolved = {}
+    for key in config:
+        if key == "hydra":
+            continue
+        if key not in KEYS:
+            raise unknown("key", str(key), KEYS)
+        # In place, since a copy would forget the time that `${now:...}` has been given.
+        value = config[key]
+        resolved[key] = OmegaConf.to_container(value, resolve=True) if OmegaConf.is_config(value) else value
+    run = OmegaConf.to_object(OmegaConf.merge(OmegaConf.structured(RunConfig), _escaped(resolved)))
     assert isinstance(run, RunConfig)
     return run
 
@@ -131,101 +193,3 @@ def _escaped(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _escaped(item) for key, item in value.items()}
     return value.replace("${", "\\${") if isinstance(value, str) else value
-
-
-def _parsed(arguments: Sequence[str]) -> Namespace:
-    if not all(isinstance(text, str) for text in arguments):
-        raise CalphaError("overrides are strings, such as 'study=poisson'; give a design as design=")
-    parser = get_args_parser()
-    parser.prog = "calpha-sim"
-    args, unread = parser.parse_known_intermixed_args(list(arguments))
-    if unread:
-        raise CalphaError(f"unknown flag {unread[0]}; settings are written KEY=VALUE, as in replications=1000")
-    args.overrides = for_hydra(args.overrides, args.multirun or "hydra.mode=MULTIRUN" in args.overrides)
-    args.own_folders = [Path(folder).absolute() for folder in (args.config_dir, args.config_path) if folder]
-    return args
-
-
-def _config_name(args: Namespace) -> str:
-    return str(args.config_name or "config")
-
-
-def _constant(value: str, *_: object) -> str:
-    return value
-
-
-def _linspace(first: float, last: float, count: int) -> list[float]:
-    if not 0 < count <= 100_000:
-        raise CalphaError(f"linspace takes from 1 to the limit of 100,000 points, not {count}")
-    return [first + (last - first) * i / max(count - 1, 1) for i in range(count)]
-
-
-def _remove_if_empty(folder: Path) -> None:
-    with suppress(OSError):
-        folder.rmdir()
-
-
-@contextmanager
-def _session(args: Namespace) -> Iterator[Hydra]:
-    """Hydra keeps its state in singletons. This puts ours in their place, and the caller's back afterwards."""
-    Plugins.instance()  # it fills the config store when first made
-    singletons, resolvers = dict(Singleton._instances), dict(BaseContainer._resolvers)
-    full_error = os.environ.get("HYDRA_FULL_ERROR")
-    for kind in (GlobalHydra, HydraConfig, JobRuntime, version.VersionBase):
-        Singleton._instances.pop(kind, None)
-    store: Any = copy.copy(ConfigStore.instance())
-    Singleton._instances[ConfigStore] = store
-    store.repo = dict(store.repo)
-    try:
-        os.environ["HYDRA_FULL_ERROR"] = "1"  # raise errors, so that they can be put in one line here
-        version.setbase("1.3")
-        store.store("schema", RunConfig)
-        OmegaConf.register_new_resolver("linspace", _linspace, replace=True)
-        search = create_config_search_path(str(args.own_folders[-1] if args.config_path else CONF))
-        if args.config_dir:
-            if not args.own_folders[0].is_dir():
-                raise CalphaError(f"--config-dir {args.config_dir} is not a folder")
-            search.prepend(
-                "command-line", f"file://{args.own_folders[0]}", anchor=None if args.config_path else "schema"
-            )
-        yield Hydra.create_main_hydra2("calpha-sim", search)
-    except _FAULTS as error:
-        raise CalphaError(_explained(error, args)) from None
-    finally:
-        Singleton._instances.clear()
-        Singleton._instances.update(singletons)
-        BaseContainer._resolvers.clear()
-        BaseContainer._resolvers.update(resolvers)
-        if full_error is None:
-            del os.environ["HYDRA_FULL_ERROR"]
-
-
-def _own_file(name: str, args: Namespace) -> Path | None:
-    paths = [folder / f"{name.removesuffix('.yaml')}.yaml" for folder in args.own_folders]
-    return next((Path(os.path.relpath(path)) for path in paths if path.is_file()), None)
-
-
-def _explained(error: BaseException, args: Namespace) -> str:
-    """An error of ours, Hydra's, OmegaConf's or YAML's as one line."""
-    text = str(error)
-    if isinstance(error, CalphaError):
-        return text
-    if isinstance(error, yaml.YAMLError):
-        return " ".join(text.split())
-    if isinstance(error, OverrideParseException):
-        return f"cannot parse the override {error.override!r}: {one_line(error)}"
-    file = re.match(r"In '(.+?)': ", text)
-    place = f"in {path}: " if file and (path := _own_file(file[1], args)) else ""
-    if isinstance(error, MissingConfigException) and error.options and error.missing_cfg_file:
-        group, _, name = error.missing_cfg_file.rpartition("/")
-        return place + str(unknown(group, name, error.options))
-    if found := re.match(r"Could not override '(.+?)'", text):
-        return str(unknown("key", found[1], KEYS))
-    if found := re.search(r"Key '(.+?)' not in '(\w+)'", text):
-        study = [key.removeprefix("study.") for key in KEYS if key.startswith("study.")]
-        return place + str(unknown("key", found[1], study if "Study" in found[2] else KEYS))
-    key = re.search(r"full_key: (\S+)", f"{text} {error.__cause__}")
-    lines = text.splitlines()
-    cause = one_line(error.__cause__) if error.__cause__ else ""
-    said = lines[1] if lines[0].endswith("composing config:") else lines[0] + f": {cause}" * (cause not in text)
-    return place + (f"{key[1]}: " if key else "") + said

@@ -19,7 +19,8 @@ HOW_TO_RUN = re.compile(r"[+~]*(n_jobs|cache|out|redraw|replay|dry_run|backend|h
 class Job:
     """``unchanged`` composes a study by name, with none of the job's other overrides.
 
-    ``source`` is the study's file if it is the user's own. In a multirun, ``sweep`` is the folder of all jobs.
+    ``source`` is the study's file if it is the user's own. ``folder`` is where Hydra's settings put the job,
+    if they do.
     """
 
     run: RunConfig
@@ -30,8 +31,8 @@ class Job:
     unchanged: Callable[[str], RunConfig]
     cwd: Path
     source: Path | None = None
-    sweep: Path | None = None
-    number: int = 0
+    folder: Path | None = None
+    in_multirun: bool = False
     in_python: bool = False  # whether it holds objects that no command line can name
 
     @property

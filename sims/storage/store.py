@@ -148,8 +148,10 @@ def load(folder: Path, name: str) -> Stored:
 
 
 def load_all(folder: Path) -> list[Stored]:
-    """The studies of an output folder, of its results/ itself, or of each numbered job of a multirun."""
+    """The studies of an output folder, of its results/ itself, or of each job of a multirun."""
     jobs = sorted((path for path in folder.glob("*") if path.name.isdecimal()), key=lambda path: int(path.name))
+    if not jobs and (folder / "multirun.yaml").is_file():  # hydra.sweep.subdir has named the jobs
+        jobs = sorted(path for path in folder.glob("*") if (path / "results").is_dir())
     places = [folder / "results", folder, *(job / "results" for job in jobs)]
     found = [load(place, name) for place in places for name in names(place)]
     if not found:
