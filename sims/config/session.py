@@ -17,7 +17,7 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.core.plugins import Plugins
 from hydra.core.singleton import Singleton
 from hydra.plugins.search_path_plugin import SearchPathPlugin
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig, ListConfig, OmegaConf
 
 from calpha.errors import CalphaError
 from sims.config.flags import Flags
@@ -127,7 +127,8 @@ def _register_resolver(name: str, resolver: Callable[..., Any]) -> None:
     getattr(OmegaConf, method)(name, resolver, replace=True)
 
 
-def _linspace(first: Any, last: Any, count: Any) -> list[float]:
+def _linspace(first: Any, last: Any, count: Any) -> ListConfig:
     if not 0 < count <= MOST_POINTS:
         raise CalphaError(f"linspace takes from 1 to the limit of {MOST_POINTS:,} points, not {count}")
-    return [first + (last - first) * i / max(count - 1, 1) for i in range(count)]
+    # `--cfg job --resolve` writes the value back into the config, which takes no plain list.
+    return OmegaConf.create([first + (last - first) * i / max(count - 1, 1) for i in range(count)])

@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from importlib.util import find_spec
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 from calpha.errors import CalphaError, check_choice, one_line
@@ -68,7 +68,7 @@ def _died(block: Block, how: str) -> CalphaError:
 
 
 class _Dismissed(Exception):
-    """joblib keeps its workers for later calls, and ends them only when a call fails. So each of our runs does."""
+    """Thrown into joblib's generator, which then kills the workers. After a call that has finished it keeps them."""
 
 
 @contextmanager
@@ -97,11 +97,13 @@ def _on_joblib(blocks: Sequence[Block], processes: int) -> Iterator[Iterator[Fin
                 raise outcome
             yield outcome
 
+    # The last task never ends, so the call is still running when it is dismissed.
+    tasks = chain((delayed(_outcome)(parcel) for parcel in parcels(blocks)), [delayed(_wait_for_ever)()])
     with parallel:
         outcomes = None
         try:
             with _interrupts_held():  # workers inherit that, so Ctrl-C reaches this process alone
-                outcomes = parallel(delayed(_outcome)(parcel) for parcel in parcels(blocks))
+                outcomes = parallel(tasks)
             yield in_order(outcomes)
         finally:
             if outcomes is not None:
@@ -115,6 +117,10 @@ def _outcome(parcel: Parcel) -> Finished | CalphaError:
         return run_parcel(*parcel)
     except CalphaError as error:
         return error
+
+
+def _wait_for_ever() -> None:
+    threading.Event().wait()
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """Studies from Python."""
 
 import logging
+import multiprocessing
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -129,6 +130,7 @@ def test_a_design_made_in_memory_runs_on_workers_and_its_edits_reach_the_cache(s
         return found.draws().statistic.mean().round(1), int(capsys.readouterr().err.split()[0])
 
     assert [run(3, 2), run(3, 2), run(4, 2)] == [(3, 4), (3, 0), (4, 4)]
+    assert not multiprocessing.active_children()
 
 
 @pytest.mark.parametrize("fixed", [False, True])
@@ -142,6 +144,17 @@ def test_a_plug_in_sees_a_panels_rows_and_changes_no_other_number(sim, fixed):
     both, alone = (sims.run(design=design, tests=tests, **options) for tests in (["calpha", from_rows], ["calpha"]))
     assert both.table.rate[:2].tolist() == alone.table.rate.tolist()
     assert both.draws().query("test == 'from_rows'").statistic.std() == pytest.approx(1, abs=0.07)
+
+
+def test_a_run_inside_a_multiprocessing_pool_takes_one_job(sim):
+    Path("pooled.py").write_text(
+        "import multiprocessing, sims\n"
+        f"def rates(n_jobs): return sims.run(*{RUN}, n_jobs=n_jobs, cache=None).table.rate.tolist()\n"
+        "if __name__ == '__main__':\n"
+        "    with multiprocessing.Pool(1) as pool: print(pool.apply(rates, [2]))\n"
+    )
+    pooled = subprocess.run([sys.executable, "pooled.py"], capture_output=True, text=True)
+    assert pooled.stdout == f"{sims.run(*RUN, n_jobs=1).table.rate.tolist()}\n", pooled.stderr
 
 
 def test_importing_is_light():
