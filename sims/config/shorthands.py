@@ -5,6 +5,7 @@ import shlex
 from collections.abc import Sequence
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override
 
 from calpha.errors import CalphaError
 from sims.config.schema import KEYS
@@ -63,13 +64,17 @@ def for_hydra(overrides: Sequence[str], multirun: bool) -> list[str]:
 
 
 def is_sweep(override: str) -> bool:
-    return bool(OverridesParser.create().parse_override(override).is_sweep_override())
+    return _parsed(override).is_sweep_override()
 
 
 def stock_study(name: str) -> str:
     """The study that an alias such as "figure1" stands for. Any other name stays."""
     aliases = {exhibit.lower().replace(" ", ""): study for study, exhibit in EXHIBITS.items()}
     return aliases.get(name.lower().replace("_", ""), name)
+
+
+def _parsed(override: str) -> Override:
+    return OverridesParser.create().parse_overrides([override])[0]
 
 
 def _full_key(key: str) -> str:
@@ -127,7 +132,7 @@ def _as_list(key: str, value: str, multirun: bool) -> str:
         return value if is_axis and "," not in value else f"[{value}]"
     if is_axis:
         return value
-    parsed = OverridesParser.create().parse_override(f"{key}={value}")
+    parsed = _parsed(f"{key}={value}")
     if not parsed.is_sweep_override():
         return f"[{value}]"
     if not parsed.is_discrete_sweep():

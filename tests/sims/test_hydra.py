@@ -67,7 +67,7 @@ def test_help_with_a_config_path(sim):
         ("-m out=a,b", ["a/0", "b/1"]),
         ("out=résumé", ["résumé"]),
         ("-m out=résumé", ["résumé/0"]),
-        ("out=007", ["007"]),
+        ("out=1.10", ["1.10"]),
     ],
 )
 def test_results_go_to_the_folder_that_was_named(sim, overrides, folders):
