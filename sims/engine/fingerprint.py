@@ -46,12 +46,15 @@ class Fingerprint:
         The user's own modules that the code imports as it runs, which are sent along.
     doubt
         Why sameness cannot be shown. Blocks with a doubt are never cached.
+    sendable
+        False if a worker's copy would give other numbers, as the doubt then says.
     """
 
     digest: str = ""
     packages: tuple[tuple[str, str], ...] = ()
     imported: tuple[str, ...] = ()
     doubt: str | None = None
+    sendable: bool = True
 
 
 def fingerprint(subject: object) -> Fingerprint:
@@ -59,8 +62,8 @@ def fingerprint(subject: object) -> Fingerprint:
         found = _Hasher().fingerprint(subject)
     except Exception as error:  # pickling runs the user's code, which may raise anything
         doubt = (
-            f"some of it cannot be pickled ({one_line(error)}). Workers import your modules from their files, "
-            "without any change made in memory"
+            f"some of it cannot be pickled ({one_line(error)}). Any workers import your modules from their files, "
+            "and miss changes made to them in memory"
         )
         found = Fingerprint(doubt=doubt)
     if found.doubt is None:
@@ -69,6 +72,12 @@ def fingerprint(subject: object) -> Fingerprint:
     own = {top_level(name) for name in list(sys.modules) if origin(top_level(name)) == "own"}
     checked = sorted(own - {"__main__", "__mp_main__", *map(top_level, found.imported)})
     return replace(found, packages=(*found.packages, *((name, digest_on_disk(name)) for name in checked)))
+
+
+def _is_the_users(function: FunctionType) -> bool:
+    """By where it was written, since a library's decorator takes on the ``__module__`` of what it wraps."""
+    home = function.__globals__.get("__name__", "__main__")
+    return home not in sys.modules or origin(home) == "own"
 
 
 class _Digest:
@@ -133,7 +142,7 @@ class _Hasher(Pickler):
         reduced = super().reducer_override(value)
         if reduced is NotImplemented:
             return reduced
-        if isinstance(value, FunctionType) and origin(value.__globals__.get("__name__", "__main__")) == "own":
+        if isinstance(value, FunctionType) and _is_the_users(value):
             self._unread.append(value)
         if isinstance(value, type) and len(reduced) > 2:
             rebuild, arguments, (attributes, slots), *rest = reduced

@@ -4,7 +4,6 @@ import ast
 import hashlib
 import site
 import sys
-import sysconfig
 from collections.abc import Iterable
 from functools import cache
 from importlib.machinery import EXTENSION_SUFFIXES
@@ -17,6 +16,7 @@ _PINNED = ("calpha", "sims", "numpy", "scipy")
 # From this many source files on, a package is a library: its sources hold its version, and it imports no user's code.
 _LIBRARY_FILES = 100
 _COMPILED = tuple(EXTENSION_SUFFIXES)
+_STANDARD_LIBRARY = Path(ast.__file__).parent
 
 # For each package, its spec and its digest when this process first found it loaded. A reload makes a new spec.
 _first_seen: dict[str, tuple[object, str]] = {}
@@ -35,7 +35,7 @@ def origin(module: str) -> Literal["pinned", "installed", "own"]:
     places = _places(package)
     if any(_in_site_packages(place) for place in places):
         return "installed"
-    if package in sys.stdlib_module_names and all(place.is_relative_to(_standard_library()) for place in places):
+    if package in sys.stdlib_module_names and all(place.is_relative_to(_STANDARD_LIBRARY) for place in places):
         return "pinned"
     if not places and package not in sys.modules:
         return "installed"  # not yet, but its digest will change once it is
@@ -88,7 +88,7 @@ def _places(package: str) -> list[Path]:
     if package in sys.modules:
         attributes = getattr(sys.modules[package], "__dict__", {})
         folders, file = attributes.get("__path__"), attributes.get("__file__")
-    elif spec := find_spec(package):
+    elif package.isidentifier() and (spec := find_spec(package)):
         folders, file = spec.submodule_search_locations, spec.origin if spec.has_location else None
     else:
         return []
@@ -131,8 +131,3 @@ def _in_site_packages(place: Path) -> bool:
     if {"site-packages", "dist-packages"} & set(place.parts):
         return True
     return place.is_relative_to(site.getusersitepackages())
-
-
-@cache
-def _standard_library() -> Path:
-    return Path(sysconfig.get_path("stdlib"))

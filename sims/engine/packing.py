@@ -50,6 +50,8 @@ class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             return _new_module, (value.__name__,), contents, None, None, _fill_module
         if value is _global_generator():
             return _global_generator, ()  # every frozen SciPy law holds it, and its state is no part of the design
+        if type(value) is getattr(sys.modules.get("scipy.stats"), "Normal", None):
+            return object.__new__, (type(value),), vars(value)  # SciPy unpickles any Normal as the standard one
 
         # Three kinds of wrapper remember earlier calls, which cloudpickle cannot send.
         if isinstance(value, cached_property):

@@ -8,26 +8,18 @@ from itertools import groupby
 import numpy as np
 
 from calpha.core.distributions import Reference
-from calpha.core.sample import Sample, batch_sizes
 from calpha.errors import CalphaError, check_choice, one_line
-from calpha.numerics.linalg import Array
-from sims.designs.base import Design, Draw, require
+from sims.designs.base import require
 from sims.designs.values import as_label
-from sims.engine.blocks import Block, BlockError, Recipe, block_size, sampler
-from sims.engine.fingerprint import Fingerprint, fingerprint, own_code
-from sims.engine.packages import origin
+from sims.engine.blocks import Block, BlockError, Recipe, block_size
+from sims.engine.fingerprint import Fingerprint, own_code
+from sims.engine.pilot import Pilot, curve_fingerprint, run_pilot
 from sims.engine.printed import has_two_slopes
-from sims.engine.streams import fixed_stream, identity, stream
+from sims.engine.streams import fixed_stream
 from sims.engine.strengths import strengths
 from sims.study import Cell, Study
 
 MOST_BLOCKS = 200_000
-PILOT_DRAWS = 20
-PILOT_DECIMALS = 6  # of the statistics that enter the cache key: far above any processor's rounding
-NOT_REPEATED = (
-    "its pilot gave other numbers when run again, so the seed does not fix its results. "
-    "Draw only from the generator that `draw` is given, as in law.rvs(size, random_state=rng)"
-)
 
 
 @dataclass(frozen=True)
@@ -92,23 +84,18 @@ def _apart_from_h(cell: Cell) -> tuple[str, list[str]]:
     return cell.dgp, [as_label(value) for axis, value in cell.axes.items() if axis != "h"]
 
 
-def _pilot(design: Design, seed: int, draw: Draw) -> tuple[Sample, int]:
-    """A few data sets, always the same, and their number."""
-    size = next(batch_sizes(PILOT_DRAWS, design.numbers))
-    return draw(stream(seed, identity(design), "pilot"), size), size
-
-
 def _curves(study: Study) -> list[Curve]:
     curves, offered = [], dict.fromkeys(study.extra_tests)
     for _, group in groupby(study.cells, _apart_from_h):
         cells = tuple(group)
         null = _null(cells[0])
         try:
-            draw = sampler(null.design, study.seed)
-            pilot, size = _pilot(null.design, study.seed, draw)
-            require(isinstance(pilot, Sample), f"draw must return a Sample, not {type(pilot).__name__}")
-            offered |= dict.fromkeys(available := [*pilot.tests, *["calpha_as_printed"] * has_two_slopes(pilot)])
-            curves.append(_fingerprinted(_curve(study, cells, pilot, size, available), pilot, draw))
+            pilot = run_pilot(null.design, study.seed)
+            available = list(pilot.sample.tests)
+            if has_two_slopes(pilot.sample):
+                available.append("calpha_as_printed")
+            offered |= dict.fromkeys(available)
+            curves.append(_curve(study, cells, pilot, available))
         except CalphaError as error:
             raise CalphaError(f"{null.dgp}: {error}") from None
         except Exception as error:  # a user's design may raise anything
@@ -130,30 +117,9 @@ def _curves(study: Study) -> list[Curve]:
     return curves
 
 
-def _fingerprinted(curve: Curve, pilot: Sample, draw: Draw) -> Curve:
-    """The curve with the fingerprint of its null design and its tests. ``draw`` is the sampler that made the pilot.
-
-    The pilot's statistics are part of it, as a net under what no pickle shows, such as a library patched in memory.
-    """
-    recipe, design = curve.recipe, _null(curve.cells[0]).design
-
-    def statistics(sample: Sample) -> Array:
-        with np.errstate(all="ignore"):
-            values = np.array([recipe.statistic(sample, test).value for test in recipe.tests], dtype=float)
-            rounded: Array = np.nan_to_num(values.round(PILOT_DECIMALS))
-        return rounded + 0.0  # which turns -0.0 into 0.0
-
-    first = statistics(pilot)
-    found = fingerprint((type(design), design._content() or design, dict(recipe.extra_tests), first.tobytes()))
-    if recipe.extra_tests or origin(type(design).__module__) != "pinned":
-        for again in (draw, sampler(design, recipe.seed)):
-            if not np.array_equal(statistics(_pilot(design, recipe.seed, again)[0]), first):
-                found = replace(found, doubt=NOT_REPEATED)
-    return replace(curve, recipe=replace(recipe, fingerprint=found))
-
-
-def _curve(study: Study, cells: tuple[Cell, ...], pilot: Sample, size: int, available: Sequence[str]) -> Curve:
-    wanted = cells[0].design.tests or pilot.tests if study.tests is None else study.tests
+def _curve(study: Study, cells: tuple[Cell, ...], pilot: Pilot, available: Sequence[str]) -> Curve:
+    sample, size = pilot.sample, pilot.size
+    wanted = cells[0].design.tests or sample.tests if study.tests is None else study.tests
     tests = tuple(
         dict.fromkeys(
             [*(test for test in wanted if test in available or test in study.extra_tests), *study.extra_tests]
@@ -174,13 +140,14 @@ def _curve(study: Study, cells: tuple[Cell, ...], pilot: Sample, size: int, avai
     laws, two_sided, predicted = {}, set(), {}
     with np.errstate(all="ignore"):
         if bootstrap:
-            pilot.resample(np.random.default_rng(0), size)
+            sample.resample(np.random.default_rng(0), size)
         for test in tests:
-            statistic = recipe.statistic(pilot, test)
+            statistic = recipe.statistic(sample, test)
             require(np.shape(statistic.value) == (size,), f"the test {test} must give one value for each data set")
             two_sided |= {test} if statistic.two_sided else set()
             for level in study.levels if asymptotic else ():
                 laws[test] = statistic.typical_law
                 for cell in cells if study.overlay else ():
-                    predicted[cell.design.h, test, level] = cell.design.local_power(pilot, test, level)
+                    predicted[cell.design.h, test, level] = cell.design.local_power(sample, test, level)
+    recipe = replace(recipe, fingerprint=curve_fingerprint(pilot, recipe))
     return Curve(study, cells, recipe, laws, frozenset(two_sided), predicted)

@@ -38,12 +38,19 @@ def parcels(blocks: Iterable[Block]) -> Iterator[Parcel]:
 
 
 def _content(block: Block) -> bytes:
+    fingerprint = block.recipe.fingerprint
+    if not fingerprint.sendable:
+        raise _cannot_send(block, str(fingerprint.doubt))
     with suppress(Exception):
-        return packed((block, {name: sys.modules[name] for name in block.recipe.fingerprint.imported}))
+        return packed((block, {name: sys.modules[name] for name in fingerprint.imported}))
     try:  # a module holds something that cannot be sent, as the fingerprint's doubt has told the user
         return packed((block, {}), whole_modules=False)
     except Exception as error:
-        raise CalphaError(f"cannot send {block.cell.dgp} to a worker ({one_line(error)}); use n_jobs=1") from None
+        raise _cannot_send(block, one_line(error)) from None
+
+
+def _cannot_send(block: Block, reason: str) -> CalphaError:
+    return CalphaError(f"cannot send {block.cell.dgp} to a worker ({reason}); use n_jobs=1")
 
 
 def run_parcel(ticket: str, content: bytes, number: int) -> Finished:

@@ -12,6 +12,7 @@ import pytest
 from distributed import LocalCluster
 from jupyter_client import KernelManager
 
+from calpha import CalphaError
 from tests.sims.notebook import DESIGN, EDITS, computed, notebook
 
 pytestmark = pytest.mark.usefixtures("sim")
@@ -159,6 +160,27 @@ def test_a_design_that_ignores_its_generator_is_reported(capsys):
         "def mean(rng): return 3\ndef mean_count(sample): return Statistic(np.random.rand(len(sample.y)), Normal())"
     )["run"]()
     assert "the seed does not fix its results" in capsys.readouterr().err
+
+
+def test_a_design_that_pickling_would_change_is_kept_from_workers():
+    cell = """
+class Scale:
+    value = 1
+    def __getstate__(self): return {}
+SCALE = Scale()
+SCALE.value = 2
+def mean(rng): return 3
+def mean_count(sample): return Statistic(SCALE.value * sample.y.mean(axis=1), Normal())
+"""
+    variables = notebook(cell)
+    assert variables["simulated_mean"]() == 6
+    with pytest.raises(CalphaError, match=r"a pickled copy of it gives other numbers.*use n_jobs=1"):
+        variables["run"](replications=2000, n_jobs=2)
+
+
+def test_a_worker_gets_the_parameters_of_scipys_normal(on_dask):
+    variables = notebook("LAW = stats.Normal(mu=7, sigma=0.01)\ndef mean(rng): return LAW.sample(rng=rng)")
+    assert variables["simulated_mean"](*on_dask) == 7
 
 
 def test_a_patched_library_does_not_get_the_numbers_of_the_plain_one(monkeypatch):
