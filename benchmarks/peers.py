@@ -23,7 +23,7 @@ DESIGNS = {"Poisson": Poisson(N=500, h=0.015), "Regression": Regression(N=500, h
 def ours(design):
     """All of the paper's tests, with their p-values."""
     recipe = Recipe(0, design.tests, {}, ("value", "pvalue"), 1, "", Fingerprint())
-    block = Block(Cell("", design, {}), recipe, "cell", 0)
+    block = Block(Cell("", design, {}), "", recipe, "cell", 0)
     return cpu_seconds(block.compute, 10) / block.shape[2]
 
 

@@ -21,7 +21,7 @@ from sims.engine.fingerprint import Fingerprint, own_code
 from sims.engine.log import captured
 from sims.engine.printed import calpha_as_printed
 from sims.engine.shared import SharedSetting
-from sims.engine.streams import fixed_stream, identity, stream
+from sims.engine.streams import fixed_stream, stream
 from sims.study import Cell, UserTest
 
 Finished = tuple[Array, list[str]]  # a block's records, and the lines that it logged
@@ -63,9 +63,13 @@ def block_size(design: Design) -> int:
 
 @dataclass(frozen=True)
 class Block:
-    """``purpose`` is "cell", or "null" for the separate draws that give size-corrected critical values."""
+    """``purpose`` is "cell", or "null" for the separate draws that give size-corrected critical values.
+
+    ``identity`` is that of the cell's design, worked out before it travels: a worker's copy may have another name.
+    """
 
     cell: Cell
+    identity: str
     recipe: Recipe
     purpose: str
     number: int
@@ -76,12 +80,12 @@ class Block:
 
     @property
     def address(self) -> tuple[str, str, int]:
-        return identity(self.cell.design), self.purpose, self.number
+        return self.identity, self.purpose, self.number
 
     @property
     def name(self) -> str:
         """A short name that does not change with the code, for `replay=`."""
-        return f"{self.purpose}-{hashlib.sha256(self.address[0].encode()).hexdigest()[:8]}-{self.number}"
+        return f"{self.purpose}-{hashlib.sha256(self.identity.encode()).hexdigest()[:8]}-{self.number}"
 
     @cached_property
     def key(self) -> str:

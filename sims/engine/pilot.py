@@ -68,7 +68,7 @@ def curve_fingerprint(pilot: Pilot, recipe: Recipe) -> Fingerprint:
 def _statistics_of_a_copy(design: Design, recipe: Recipe) -> bytes | None:
     """None if there is no copy or it fails. That gives no wrong number, and a worker reports it."""
     try:
-        design, recipe = pickle.loads(packed((design, recipe)))
-        return run_pilot(design, recipe.seed).statistics(recipe)
+        copied_design, copied_recipe = pickle.loads(packed((design, recipe)))
+        return run_pilot(design, recipe.seed, sampler(copied_design, recipe.seed)).statistics(copied_recipe)
     except Exception:
         return None

@@ -4,6 +4,7 @@ import traceback
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby
+from math import ceil
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from sims.engine.blocks import Block, BlockError, Recipe, block_size
 from sims.engine.fingerprint import Fingerprint, own_code
 from sims.engine.pilot import Pilot, curve_fingerprint, run_pilot
 from sims.engine.printed import has_two_slopes
-from sims.engine.streams import fixed_stream
+from sims.engine.streams import fixed_stream, identity
 from sims.engine.strengths import strengths
 from sims.study import Cell, Study
 
@@ -46,19 +47,20 @@ class Curve:
         if "size_corrected" not in self.study.critical:
             return []
         recipe = replace(self.recipe, records=("value",), resamples=1)
-        null = _null(self.cells[0])
-        return [Block(null, recipe, "null", number) for number in self._numbers()]
+        return self._blocks(_null(self.cells[0]), recipe, "null")
 
     def cell_blocks(self, cell: Cell) -> list[Block]:
-        return [Block(cell, self.recipe, "cell", number) for number in self._numbers()]
+        return self._blocks(cell, self.recipe, "cell")
 
     def blocks(self) -> Iterator[Block]:
         yield from self.null_blocks()
         for cell in self.cells:
             yield from self.cell_blocks(cell)
 
-    def _numbers(self) -> range:
-        return range(-(-self.study.replications // block_size(self.cells[0].design)))
+    def _blocks(self, cell: Cell, recipe: Recipe, purpose: str) -> list[Block]:
+        count = ceil(self.study.replications / block_size(cell.design))
+        words = identity(cell.design)
+        return [Block(cell, words, recipe, purpose, number) for number in range(count)]
 
 
 def plan(studies: Sequence[Study]) -> list[list[Curve]]:

@@ -51,7 +51,9 @@ def test_an_edit_gives_new_numbers(cell, edit, capsys):
 
 
 def test_an_unchanged_script_resumes_in_a_new_process():
-    cells = [cell.replace("def mean(", f"def mean_{i}(") for i, (cell, _) in enumerate(EDITS.values())]
+    # From Python 3.13 on, the code of an inner class holds its line number, so moving it is an edit.
+    cells = [cell for name, (cell, _) in EDITS.items() if name != "inner class"]
+    cells = [cell.replace("def mean(", f"def mean_{i}(") for i, cell in enumerate(cells)]
     cells = [cell.replace("mean.value", f"mean_{i}.value") for i, cell in enumerate(cells)]
     everything = " + ".join(f"mean_{i}(rng)" for i in range(len(cells)))
     script = "\n".join([DESIGN, *cells, f"def mean(rng): return {everything}", "run()"])
@@ -176,6 +178,14 @@ def mean_count(sample): return Statistic(SCALE.value * sample.y.mean(axis=1), No
     assert variables["simulated_mean"]() == 6
     with pytest.raises(CalphaError, match=r"a pickled copy of it gives other numbers.*use n_jobs=1"):
         variables["run"](replications=2000, n_jobs=2)
+
+
+def test_a_class_made_in_a_function_gives_the_same_numbers_on_a_worker(on_dask):
+    variables = notebook(
+        "def mean(rng): return 3\ndef made():\n    class Local(Mine): pass\n    return Local\nMine = made()"
+    )
+    here, there = (variables["run"](*backend, cache=None).draws() for backend in ((), on_dask))
+    assert here.equals(there)
 
 
 def test_a_worker_gets_the_parameters_of_scipys_normal(on_dask):
