@@ -25,15 +25,17 @@ from sims.config.schema import RunConfig
 
 NAME = "calpha-sim"
 MOST_POINTS = 100_000
-# Hydra 1.3 needs this argument, and from 1.4 on it is deprecated.
-_VERSION_BASE: dict[str, Any] = {"version_base": "1.3"} if hydra.__version__.startswith("1.3.") else {}
+_HYDRA_1_3 = hydra.__version__.startswith("1.3.")
+# Hydra 1.4 deprecates the first of these arguments, and brings in the second.
+_VERSION_BASE: dict[str, Any] = {"version_base": "1.3"} if _HYDRA_1_3 else {}
+_REPLACING: dict[str, Any] = {} if _HYDRA_1_3 else {"replace": True}
 
 
 @contextmanager
 def session(flags: Flags, sweep_folder: Callable[..., str]) -> Iterator[None]:
     """Inside it Hydra knows our schema, our resolvers and the user's ``--config-dir``."""
     with _own_state():
-        ConfigStore.instance().store("schema", RunConfig)
+        ConfigStore.instance().store("schema", RunConfig, **_REPLACING)
         _register_resolver("linspace", _linspace)
         _register_resolver("sweep_folder", sweep_folder)
         if flags.config_dir:
@@ -123,7 +125,7 @@ def _search_path_plugin(flags: Flags) -> type[SearchPathPlugin]:
 
 
 def _register_resolver(name: str, resolver: Callable[..., Any]) -> None:
-    method = "register_new_resolver" if omegaconf.__version__.startswith(("2.2.", "2.3.")) else "register_resolver"
+    method = "register_new_resolver" if omegaconf.__version__.startswith("2.3.") else "register_resolver"
     getattr(OmegaConf, method)(name, resolver, replace=True)
 
 
