@@ -1,6 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
+# The tests start many processes, and without bytecode on disk each would compile pandas and SciPy again.
+TESTING := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1
+PYTEST := -m pytest -q --numprocesses=2 --dist=worksteal
 
 .PHONY: reproduce studies placebo verdicts figures tables test lint lowest newest locks bench docs pictures
 
@@ -23,7 +26,7 @@ tables:  ## fails on an overfull box; needs pdflatex, as in Debian's texlive-lat
 	$(PYTHON) tools/compile_tables.py results
 
 test: .venv/installed-dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q --numprocesses=2 --dist=worksteal
+	$(TESTING) $(BIN)/python $(PYTEST)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -35,14 +38,14 @@ lowest:  ## the tests, on the lowest versions that pyproject.toml declares
 	$(PYTHON) -m venv --clear .venv-lowest
 	$(PYTHON) tools/lowest.py > .venv-lowest/pins.txt
 	.venv-lowest/bin/python -m pip install --quiet --constraint .venv-lowest/pins.txt -e '.[test]'
-	.venv-lowest/bin/python -m pytest -q --numprocesses=2
+	$(TESTING) .venv-lowest/bin/python $(PYTEST)
 
 newest:  ## the tests, on the newest release of every dependency; for Hydra that may be a release candidate
 	$(PYTHON) -m venv --clear .venv-newest
 	.venv-newest/bin/python -m pip install --quiet -e '.[test]'
 	.venv-newest/bin/python -m pip install --quiet --upgrade --pre hydra-core hydra-joblib-launcher
 	.venv-newest/bin/python -m pip list | grep -E '^(dask|hydra|joblib|numpy|omegaconf|pandas|scipy)'
-	OPENBLAS_NUM_THREADS=1 .venv-newest/bin/python -m pytest -q --numprocesses=2 --dist=worksteal
+	$(TESTING) .venv-newest/bin/python $(PYTEST)
 
 locks: .venv/installed-tools  ## that on each Python the lock files resolve, from wheels, and leave nothing unpinned
 	cat requirements*.lock | grep -v '^#' | sort > .venv/pins.txt
