@@ -14,6 +14,7 @@ from calpha.errors import CalphaError, check_choice
 from calpha.result.display import as_html, as_text
 from sims.config.schema import RunConfig, StudyConfig
 from sims.config.studies import study_of
+from sims.engine.blocks import BlockError
 from sims.engine.cache import Cache
 from sims.engine.log import Log
 from sims.engine.plan import Curve, plan
@@ -168,10 +169,7 @@ class Results:
         # An earlier plan's keys name the code as it was then, and it may have been edited since.
         cache = Cache(self._cache, read_only=i in self._plans)
         if i not in self._plans:
-            config = StudyConfig(
-                **{key.name: stored.config[key.name] for key in fields(StudyConfig) if key.name in stored.config}
-            )
-            self._plans[i] = plan([study_of(stored.name, config, stored.manifest["seed"])])[0]
+            self._plans[i] = _planned_again(stored)
         curves, kinds = self._plans[i], stored.config["critical"]
         if pvalues and "asymptotic" not in kinds:
             curves = plan([replace(curves[0].study, critical=("asymptotic", *curves[0].study.critical))])[0]
@@ -219,3 +217,15 @@ class Results:
         if not parts:
             raise CalphaError("a QQ plot needs the null: put 0 among the values of h")
         return pd.concat(parts).reindex(columns=["dgp", *self._stored[i].axes, "test", "limit", "y"])
+
+
+def _planned_again(stored: Stored) -> list[Curve]:
+    """The curves of a study that was loaded from disk."""
+    keys = {key.name: stored.config[key.name] for key in fields(StudyConfig) if key.name in stored.config}
+    try:
+        return plan([study_of(stored.name, StudyConfig(**keys), stored.manifest["seed"])])[0]
+    except BlockError as error:
+        raise CalphaError(
+            f"cannot draw {stored.name} again: {error.args[0]}. Of a function or other object in a field, "
+            "stored results hold only the name; call sims.run again, which uses the cache"
+        ) from None

@@ -82,7 +82,7 @@ def record(study: Study, cells: Sequence[Cell], rates: Iterable[Row], difference
     }
     files = {
         ".csv": _csv(labels, MEASURES + MORE_MEASURES, rates),
-        ".json": json.dumps(manifest, indent=1, ensure_ascii=False, default=_named) + "\n",
+        ".json": json.dumps(_for_json(manifest), indent=1, ensure_ascii=False) + "\n",
     }
     return files | (
         {DIFFERENCES: _csv(labels, ["difference", "mcse"], differences)} if study.config.get("baseline") else {}
@@ -101,10 +101,18 @@ def _csv(labels: list[str], measures: list[str], rows: Iterable[Row]) -> str:
     return text.getvalue()
 
 
-def _named(value: object) -> str:
-    """An object given in Python, by the name that would import it."""
+def _for_json(value: Any) -> Any:
+    """The value in JSON's own types. A class or function given in Python goes by the name that would import it."""
+    if isinstance(value, str | int | float | None):
+        return value
+    if isinstance(value, list | tuple):
+        return [_for_json(item) for item in value]
+    if isinstance(value, dict):
+        return {as_words(key): _for_json(item) for key, item in value.items()}
     named = type(value) if isinstance(value, Design) else value
-    return f"{named.__module__}.{named.__qualname__}" if hasattr(named, "__qualname__") else as_words(value)
+    if hasattr(named, "__qualname__") and hasattr(named, "__module__"):
+        return f"{named.__module__}.{named.__qualname__}"
+    return as_words(value)
 
 
 def save(stored: Stored, out: Path) -> Path | None:

@@ -99,6 +99,8 @@ def test_a_frozen_law_gives_the_same_files_for_one_seed(capsys):
     for name in ("counts.csv", "counts.json"):
         assert Path("a/results", name).read_bytes() == Path("b/results", name).read_bytes()
     assert "0 blocks to compute" in capsys.readouterr().err
+    with pytest.raises(calpha.CalphaError, match="stored results hold only the name"):
+        sims.load("a").draws()
 
 
 @pytest.mark.parametrize("versions", [["1.1", "1.10", "007"], ["1.2.3", "1.2"], ["true", "false"]])
@@ -106,6 +108,11 @@ def test_text_axes_stay_text(versions):
     results = run(grid={"version": versions}, out=".")
     assert results.table.version.tolist() == sims.load(".").table.version.tolist() == versions
     assert list(means(results, "version")) == versions
+
+
+def test_a_field_that_json_cannot_hold_is_stored_in_words():
+    run(Counts(version={(1, 2): {"b", "a"}}), out=".")
+    assert '"(1, 2)": "{a, b}"' in Path("results/counts.json").read_text()
 
 
 def test_a_number_for_a_text_field_is_refused():
