@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import threading
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -25,6 +26,9 @@ from sims.storage.files import new_folder
 
 __all__ = ["CONF", "Outcome", "compose", "launch"]
 
+# Hydra's state belongs to the whole process, so threads that call `sims.run` compose in turn.
+_COMPOSING = threading.Lock()
+
 
 class Outcome(NamedTuple):
     """How a job ended. ``error`` is None if it succeeded."""
@@ -43,7 +47,7 @@ def compose(arguments: Sequence[str], own_design: bool = False) -> Job:
     overrides = for_hydra(flags.overrides, multirun=False)
     if own_design and not any(text.startswith("study=") for text in overrides):
         overrides.insert(0, "~study")
-    with in_one_line(flags), session.session(flags, _no_sweep_folder):
+    with _COMPOSING, in_one_line(flags), session.session(flags, _no_sweep_folder):
         composed = session.compose(flags, overrides)
         if composed.hydra.mode == RunMode.MULTIRUN and composed.hydra.sweeper.get("params"):
             raise CalphaError(one_job_only)
@@ -67,13 +71,26 @@ def launch(arguments: Sequence[str], task: Callable[[Job], None]) -> list[Outcom
         parent = flags.typed_in if multirun and os.access(flags.typed_in, os.W_OK) else None
         with TemporaryDirectory(prefix=".calpha-jobs-", dir=parent) as name:
             scratch = Path(name)
-
-            def attempt(config: DictConfig) -> None:
-                _attempt(flags, task, scratch, config)
-
-            with session.session(flags, _sweep_folder(scratch) if multirun else _no_sweep_folder):
-                session.run_main(flags, [*overrides, "--multirun" if multirun else "--run"], attempt)
+            _run_jobs(flags, overrides, multirun, task, scratch)
             return sorted(Outcome(*json.loads(path.read_text())) for path in scratch.glob("*.json"))
+
+
+def _run_jobs(flags: Flags, overrides: list[str], multirun: bool, task: Callable[[Job], None], scratch: Path) -> None:
+    in_job = False
+
+    def attempt(config: DictConfig) -> None:
+        nonlocal in_job
+        in_job = True
+        _attempt(flags, task, scratch, config)
+        in_job = False
+
+    with session.session(flags, _sweep_folder(scratch) if multirun else _no_sweep_folder):
+        try:
+            session.run_main(flags, [*overrides, "--multirun" if multirun else "--run"], attempt)
+        except OSError as error:
+            if in_job or isinstance(error, CONFIG_ERRORS) or not error.filename:
+                raise
+            raise CalphaError(f"cannot use {error.filename}: {error.strerror}") from None  # one of Hydra's folders
 
 
 def _config_asks_for_multirun(flags: Flags) -> bool:
@@ -169,7 +186,7 @@ def _job(flags: Flags, config: DictConfig, context: Any) -> Job:
 
 
 def _unchanged(flags: Flags, overrides: list[str], study: str) -> RunConfig:
-    with in_one_line(flags), session.session(flags, _no_sweep_folder):
+    with _COMPOSING, in_one_line(flags), session.session(flags, _no_sweep_folder):
         return _as_object(session.compose(flags, [f"study={study}", *overrides]))
 
 

@@ -74,7 +74,7 @@ def _steady_repr(value: Any) -> str:
         return as_words(value)  # Python hashes text afresh in each process, and numbers always alike
     if _is_frozen_law(value):
         return as_words(value)
-    if hasattr(value, "to_numpy"):
+    if hasattr(value, "to_numpy") and hasattr(value, "shape"):  # a frame or a series
         return type(value).__qualname__
     return _MEMORY_ADDRESS.sub("", repr(value))
 

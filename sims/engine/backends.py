@@ -10,7 +10,7 @@ import time
 from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from importlib.util import find_spec
 from itertools import chain, islice
 from typing import Any
@@ -24,6 +24,8 @@ from sims.engine.remote import Parcel, parcels, run_parcel
 MOST_JOBS = 1024
 AHEAD = 512  # blocks that a cluster is given beyond the one awaited, so that it works while figures are drawn
 WITHOUT_WORKERS = 20  # seconds that a run waits once a cluster has lost its last worker
+# joblib has one set of workers for the whole process, so a second run at the same time computes in its own thread.
+_JOBLIB_IN_USE = threading.Lock()
 
 
 def check_backend(backend: BackendConfig, n_jobs: int) -> None:
@@ -41,16 +43,18 @@ def check_backend(backend: BackendConfig, n_jobs: int) -> None:
     )
 
 
-def computing(
-    blocks: Sequence[Block], backend: BackendConfig, n_jobs: int
-) -> AbstractContextManager[Iterator[Finished]]:
+@contextmanager
+def computing(blocks: Sequence[Block], backend: BackendConfig, n_jobs: int) -> Iterator[Iterator[Finished]]:
     """The blocks' results, in order. Workers start on entry, and none of ours outlives the exit."""
-    if backend.name == "dask" and blocks:
-        return _on_dask(blocks, str(backend.address))
     processes = min(_processes(n_jobs), len(blocks))
-    if processes > 1:
-        return _on_joblib(blocks, processes)
-    return nullcontext(map(run_block, blocks))
+    with ExitStack() as stack:
+        if backend.name == "dask" and blocks:
+            yield stack.enter_context(_on_dask(blocks, str(backend.address)))
+        elif processes > 1 and _JOBLIB_IN_USE.acquire(blocking=False):
+            stack.callback(_JOBLIB_IN_USE.release)
+            yield stack.enter_context(_on_joblib(blocks, processes))
+        else:
+            yield map(run_block, blocks)
 
 
 def _processes(n_jobs: int) -> int:

@@ -4,6 +4,7 @@ import logging
 import multiprocessing
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -155,6 +156,14 @@ def test_a_run_inside_a_multiprocessing_pool_takes_one_job(sim):
     )
     pooled = subprocess.run([sys.executable, "pooled.py"], capture_output=True, text=True)
     assert pooled.stdout == f"{sims.run(*RUN, n_jobs=1).table.rate.tolist()}\n", pooled.stderr
+
+
+def test_runs_in_two_threads_at_once(sim):
+    def rates(n_jobs):
+        return sims.run(*RUN, n_jobs=n_jobs, cache=None).table.rate.tolist()
+
+    with ThreadPoolExecutor(2) as threads:
+        assert list(threads.map(rates, [2, 2])) == [rates(1)] * 2
 
 
 def test_importing_is_light():

@@ -76,6 +76,12 @@ def test_results_go_to_the_folder_that_was_named(sim, overrides, folders):
     assert len(sims.load(Path(folders[0]).parts[0]).table) > 0
 
 
+@pytest.mark.parametrize("overrides", ["hydra.run.dir=file/a", "-m out=file/a"])
+def test_a_folder_that_hydra_cannot_make_gets_one_line(sim, overrides):
+    write("file", "")
+    assert sim(*TINY, *overrides.split(), status=2).startswith(f"calpha-sim: cannot use {Path('file/a')}: ")
+
+
 def test_the_time_in_a_multiruns_folder_is_taken_once(sim):
     sim(*TINY, "-m", "seed=1,2", "out=runs/${now:%H-%M-%S-%f}")
     (folder,) = Path("runs").iterdir()
