@@ -47,7 +47,8 @@ def test_the_readmes_command(tmp_path):
     assert "8.7222" in run_commands("README.md", tmp_path)
 
 
-def test_the_study_commands(tmp_path):
+def test_the_study_commands(tmp_path, monkeypatch):
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")  # these small runs would spend their time starting workers
     run_commands("studies.md", tmp_path)
     assert len(list(tmp_path.glob("outputs/**/report.html"))) == 4
 
@@ -60,7 +61,8 @@ def test_the_sweep_from_python_and_its_plug_in_from_the_shell(tmp_path):
     assert rates.query("h == 0.1").rate.min() > 0.99
 
 
-def test_the_study_of_a_file(tmp_path):
+def test_the_study_of_a_file(tmp_path, monkeypatch):
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
     assert "200.967" in run_commands("critical-values.md", tmp_path)
 
 

@@ -62,7 +62,8 @@ def test_the_critical_value_holds_in_a_plain_loop(model):
         data[[column for column in data if column in f"{formula} {options}"]],
         test(formula, data, **options).coefficients,
     )
-    null = [test(formula, data.assign(**draw(data, fit, rng)), **options).statistic for _ in range(300)]
+    samples = [data.assign(**draw(data, fit, rng)) for _ in range(300)]
+    null = [test(formula, sample, totals="keep", **options).statistic for sample in samples]
     assert_rate(np.array(null) > table.critical_value[0], 0.2)
 
 
