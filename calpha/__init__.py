@@ -3,65 +3,53 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from calpha.errors import CalphaError, DegenerateScoreError, SizeWarning
-
-if TYPE_CHECKING:
-    from calpha.core.chibar import ChiBarSquare
-    from calpha.inference.power import local_power, sample_size
-    from calpha.models.binomial import binomial_test
-    from calpha.models.cone import cone_test
-    from calpha.models.hazard import hazard_test
-    from calpha.models.likelihood import likelihood_test, restriction_test
-    from calpha.models.location_scale import location_scale_test
-    from calpha.models.panel import panel_slope_test
-    from calpha.models.poisson import poisson_test
-    from calpha.models.regression import regression_test
-    from calpha.result import Result
+from calpha.errors import CalphaError as CalphaError
+from calpha.errors import DegenerateScoreError as DegenerateScoreError
+from calpha.errors import SizeWarning as SizeWarning
+from calpha.models import MODELS as _MODELS
 
 __version__ = "0.1.0"
 
-__all__ = [
-    "CalphaError",
-    "ChiBarSquare",
-    "DegenerateScoreError",
-    "Result",
-    "SizeWarning",
-    "binomial_test",
-    "cone_test",
-    "hazard_test",
-    "likelihood_test",
-    "local_power",
-    "location_scale_test",
-    "panel_slope_test",
-    "poisson_test",
-    "regression_test",
-    "restriction_test",
-    "sample_size",
-]
-
 # Names load on first use, so that `calpha --help` and simulation workers never wait for pandas.
+# These are the ones that are not in the table of models.
 _MODULES = {
-    "ChiBarSquare": "core.chibar",
-    "Result": "result",
-    "binomial_test": "models.binomial",
-    "cone_test": "models.cone",
-    "hazard_test": "models.hazard",
-    "likelihood_test": "models.likelihood",
-    "local_power": "inference.power",
-    "location_scale_test": "models.location_scale",
-    "panel_slope_test": "models.panel",
-    "poisson_test": "models.poisson",
-    "regression_test": "models.regression",
-    "restriction_test": "models.likelihood",
-    "sample_size": "inference.power",
+    "ChiBarSquare": "calpha.core.chibar",
+    "Result": "calpha.result",
+    "cone_test": "calpha.inference.own_score",
+    "likelihood_test": "calpha.models.likelihood.api",
+    "local_power": "calpha.inference.power",
+    "restriction_test": "calpha.models.likelihood.api",
+    "sample_size": "calpha.inference.power",
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module 'calpha' has no attribute {name!r}")
-    return getattr(import_module(f"calpha.{_MODULES[name]}"), name)
+    if name in _MODULES:
+        return getattr(import_module(_MODULES[name]), name)
+    for model in _MODELS.values():
+        if model.function == name:
+            return model.load()
+    raise AttributeError(f"module 'calpha' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
-    return __all__
+    tests = [model.function for model in _MODELS.values()]
+    return sorted(["CalphaError", "DegenerateScoreError", "SizeWarning", *_MODULES, *tests])
+
+
+if TYPE_CHECKING:  # editors and type checkers run no code, so they are shown the same names
+    from calpha.core.chibar import ChiBarSquare as ChiBarSquare
+    from calpha.inference.own_score import cone_test as cone_test
+    from calpha.inference.power import local_power as local_power
+    from calpha.inference.power import sample_size as sample_size
+    from calpha.models.counts.binomial import binomial_test as binomial_test
+    from calpha.models.counts.poisson import poisson_test as poisson_test
+    from calpha.models.hazard.api import hazard_test as hazard_test
+    from calpha.models.likelihood.api import likelihood_test as likelihood_test
+    from calpha.models.likelihood.api import restriction_test as restriction_test
+    from calpha.models.location_scale.api import location_scale_test as location_scale_test
+    from calpha.models.panel.api import panel_slope_test as panel_slope_test
+    from calpha.models.regression.api import regression_test as regression_test
+    from calpha.result import Result as Result
+else:
+    __all__ = __dir__()

@@ -21,12 +21,14 @@ def unknown(kind: str, name: object, known: Iterable[object]) -> CalphaError:
     names = [str(candidate) for candidate in known]
     folded = {candidate.casefold(): candidate for candidate in names}
     nearest = get_close_matches(str(name).casefold(), folded, n=1)
-    hint = f"did you mean {folded[nearest[0]]!r}?" if nearest else f"choose from {listing(names, 15)}"
-    return CalphaError(f"unknown {kind} {name!r}; {hint}")
+    if nearest:
+        return CalphaError(f"unknown {kind} {name!r}; did you mean {folded[nearest[0]]!r}?")
+    return CalphaError(f"unknown {kind} {name!r}; choose from {listing(names, most=15)}")
 
 
 def check_choice(option: str, value: object, choices: Iterable[object]) -> None:
-    if value not in (allowed := list(choices)):
+    allowed = list(choices)
+    if value not in allowed:
         raise unknown(option, value, allowed)
 
 
@@ -39,4 +41,5 @@ def listing(names: Iterable[object], most: int = 6) -> str:
 
 def one_line(error: BaseException) -> str:
     """The first line of another library's message."""
-    return (str(error).strip().splitlines() or [type(error).__name__])[0]
+    lines = str(error).strip().splitlines()
+    return lines[0] if lines else type(error).__name__

@@ -17,4 +17,5 @@ SCORE_LENGTH = 2000  # of cone_test's score, and the parameters of a user's like
 
 def within_limit(what: str, size: float, limit: int, advice: str = "") -> None:
     if size > limit:
-        raise CalphaError(f"{what} is {size:,.0f}, and the limit is {limit:,}{advice and '; ' + advice}")
+        message = f"{what} is {size:,.0f}, and the limit is {limit:,}"
+        raise CalphaError(f"{message}; {advice}" if advice else message)

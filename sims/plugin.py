@@ -2,7 +2,7 @@
 
 from calpha.core.distributions import ChiSquare, Normal, Statistic
 from calpha.core.sample import Sample
-from calpha.kernels.counts import PoissonSample
+from calpha.models.counts.kernel.poisson import PoissonSample
 from calpha.numerics.arrays import Regressors
 from sims.designs import Design
 

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
+from calpha.display.blocks import as_html, as_text
 from calpha.errors import CalphaError, check_choice
-from calpha.result.display import as_html, as_text
 from sims.config.schema import RunConfig, StudyConfig
 from sims.config.studies import study_of
 from sims.engine.blocks import BlockError

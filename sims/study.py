@@ -6,6 +6,7 @@ from typing import Any
 
 from calpha.core.distributions import Statistic
 from sims.designs import Design
+from sims.designs.handling import varied
 
 CRITICAL = ("asymptotic", "size_corrected", "bootstrap")
 EXHIBITS = {"poisson": "Figure 1", "breusch_pagan": "Figure 2", "panel_table": "Table 1", "panel_curves": "Figure 3"}
@@ -23,7 +24,7 @@ class Cell:
     automatic: bool = False  # whether a pilot is still to choose the values of h
 
     def at(self, h: float) -> "Cell":
-        return replace(self, design=self.design._varied(h=h), axes={**self.axes, "h": h}, automatic=False)
+        return replace(self, design=varied(self.design, h=h), axes={**self.axes, "h": h}, automatic=False)
 
     def __str__(self) -> str:
         return ", ".join([self.dgp, *(f"{axis}={value}" for axis, value in self.axes.items())])

@@ -1,5 +1,7 @@
 """Made-up data, and ways to judge a simulated rate."""
 
+import inspect
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -25,6 +27,11 @@ def mixed_frame(seed=0, units=20, periods=12):
             "spell": rng.exponential(np.exp(x / 2)),
         }
     )
+
+
+def problem_of(test, *arguments, **options):
+    """What the test prepares, before it concludes."""
+    return inspect.unwrap(test)(*arguments, **options)
 
 
 def statistics(result):

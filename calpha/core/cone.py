@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
+from math import isqrt
 
 import numpy as np
 
@@ -9,6 +10,10 @@ from calpha import limits
 from calpha.errors import CalphaError, DegenerateScoreError
 from calpha.numerics.arrays import pairs
 from calpha.numerics.linalg import RANK_TOLERANCE, Array, independent_columns
+
+SINGULAR = 1e-12  # an eigenvalue of a score's covariance below this share of the largest is rounding
+UNSEEN = 1e-10  # the same for the length of a parameter's direction
+MOST_SEMIDEFINITE = 5  # coefficients on the semidefinite cone, whose χ̄² weights are slow to simulate
 
 
 @dataclass(frozen=True)
@@ -40,7 +45,7 @@ class Cone:
         p = generators.shape[1]
         kept = np.r_[k:p, :k]
         basis = np.eye(len(generators))[:, kept]
-        return Cone(basis, basis.T @ generators, kept, p - k)
+        return Cone(basis=basis, generators=basis.T @ generators, kept=kept, free=p - k)
 
     @staticmethod
     def identified(covariance: Array, generators: Array, constrained: Array, noise: float = 0.0) -> "Cone":
@@ -51,21 +56,39 @@ class Cone:
         """
         check_dimension(int(constrained.sum()))
         variances, axes = np.linalg.eigh(covariance)
-        informative = variances > max(noise, 1e-12 * variances[-1])
+        informative = variances > max(noise, SINGULAR * variances[-1])
         sd, axes = np.sqrt(variances[informative]), axes[:, informative]
         white = sd[:, None] * (axes.T @ generators)
         length = np.linalg.norm(white, axis=0)
-        alive = length > 1e-10 * sd.max(initial=0) * np.linalg.norm(generators, axis=0)
-        if not alive.any():
+        is_seen = length > UNSEEN * sd.max(initial=0) * np.linalg.norm(generators, axis=0)
+        if not is_seen.any():
             raise DegenerateScoreError(
                 "these data cannot tell this heterogeneity from a change in the model's own parameters; "
                 "the test needs a regressor with more distinct values, or rows in groups"
             )
-        unit = white / np.where(alive, length, np.inf)
-        free, edges = _edges(unit, np.flatnonzero(alive & ~constrained), np.flatnonzero(alive & constrained))
+        unit = white / np.where(is_seen, length, np.inf)
+        free, edges = _edges(unit, np.flatnonzero(is_seen & ~constrained), np.flatnonzero(is_seen & constrained))
         kept = np.array(free + edges)
         Q = np.linalg.qr(unit[:, kept])[0]
-        return Cone(axes / sd @ Q, Q.T @ white * alive, kept, len(free))
+        return Cone(basis=axes / sd @ Q, generators=Q.T @ white * is_seen, kept=kept, free=len(free))
+
+    @property
+    def has_variances_alone(self) -> bool:
+        """Then the paper's cone and that of semidefinite matrices are one."""
+        rank, parameters = self.generators.shape
+        return bool(rank == parameters and self.free == 0)
+
+    def check_semidefinite(self) -> None:
+        """Refuse the cone of semidefinite matrices where its χ̄² law cannot be had."""
+        rank, parameters = self.generators.shape
+        k = isqrt(2 * parameters)  # k coefficients have k(k + 1)/2 variances and covariances
+        if rank < parameters or self.free != parameters - k:
+            raise CalphaError(
+                "cone='psd' needs every variance and covariance to be identified, and here some are not; "
+                "use the default cone, or choose fewer coefficients with `random`"
+            )
+        if k > MOST_SEMIDEFINITE:
+            raise CalphaError(f"cone='psd' takes at most {MOST_SEMIDEFINITE} coefficients; choose fewer with `random`")
 
 
 def check_dimension(constrained: int) -> None:
@@ -94,11 +117,13 @@ def _edges(unit: Array, free_in: Array, constrained: Array) -> tuple[list[int], 
         return free, edges
 
     def spanned(target: Array, others: list[int]) -> bool:
+        """Whether ``target`` is a non-negative combination of these columns, plus any of the free ones."""
         from scipy.optimize import nnls  # slow to import, and only dependent columns need it
 
         A = np.column_stack([unit[:, others], np.zeros(len(unit))])
         lines = np.linalg.qr(unit[:, free])[0]
-        A, target = A - lines @ (lines.T @ A), target - lines @ (lines.T @ target)
+        A = A - lines @ (lines.T @ A)
+        target = target - lines @ (lines.T @ target)
         A[:, np.linalg.norm(A, axis=0) < RANK_TOLERANCE] = 0
         return bool(nnls(A, target)[1] < RANK_TOLERANCE)
 
@@ -108,7 +133,8 @@ def _edges(unit: Array, free_in: Array, constrained: Array) -> tuple[list[int], 
     free = independent(free)
     # A direction whose opposite is in the cone is in effect free; one inside the others' cone adds nothing.
     lines = [j for j in edges if spanned(-unit[:, j], [i for i in edges if i != j])]
-    free, edges = independent(free + lines), [j for j in edges if j not in lines]
+    free = independent(free + lines)
+    edges = [j for j in edges if j not in lines]
     for j in edges[::-1]:
         if spanned(unit[:, j], [i for i in edges if i != j]):
             edges.remove(j)

@@ -12,6 +12,9 @@ from scipy import special
 from calpha.errors import CalphaError
 from calpha.numerics.linalg import Array
 
+WEIGHT_ROUNDING = 1e-6  # how far typed χ̄² weights may be from summing to 1
+BISECTIONS = 64  # enough to fix every bit of a double
+
 
 class Reference(Protocol):
     def sf(self, x: ArrayLike) -> Any: ...
@@ -39,10 +42,13 @@ def _chi_square_sf(df: int, x: Array) -> Any:
     """The closed forms that the paper's studies need are up to fifty times faster than the general routine."""
     if df > 3:
         return special.chdtrc(df, x)
-    half = np.minimum(x, 1e4) / 2
+    half = np.minimum(x, 1e4) / 2  # the tail is zero long before, and an infinite x would give ∞ · 0
     if df == 2:
         return np.exp(-half)
-    return special.erfc(np.sqrt(half)) + (np.sqrt(4 / np.pi * half) * np.exp(-half) if df == 3 else 0)
+    one_degree = special.erfc(np.sqrt(half))
+    if df == 3:
+        return one_degree + np.sqrt(4 / np.pi * half) * np.exp(-half)
+    return one_degree
 
 
 @dataclass(frozen=True)
@@ -67,7 +73,8 @@ class Mixture:
     def __init__(self, weights: ArrayLike, *, error: float = 0.0) -> None:
         self.weights = np.asarray(weights, dtype=float)
         self.error = error
-        if self.weights.ndim == 0 or (self.weights < 0).any() or (abs(self.weights.sum(-1) - 1) > 1e-6).any():
+        is_malformed = self.weights.ndim == 0 or (self.weights < 0).any()
+        if is_malformed or (abs(self.weights.sum(-1) - 1) > WEIGHT_ROUNDING).any():
             raise CalphaError(
                 "χ̄² weights must be non-negative and sum to 1; to start from a covariance matrix, "
                 "call ChiBarSquare.from_covariance"
@@ -98,7 +105,7 @@ class Mixture:
             raise CalphaError("a probability must lie between 0 and 1")
         high = special.chdtri(max(self.weights.shape[-1] - 1, 1), p)
         low = np.zeros_like(high)
-        for _ in range(64):
+        for _ in range(BISECTIONS):
             middle = (low + high) / 2
             beyond = self._mix(_chi_square_sf, middle) > p
             low, high = np.where(beyond, middle, low), np.where(beyond, high, middle)

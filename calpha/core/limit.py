@@ -1,18 +1,23 @@
 """Step three: the Gaussian limit experiment of Theorem 4, and the tests and power that it gives."""
 
-from dataclasses import dataclass
-from math import isqrt
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from calpha import limits
 from calpha.core import orthant, psd
-from calpha.core.cone import Cone
+from calpha.core.cone import SINGULAR, Cone
 from calpha.core.distributions import ChiSquare, Mixture, Normal, Statistic
 from calpha.core.score import Score
 from calpha.errors import CalphaError
 from calpha.numerics.linalg import Array, cholesky, dot, solve, times
+
+SOBOL_POINTS = 2**13  # for local power, which they give to about three decimals
+# What rounding may leave in a user's own score, once that is scaled to unit variances.
+ASYMMETRY = 1e-8
+NEGATIVE_EIGENVALUE = 1e-10
+OUTSIDE_RANGE = 1e-5
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,7 @@ class LimitExperiment:
 
     @staticmethod
     def of(score: Score, cone: Cone) -> "LimitExperiment":
+        """Whiten the score: w = L⁻¹S, where LL' = Σ."""
         L = cholesky(cone.basis.T @ score.covariance @ cone.basis)
         return LimitExperiment(solve(L, score.value @ cone.basis), L.mT @ cone.generators, cone)
 
@@ -50,9 +56,10 @@ class LimitExperiment:
         sd = np.sqrt(np.where(Sigma.diagonal() > 0, Sigma.diagonal(), 1))
         S, Sigma = S / sd, Sigma / np.outer(sd, sd)
         variances, axes = np.linalg.eigh(Sigma)
-        if abs(Sigma - Sigma.T).max() > 1e-8 or variances[0] < -1e-10:
+        if abs(Sigma - Sigma.T).max() > ASYMMETRY or variances[0] < -NEGATIVE_EIGENVALUE:
             raise CalphaError("the covariance must be symmetric and positive semidefinite")
-        if np.linalg.norm(S @ axes[:, variances <= 1e-12 * variances[-1]]) > 1e-5 * np.linalg.norm(S):
+        null_space = axes[:, variances <= SINGULAR * variances[-1]]
+        if np.linalg.norm(S @ null_space) > OUTSIDE_RANGE * np.linalg.norm(S):
             raise CalphaError("the covariance is singular, and the score lies outside its range")
         cone = Cone.identified(Sigma, np.diag(sd), _mask(constrained, d))
         return LimitExperiment.of(Score(S[None], Sigma[None]), cone)
@@ -62,33 +69,26 @@ class LimitExperiment:
 
         Unless ``checked``, the statistic is wanted for resampling, and its own law need not be known.
         """
-        r, p = self.cone.generators.shape
-        if r == p and self.cone.free == 0:  # variances alone: the two cones are one
+        if self.cone.has_variances_alone:
             return self
-        if not checked:
-            return LimitExperiment(self.w, self.shifts, self.cone, semidefinite=True)
-        if r < p or self.cone.free != p - isqrt(2 * p):
-            raise CalphaError(
-                "cone='psd' needs every variance and covariance to be identified, and here some are not; "
-                "use the default cone, or choose fewer coefficients with `random`"
-            )
-        if isqrt(2 * p) > psd.MOST_COEFFICIENTS:
-            raise CalphaError(
-                f"cone='psd' takes at most {psd.MOST_COEFFICIENTS} coefficients; choose fewer with `random`"
-            )
-        return LimitExperiment(self.w, self.shifts, self.cone, semidefinite=True)
+        if checked:
+            self.cone.check_semidefinite()
+        return replace(self, semidefinite=True)
 
     def _constrained_root(self) -> Array:
+        """The R of `orthant.project`: the shifts of the variances, net of the parameters that are free."""
         return self.shifts[:, self.cone.free :, self.cone.kept[self.cone.free :]]
 
     def _projection(self) -> tuple[Array, Array]:
         """The constrained parameters at the nearest point of the cone, and T_n."""
-        free = 0 if self.semidefinite else self.cone.free
-        R = self.shifts if self.semidefinite else self._constrained_root()
-        w = self.w[:, free:]
-        m = psd.project(w, R) if self.semidefinite else orthant.project(w, R)
+        if self.semidefinite:
+            free, R, project = 0, self.shifts, psd.project
+        else:
+            free, R, project = self.cone.free, self._constrained_root(), orthant.project
+        w_free, w = self.w[:, :free], self.w[:, free:]
+        m = project(w, R)
         fitted = times(R, m)
-        T = dot(self.w[:, :free], self.w[:, :free]) + dot(fitted, 2 * w - fitted)
+        T = dot(w_free, w_free) + dot(fitted, 2 * w - fitted)
         return m, np.clip(T, 0, dot(self.w, self.w))
 
     def calpha(self) -> Statistic:
@@ -109,10 +109,12 @@ class LimitExperiment:
 
     def estimator(self) -> dict[int, Array]:
         """For each identified parameter, the weights on the first score that estimate it without the cone."""
-        kept, shifts = self.cone.kept, self.shifts[0][:, self.cone.kept]
-        length = np.linalg.norm(shifts, axis=0)
-        unit = np.linalg.inv(shifts / length)
-        weights = unit @ unit.T @ (self.cone.basis @ self.cone.generators[:, kept] / length).T / length[:, None]
+        kept = self.cone.kept
+        shifts = self.shifts[0][:, kept]
+        length = np.linalg.norm(shifts, axis=0)  # scaled out, so that the inverse is accurate
+        inverse = np.linalg.inv(shifts / length)
+        directions = self.cone.basis @ self.cone.generators[:, kept] / length
+        weights = inverse @ inverse.T @ directions.T / length[:, None]
         return dict(zip(kept.tolist(), weights, strict=True))
 
     def estimate(self) -> Array:
@@ -123,23 +125,26 @@ class LimitExperiment:
         free, kept = self.cone.free, self.cone.kept
         t = np.zeros((len(m), self.shifts.shape[2]))
         t[:, kept[free:]] = m
-        t[:, kept[:free]] = solve(self.shifts[:, :free, kept[:free]], (self.w - times(self.shifts, t))[:, :free])
+        unexplained = self.w - times(self.shifts, t)
+        t[:, kept[:free]] = solve(self.shifts[:, :free, kept[:free]], unexplained[:, :free])
         return t
 
     def mixture(self) -> Mixture:
         """The null distribution of T_n for each data set."""
+        method = psd if self.semidefinite else orthant
         R = self.shifts if self.semidefinite else self._constrained_root()
-        method, most = (psd, 3) if self.semidefinite else (orthant, orthant.MOST_EXACT)
-        if R.shape[1] <= most:
+        if R.shape[1] <= method.MOST_EXACT:
             weights, error = method.exact_weights(R), 0.0
         elif len(R) == 1:
-            weights, error = method.simulated_weights(R.tobytes(), R.shape[1]), 0.5 / method.DRAWS**0.5
+            weights = method.simulated_weights(R.tobytes(), R.shape[1])
+            error = 0.5 / method.DRAWS**0.5  # the largest standard error of a share
         else:
             raise CalphaError(
                 "χ̄² weights in this dimension are simulated, which is too slow for a covariance in each "
                 "replication; use fewer regressors, or simulated critical values alone"
             )
-        return Mixture(np.pad(weights, [(0, 0), (self.w.shape[1] - R.shape[1], 0)]), error=error)
+        free = self.w.shape[1] - R.shape[1]  # each free coordinate adds a degree of freedom to every component
+        return Mixture(np.pad(weights, [(0, 0), (free, 0)]), error=error)
 
     def power(self, t: Array, level: float, gain: float = 1.0) -> float:
         """The local power of the first data set's C(α) test at t, (p,), given ``gain`` times its information.
@@ -148,13 +153,13 @@ class LimitExperiment:
         """
         from scipy.stats import qmc  # slow to import
 
-        first = LimitExperiment(self.w[:1], self.shifts[:1], self.cone, self.semidefinite)
+        first = replace(self, w=self.w[:1], shifts=self.shifts[:1])
         mean = np.sqrt(gain) * first.shifts[0] @ t
         if len(mean) == 1 and self.cone.free == 0:
-            shift = LimitExperiment(mean[None], first.shifts, self.cone).z().value[0]
+            shift = replace(first, w=mean[None]).z().value[0]
             return float(Normal().sf(Normal().isf(level) - shift))
-        w = qmc.MultivariateNormalQMC(mean, rng=np.random.default_rng(0)).random(2**13)
-        T = LimitExperiment(w, first.shifts, self.cone, self.semidefinite).calpha()
+        w = qmc.MultivariateNormalQMC(mean, rng=np.random.default_rng(0)).random(SOBOL_POINTS)
+        T = replace(first, w=w).calpha()
         return float(np.mean(T.value > T.critical_value(level)))
 
 

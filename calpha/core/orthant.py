@@ -9,14 +9,19 @@ from itertools import combinations
 
 import numpy as np
 
-from calpha.numerics.linalg import Array, dot, inverse, solve, times
+from calpha.numerics.linalg import TINY, Array, dot, inverse, solve, times
 
-MOST_EXACT = 8
+MOST_EXACT = 8  # coordinates; Kudô's formula has a term for each subset of them
 DRAWS = 100_000
+PIECES = 50  # in which the draws are made, to bound the memory
+BOLD_ATTEMPTS = 20  # of pivoting that swaps every wrong guess at once
+SLACK_ROUNDING = 1e-12  # relative to the score
+MOST_MATRICES = 2000  # in one step of Plackett's recursion
 
 # Gauss-Legendre nodes on (0, 1), crowded towards 1, where a nearly singular matrix makes the integrand steep.
-_u, _w = np.polynomial.legendre.leggauss(20)
-_NODES, _NODE_WEIGHTS = 1 - ((_u + 1) / 2) ** 4, 2 * _w * ((_u + 1) / 2) ** 3
+_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(20)
+_NODES = 1 - ((_POINTS + 1) / 2) ** 4
+_NODE_WEIGHTS = 2 * _WEIGHTS * ((_POINTS + 1) / 2) ** 3
 
 
 def project(w: Array, R: Array) -> Array:
@@ -40,18 +45,21 @@ def _pivot(s: Array, G: Array) -> Array:
     """Principal pivoting: guess which coordinates are positive, solve, and swap the wrong guesses."""
     q = s.shape[1]
     m = np.full(s.shape, np.nan)
-    todo, positive = np.arange(len(s)), s > 0
-    for attempt in range(20 + 100 * q):
-        trial = solve(np.where(positive[:, :, None] & positive[:, None, :], G, np.eye(q)), s * positive)
+    unsolved = np.arange(len(s))
+    positive = s > 0
+    for attempt in range(BOLD_ATTEMPTS + 100 * q):
+        both_positive = positive[:, :, None] & positive[:, None, :]
+        trial = solve(np.where(both_positive, G, np.eye(q)), s * positive)
         slack = np.where(positive, trial, times(G, trial) - s)
-        wrong = slack < -1e-12 * np.abs(s).max(axis=1, keepdims=True)
-        if attempt >= 20:  # swapping all at once can cycle; Murty's rule of the first one cannot
+        wrong = slack < -SLACK_ROUNDING * np.abs(s).max(axis=1, keepdims=True)
+        if attempt >= BOLD_ATTEMPTS:  # swapping all at once can cycle; Murty's rule of the first one cannot
             wrong &= wrong.cumsum(axis=1) == 1
         again = wrong.any(axis=1)
-        m[todo[~again]] = np.maximum(trial[~again], 0)
+        m[unsolved[~again]] = np.maximum(trial[~again], 0)
         if not again.any():
             break
-        todo, s, G, positive = todo[again], s[again], G[again], (positive ^ wrong)[again]
+        unsolved, s, G = unsolved[again], s[again], G[again]
+        positive = (positive ^ wrong)[again]
     return m
 
 
@@ -81,7 +89,7 @@ def simulated_weights(R_bytes: bytes, q: int) -> Array:
     """The same chances from DRAWS projections, with a fixed seed. Cached, so R comes as bytes."""
     R = np.frombuffer(R_bytes).reshape(1, q, q)
     rng = np.random.default_rng(0)
-    faces = [(project(rng.standard_normal((DRAWS // 50, q)), R) > 0).sum(axis=1) for _ in range(50)]
+    faces = [(project(rng.standard_normal((DRAWS // PIECES, q)), R) > 0).sum(axis=1) for _ in range(PIECES)]
     return np.bincount(np.concatenate(faces), minlength=q + 1)[None] / DRAWS
 
 
@@ -97,7 +105,7 @@ def probability(covariance: Array) -> Array:
         a, b = np.triu_indices(n, 1)
         return np.asarray(0.5**n * (1 + 2 / np.pi * np.arcsin(C[..., a, b]).sum(axis=-1)))
     C = C.reshape(-1, n, n)
-    if len(C) > 2000:  # each level multiplies the batch by the number of nodes
+    if len(C) > MOST_MATRICES:  # each level multiplies the batch by the number of nodes
         return np.concatenate([probability(part) for part in np.array_split(C, 10)]).reshape(batch)
     total = probability(C[:, 1:, 1:]) / 2
     for j in range(1, n):
@@ -113,5 +121,5 @@ def probability(covariance: Array) -> Array:
 
 
 def _correlation(covariance: Array) -> Array:
-    sd = np.sqrt(np.maximum(np.diagonal(covariance, axis1=-2, axis2=-1), 1e-300))
+    sd = np.sqrt(np.maximum(np.diagonal(covariance, axis1=-2, axis2=-1), TINY))
     return np.asarray(np.clip(covariance / (sd[..., :, None] * sd[..., None, :]), -1, 1))

@@ -13,25 +13,29 @@ from calpha.core.distributions import Statistic
 from calpha.core.limit import LimitExperiment
 from calpha.core.score import Score
 from calpha.errors import CalphaError
-from calpha.numerics.linalg import Array
+from calpha.numerics.linalg import Array, ceil_divide
 
 # Numbers in each array of a batch: enough to hide Python's overhead, few enough to stay in the cache.
 BATCH_NUMBERS = 100_000
+TIE = 1e-9  # two statistics that differ by this share are equal but for rounding
 
 
 class Sample:
     """Each name in ``tests`` is a method that returns that test's Statistic."""
 
     tests: ClassVar[tuple[str, ...]]
+    # The method behind the test named "calpha". A sample on another cone names another.
+    calpha_method: str = "calpha"
 
     def resample(self, rng: np.random.Generator, size: int) -> "Sample":
         """``size`` data sets from the fitted null model: all from a batch of one, or one from each member."""
         raise CalphaError(f"bootstrap critical values need a method {type(self).__name__}.resample")
 
     def statistic(self, name: str) -> Statistic:
+        method = self.calpha_method if name == "calpha" else name
         with np.errstate(all="ignore"):  # a failed member is NaN, and the caller counts it
-            result: Statistic = getattr(self, name)()
-        return result
+            statistic: Statistic = getattr(self, method)()
+        return statistic
 
 
 class ConeSample(Sample, ABC):
@@ -59,18 +63,20 @@ class ConeSample(Sample, ABC):
 
 def at_least(resampled: Array, observed: Array) -> Array:
     """Which resampled values count against rejection. A tie within rounding does."""
-    return np.asarray(resampled >= observed - 1e-9 * np.abs(observed))
+    return np.asarray(resampled >= observed - TIE * np.abs(observed))
 
 
 def critical_rank(draws: int, level: float) -> int:
     """The place from the top of the null draw that a new one exceeds with chance at most ``level``; 0 if none."""
-    return floor(level * (draws + 1) + 1e-9)
+    return floor(level * (draws + 1) + 1e-9)  # 0.29 × 100 falls just short of 29 in floats
 
 
 def batch_sizes(total: int, numbers: int) -> Iterator[int]:
     """Split ``total`` data sets of ``numbers`` numbers each into batches of bounded memory."""
-    count = min(total, -(-total * numbers // BATCH_NUMBERS))
-    return (total // count + (i < total % count) for i in range(count))
+    count = min(total, ceil_divide(total * numbers, BATCH_NUMBERS))
+    for batch in range(count):
+        size, left_over = divmod(total, count)
+        yield size + 1 if batch < left_over else size
 
 
 def keep_freed_memory() -> None:

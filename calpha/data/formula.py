@@ -13,9 +13,16 @@ from formulaic.parser.algos import tokenize
 from calpha import limits
 from calpha.data.expressions import Expression
 from calpha.data.functions import FACTORS
+from calpha.data.remarks import Remarks
 from calpha.errors import CalphaError, one_line
 
 Term = tuple[Expression | float, ...]  # a product; the intercept is the empty one
+POWERS = ("^", "**")
+MOST_PRODUCTS = 20 * limits.COLUMNS  # that an operator may form, since many of them can turn out to be one term
+
+
+def term_name(term: Term) -> str:
+    return ":".join(str(part) for part in term if not isinstance(part, float)) or "1"
 
 
 @dataclass(frozen=True)
@@ -32,73 +39,85 @@ class Terms:
     def expressions(self) -> list[Expression]:
         return [token for token in self.tokens if isinstance(token, Expression)]
 
-    def expand(self, dot: Sequence[str] = (), notes: dict[str, None] | None = None) -> list[Term]:
+    def expand(self, dot: Sequence[str] = (), remarks: Remarks | None = None) -> list[Term]:
         """The terms, lowest degree first, with ``dot`` the columns that a dot stands for."""
-        known: dict[str, Expression] = {}
-        names: dict[str, str] = {}
+        # formulaic sees each expression as a plain name: v0, v1 and so on.
+        stand_ins: dict[str, str] = {}
+        expressions: dict[str, Expression] = {}
 
         def spelt(token: str | Expression) -> str:
             if isinstance(token, Expression):
-                known.setdefault(name := names.setdefault(str(token), f"v{len(names)}"), token)
+                name = stand_ins.setdefault(str(token), f"v{len(stand_ins)}")
+                expressions.setdefault(name, token)
                 return name
-            if token == "." and not dot:
+            if token != ".":
+                return token
+            if not dot:
                 raise CalphaError("the dot in the formula stands for no column: all have another use")
-            return f"({' + '.join(spelt(Expression.column(name)) for name in dot)})" if token == "." else token
+            return f"({' + '.join(spelt(Expression.column(name)) for name in dot)})"
 
         text = " ".join(map(spelt, self.tokens))
         try:
-            found = _expanded(DefaultFormulaParser().get_ast(text), known, {} if notes is None else notes)
+            products = _expanded(DefaultFormulaParser().get_ast(text), expressions, remarks or Remarks())
         except (FormulaicError, SyntaxError, StopIteration, TypeError) as error:
-            reason = re.sub(r"\bv\d+\b", lambda name: str(known.get(name[0], name[0])), one_line(error))
+            reason = re.sub(r"\bv\d+\b", lambda name: str(expressions.get(name[0], name[0])), one_line(error))
             raise CalphaError(f"cannot evaluate the formula: {reason}") from None
-        terms = [tuple(known.get(f.expr) or float(f.expr) for f in term.factors if f.expr != "1") for term in found]
-        if any(term and all(isinstance(part, float) for part in term) for term in terms):
-            raise CalphaError(
-                "cannot evaluate the formula: a number is no term; put arithmetic inside I(), as in I(x / 2)"
-            )
+        terms: list[Term] = []
+        for product in products:
+            factors = [factor.expr for factor in product.factors if factor.expr != "1"]
+            if factors and not any(factor in expressions for factor in factors):
+                raise CalphaError(
+                    "cannot evaluate the formula: a number is no term; put arithmetic inside I(), as in I(x / 2)"
+                )
+            terms.append(tuple(expressions.get(factor) or float(factor) for factor in factors))
         return sorted(terms, key=lambda term: sum(isinstance(part, Expression) for part in term))
 
 
-def _expanded(node: Any, known: dict[str, Expression], notes: dict[str, None]) -> Any:
+def _expanded(node: Any, expressions: dict[str, Expression], remarks: Remarks) -> Any:
     """formulaic's own algebra, a step at a time, so that a huge expansion is refused before it is made."""
     sums = []
     while getattr(node, "args", None) and node.operator.symbol in ("+", "-") and len(node.args) == 2:
         sums.append(node)  # a long sum is a deep tree, which recursion could not descend
         node = node.args[0]
-    if not hasattr(node, "args"):
-        terms = node.to_terms()
-    else:
-        symbol, sides = node.operator.symbol, [_expanded(arg, known, notes) for arg in node.args]
-        if symbol == "/" and not all(factor.expr in known for term in sides[1] for factor in term.factors):
-            raise CalphaError("cannot evaluate the formula: outside I(), / nests terms; to divide write I(x / 2)")
-        terms = _power(node, *sides) if symbol in ("^", "**") else _applied(node, *sides)
-        if symbol in ("^", "**", "*", ":") and len(terms) == 1 and terms == sides[0] and str(*terms) in known:
-            name, power = known[str(*terms)], str(*sides[1]) if symbol in ("^", "**") else "2"
-            if power != "1":
-                notes[
-                    f"outside I(), a power of {name} is just {name}; for the power itself write I({name}^{power})"
-                ] = None
+    terms = _of_operator(node, expressions, remarks) if hasattr(node, "args") else node.to_terms()
     for node in reversed(sums):
-        terms = node.operator.to_terms(terms, _expanded(node.args[1], known, notes))
+        terms = node.operator.to_terms(terms, _expanded(node.args[1], expressions, remarks))
         limits.within_limit("the number of terms in the formula", len(terms), limits.COLUMNS)
     return terms
 
 
+def _of_operator(node: Any, expressions: dict[str, Expression], remarks: Remarks) -> Any:
+    """The terms of an operator, with a word where the user seems to have meant arithmetic."""
+    symbol = node.operator.symbol
+    sides = [_expanded(side, expressions, remarks) for side in node.args]
+    if symbol == "/" and not all(factor.expr in expressions for term in sides[1] for factor in term.factors):
+        raise CalphaError("cannot evaluate the formula: outside I(), / nests terms; to divide write I(x / 2)")
+    terms = _power(*sides) if symbol in POWERS else _applied(node, *sides)
+    is_crossed_with_itself = symbol in (*POWERS, "*", ":") and len(terms) == 1 and terms == sides[0]
+    if is_crossed_with_itself and str(*terms) in expressions:
+        name = expressions[str(*terms)]
+        power = str(*sides[1]) if symbol in POWERS else "2"
+        if power != "1":
+            remarks.note(f"outside I(), a power of {name} is just {name}; for the power itself write I({name}^{power})")
+    return terms
+
+
 def _applied(node: Any, *sides: Any) -> Any:
-    if prod(map(len, sides)) > 20 * limits.COLUMNS:
+    if prod(map(len, sides)) > MOST_PRODUCTS:
         raise CalphaError(f"the formula expands to more terms than the limit of {limits.COLUMNS:,}")
     terms = node.operator.to_terms(*sides)
     limits.within_limit("the number of terms in the formula", len(terms), limits.COLUMNS)
     return terms
 
 
-def _power(node: Any, base: Any, exponent: Any) -> Any:
+def _power(base: Any, exponent: Any) -> Any:
     power = " ".join(map(str, exponent))
     if not power.isdigit():
         raise CalphaError("cannot evaluate the formula: outside I(), ^ crosses terms; for a power write I(x^0.5)")
+    interaction = DefaultFormulaParser(include_intercept=False).get_ast("a:b")
     terms = base
     for _ in range(min(int(power), len(base)) - 1):
-        terms = _applied(DefaultFormulaParser(include_intercept=False).get_ast("a:b"), terms, base)
+        terms = _applied(interaction, terms, base)
     return terms
 
 
@@ -128,19 +147,46 @@ class Formula:
         kept: list[str | Expression] = []
         offsets, bars = [], []
         for sign, part in _summands(parse_terms(sides[2]).tokens):
-            bar = [i for i, token in enumerate(part) if token in ("|", "||")]
-            if bar:
-                bars.append(_bar(part, bar[0]))
+            bar_positions = [i for i, token in enumerate(part) if token in ("|", "||")]
+            if bar_positions:
+                bars.append(_bar(part, bar_positions[0]))
             elif len(part) == 1 and isinstance(part[0], Expression) and part[0].function == "offset" and sign != "-":
                 offsets.append(part[0].arguments("x")[0])
             else:
                 kept += [sign, *part] if sign else part
         left = re.sub(r"^\s*\{(.*)\}\s*$", r"\1", sides[1])
-        return Formula(" ".join(text.split()), Expression.parse(left), Terms(kept), offsets, bars)
+        return Formula(" ".join(text.split()), Expression.parse(left), right=Terms(kept), offsets=offsets, bars=bars)
 
     def possible_columns(self) -> set[str]:
-        expressions = [self.left, *self.offsets, *self.right.expressions]
-        return {bar.group for bar in self.bars}.union(*(one.possible_columns() for one in expressions))
+        names = {bar.group for bar in self.bars}
+        for expression in [self.left, *self.offsets, *self.right.expressions]:
+            names |= expression.possible_columns()
+        return names
+
+    @property
+    def group(self) -> str:
+        """The one column of groups in the ``bars``."""
+        group, *others = dict.fromkeys(bar.group for bar in self.bars)
+        if others:
+            raise CalphaError(f"one test takes one kind of group; test {group} and {others[0]} in separate calls")
+        return group
+
+    @property
+    def random_names(self) -> list[str]:
+        """The coefficients that the ``bars`` let vary."""
+        terms = [term for bar in self.bars for term in bar.terms.expand()]
+        return list(dict.fromkeys(term_name(term) if term else "Intercept" for term in terms))
+
+    @property
+    def is_correlated(self) -> bool:
+        """Whether those may vary together. Separate bars make them independent."""
+        if len(self.bars) <= 1:
+            return all(bar.correlated for bar in self.bars)
+        if any(bar.correlated and len(bar.terms.expand()) > 1 for bar in self.bars):
+            raise CalphaError(
+                f"the coefficients vary all together, (1 + x | {self.group}), or all apart, (1 + x || {self.group})"
+            )
+        return False
 
 
 def parse_terms(text: str) -> Terms:
@@ -171,7 +217,8 @@ def _lags(code: str) -> list[str | Expression]:
     several = re.fullmatch(r"(lag|lead)\((.+),\s*(\d\d?):(\d\d?)\)", code)
     if not several:
         return [Expression.parse(code)]
-    each = [f"{several[1]}({several[2]}, {by})" for by in range(int(several[3]), int(several[4]) + 1)]
+    function, column, first, last = several.groups()
+    each = [f"{function}({column}, {by})" for by in range(int(first), int(last) + 1)]
     return list(parse_terms(f"({' + '.join(each)})").tokens)
 
 
@@ -180,7 +227,10 @@ def _summands(tokens: Sequence[str | Expression]) -> Iterator[tuple[str, list[st
     depth, sign = 0, ""
     part: list[str | Expression] = []
     for token in tokens:
-        depth += (token == "(") - (token == ")")
+        if token == "(":
+            depth += 1
+        elif token == ")":
+            depth -= 1
         if depth == 0 and isinstance(token, str) and not token.strip("+-"):
             yield sign, part
             sign, part = token, []
@@ -196,4 +246,4 @@ def _bar(part: Sequence[str | Expression], at: int) -> Bar:
     if len(group) != 1 or not isinstance(group[0], Expression):
         raise CalphaError("after | give one column of groups; nested and crossed groups are not tested")
     column = group[0].arguments("x")[0] if group[0].function in FACTORS else group[0]
-    return Bar(Terms(part[1:at]), str(column), part[at] == "|")
+    return Bar(Terms(part[1:at]), group=str(column), correlated=part[at] == "|")

@@ -116,7 +116,9 @@ def _mean(x: Any, trim: float = 0) -> Any:
     if trim >= 0.5:
         return np.median(x)
     cut = int(len(x) * max(trim, 0))
-    return np.mean(np.sort(x)[cut:-cut]) if cut else np.mean(x)
+    if not cut:
+        return np.mean(x)
+    return np.mean(np.sort(x)[cut:-cut])
 
 
 def _median(x: Any, remove_missing: bool = False, /) -> Any:

@@ -10,14 +10,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from calpha.data import fitted, matrices, readers
-from calpha.data.columns import Table
-from calpha.data.expressions import Expression
+from calpha.data.binding import bind
+from calpha.data.expressions import Bound, Expression
 from calpha.data.formula import Formula, Term, Terms, parse_terms
 from calpha.data.matrices import Matrix
-from calpha.data.meaning import Family, meaning
 from calpha.data.model_data import ModelData
 from calpha.data.readers import Cells, DataFile, Wanted
-from calpha.data.readers.arrow import EVERYTHING, to_frame
+from calpha.data.readers.frames import as_frame
+from calpha.data.remarks import Remarks
+from calpha.data.rules import InputRules
 from calpha.data.selection import Guesses, Selection, select
 from calpha.errors import CalphaError
 
@@ -36,7 +37,7 @@ Column: TypeAlias = str | ArrayLike | None
 def model_data(
     model: Model,
     data: Data,
-    family: Family,
+    rules: InputRules,
     guesses: Guesses,
     *,
     controls: str | Sequence[str] | None = None,
@@ -46,133 +47,149 @@ def model_data(
     roles = {role: column for role, column in given.items() if column is not None}
     if isinstance(model, str):
         terms = [controls] if isinstance(controls, str) else controls or []
-        return _from_formula(Formula.parse(model), data, family, terms, roles, guesses)
+        return _from_formula(Formula.parse(model), data, rules, guesses, roles=roles, controls=terms)
     if controls is not None:
         raise CalphaError("`controls` names columns, so it needs a formula and a frame")
-    if fitted.is_fitted(model):
-        if data is not None:
-            raise CalphaError("a fitted model brings its own data; leave `data` out")
-        model, data, own = fitted.unpack(model, family)
-        if own.keys() & roles.keys():
-            raise CalphaError(f"the fitted model already has its {' and '.join(own.keys() & roles.keys())}")
-        roles |= own
-    return _from_arrays(model, data, family, roles, guesses)
-
-
-def as_frame(data: object, wanted: Wanted = EVERYTHING) -> pd.DataFrame | None:
-    if isinstance(data, Mapping):
-        return _from_mapping(data, wanted)
-    if hasattr(data, "collect_schema") and hasattr(data, "collect"):  # polars' lazy frame
-        data = data.collect()
-    if hasattr(data, "__arrow_c_stream__") and hasattr(data, "schema") and not isinstance(data, pd.DataFrame):
-        return to_frame(data, wanted)
-    return data if isinstance(data, pd.DataFrame) else None
-
-
-def _from_mapping(data: Mapping[Any, Any], wanted: Wanted) -> pd.DataFrame:
-    """The model's columns alone decide what the rows are. Another entry is kept if it fits them."""
-    used = {name: column for name, column in data.items() if wanted.everything or str(name) in wanted.names}
-    try:
-        frame = pd.DataFrame(used or data)
-    except ValueError as error:
-        raise CalphaError(f"the columns of `data` do not make a table: {error}") from None
-    columns = dict(frame.items())
-    for name, column in data.items():
-        with suppress(TypeError, ValueError):
-            if name not in columns:
-                columns[name] = pd.Series(column, frame.index)
-    return pd.DataFrame(columns, copy=False)
+    if not fitted.is_fitted(model):
+        return _from_arrays(model, data, rules, guesses, roles=roles)
+    if data is not None:
+        raise CalphaError("a fitted model brings its own data; leave `data` out")
+    y, X, roles_of_fit = fitted.unpack(model, rules)
+    if twice := [role for role in roles_of_fit if role in roles]:
+        raise CalphaError(f"the fitted model already has its {' and '.join(twice)}")
+    return _from_arrays(y, X, rules, guesses, roles=roles | roles_of_fit)
 
 
 def _from_formula(
-    formula: Formula, data: Data, family: Family, controls: Sequence[str], roles: dict[str, Any], guesses: Guesses
+    formula: Formula, data: Data, rules: InputRules, guesses: Guesses, *, roles: dict[str, Any], controls: Sequence[str]
 ) -> ModelData:
-    meant = meaning(formula, family)
-    if meant.entity and not (
-        isinstance(roles.setdefault("entity", meant.entity), str) and roles["entity"] == meant.entity
-    ):
-        raise CalphaError(f"the formula groups the rows by {meant.entity}, so leave `entity` out")
-    for part, role in (("failures", "trials"), ("event", "event")):
-        if part in meant.outcome and role in roles and not (np.isscalar(roles[role]) and roles.pop(role) == 1):
-            raise CalphaError(f"{formula.left} already gives the {role}, so leave `{role}` out")
-    table = _table(formula, data, controls, roles)
-    outcome = {role: part.bind(table, "value") for role, part in meant.outcome.items()}
-    offsets = [part.bind(table, "value") for part in formula.offsets]
-    summed = " + ".join(f"`{term}`" if table.find(term) else term for term in controls)
-    partialled = _Side(parse_terms(summed or "0"), table, [])
-    # A dot stands for the columns that have no other use.
-    taken = [use.column for one in [*outcome.values(), *offsets, *partialled.bounds] for use in one.uses()]
-    taken += [given if isinstance(given, str) else str(getattr(given, "name", "")) for given in roles.values()]
-    right = _Side(formula.right, table, [name for name in table.names if name not in set(map(table.find, taken))])
+    # What the formula asks for, in this model's terms.
+    for offset in formula.offsets:
+        rules.check_offset(offset)
+    left = rules.outcome(formula.left)
+    random = rules.random_coefficients(formula.group, formula.random_names) if formula.bars else None
+    correlated = formula.is_correlated
+    roles = _with_roles_of_formula(roles, formula, left)
 
-    others = [*offsets, *right.bounds, *partialled.bounds]
-    rows = select(table, list(outcome.values()), others, family, roles, guesses)
-    values = {role: rows.numbers(bound) for role, bound in outcome.items()}
-    y, extra = values.pop("y"), {**rows.roles, **values}
-    if "failures" in extra:
-        if (extra["failures"] < 0).any():
-            raise CalphaError(f"the failures {outcome['failures'].text!r} are negative in some rows")
-        extra["trials"] = y + extra.pop("failures")
-    if "event" in values:
-        extra["event"] = rows.event(outcome["event"].text, values["event"], as_in_r=True)
+    # The cells, and which of their columns each part of the formula means.
+    cells = _cells(data, _wanted(formula, controls, roles))
+    remarks = Remarks(cells.notes)
+    outcome = {role: bind(part, "value", cells, remarks) for role, part in left.items()}
+    offsets = [bind(part, "value", cells, remarks) for part in formula.offsets]
+    sum_of_controls = " + ".join(f"`{term}`" if cells.find(term) else term for term in controls)
+    partialled = _BoundTerms(parse_terms(sum_of_controls or "0"), cells, remarks, dot=[])
+    dot = _other_columns(cells, [*outcome.values(), *offsets, *partialled.bounds], roles)
+    right = _BoundTerms(formula.right, cells, remarks, dot)
+
+    # Typed columns, on the rows that can be used.
+    selection = select(
+        cells,
+        remarks,
+        outcome=list(outcome.values()),
+        others=[*offsets, *right.bounds, *partialled.bounds],
+        named=roles,
+        layout=rules.layout,
+        guesses=guesses,
+    )
+
+    # The arrays.
+    values = {**selection.roles, **{role: selection.numbers(bound) for role, bound in outcome.items()}}
+    values = rules.settled(values, outcome, selection)
     for bound in offsets:
-        if family == "poisson":
-            with np.errstate(over="ignore"):
-                exposure = extra.get("exposure", 1) * np.exp(rows.numbers(bound, finite=False))
-            extra["exposure"] = matrices.finite_column(exposure, f"exp(offset({bound.text}))")
-        else:
-            y = y - rows.numbers(bound)
+        values = rules.with_offset(values, bound, selection)
     if controls:
-        extra["controls"] = matrices.finite(partialled.matrix(rows))
-    model = rows.model(y, outcome["y"].text, right.matrix(rows), extra)
-    return replace(model, formula=formula.text, random=meant.random or None, correlated=meant.correlated)
+        values["controls"] = matrices.finite(partialled.matrix(selection))
+    model = selection.model(values, outcome["y"].text, right.matrix(selection))
+    return replace(model, formula=formula.text, random=random or None, correlated=correlated)
 
 
-def _table(formula: Formula, data: Data, controls: Sequence[str], roles: Mapping[str, Any]) -> Table:
-    names = formula.possible_columns() | {name for name in roles.values() if isinstance(name, str)} | {*controls}
+def _with_roles_of_formula(
+    given: Mapping[str, Any], formula: Formula, left: Mapping[str, Expression]
+) -> dict[str, Any]:
+    """The roles that are still to be read. One that the formula gives must not be given again."""
+    roles = dict(given)
+    if formula.bars:
+        entity = roles.setdefault("entity", formula.group)
+        if not (isinstance(entity, str) and entity == formula.group):
+            raise CalphaError(f"the formula groups the rows by {formula.group}, so leave `entity` out")
+    for role in left.keys() & roles.keys():
+        column = roles.pop(role)
+        is_default = np.isscalar(column) and column == 1
+        if not is_default:
+            raise CalphaError(f"{formula.left} already gives the {role}, so leave `{role}` out")
+    return roles
+
+
+def _wanted(formula: Formula, controls: Sequence[str], roles: Mapping[str, Any]) -> Wanted:
+    """Every name that may turn out to be a column's."""
+    names = formula.possible_columns() | {*controls}
+    names |= {column for column in roles.values() if isinstance(column, str)}
     for term in controls:
         with suppress(CalphaError):  # it may be a column's odd name, and no term
-            names = names.union(*(part.possible_columns() for part in parse_terms(term).expressions))
-    wanted = Wanted(names, formula.right.has_dot)
+            for part in parse_terms(term).expressions:
+                names |= part.possible_columns()
+    return Wanted(names, everything=formula.right.has_dot)
+
+
+def _cells(data: Data, wanted: Wanted) -> Cells:
     if isinstance(data, DataFile):
-        return Table(readers.read(data, wanted), data)
-    if (frame := as_frame(data, wanted)) is None:
+        return readers.read(data, wanted)
+    frame = as_frame(data, wanted)
+    if frame is None:
         raise CalphaError(
             f"a formula needs a pandas DataFrame, a polars frame or an Arrow table as `data`, not {type(data).__name__}"
         )
-    return Table(Cells(frame))
+    return Cells(frame)
 
 
-class _Side:
-    """The terms of a sum, with each expression that they use bound to the table."""
+def _other_columns(cells: Cells, bounds: Sequence[Bound], roles: Mapping[str, Any]) -> list[str]:
+    """What a dot stands for: the columns that have no other use."""
+    names = [use.column for bound in bounds for use in bound.uses()]
+    names += [column if isinstance(column, str) else str(getattr(column, "name", "")) for column in roles.values()]
+    taken = {cells.find(name) for name in names}
+    return [name for name in cells.names if name not in taken]
 
-    def __init__(self, terms: Terms, table: Table, dot: Sequence[str]) -> None:
-        self.terms: list[Term] = terms.expand(dot, table.notes)
+
+class _BoundTerms:
+    """The terms of a sum, with each expression that they use bound to the columns."""
+
+    def __init__(self, terms: Terms, cells: Cells, remarks: Remarks, dot: Sequence[str]) -> None:
+        self.terms: list[Term] = terms.expand(dot, remarks)
         used = {str(part): part for term in self.terms for part in term if isinstance(part, Expression)}
-        bound = {str(one): one.bind(table, "term") for one in [*terms.expressions, *used.values()]}
+        # One that the formula takes away again is bound too, so that a misspelt `- x` is refused.
+        bound = {str(part): bind(part, "term", cells, remarks) for part in [*terms.expressions, *used.values()]}
         self.bounds = [bound[text] for text in used]
 
-    def matrix(self, rows: Selection) -> Matrix:
-        values = {bound.text: rows.evaluate(bound) for bound in self.bounds}
-        return matrices.build(self.terms, values, int(rows.complete.sum()))
+    def matrix(self, selection: Selection) -> Matrix:
+        values = {bound.text: selection.evaluate(bound) for bound in self.bounds}
+        return matrices.build(self.terms, values, rows=int(selection.complete.sum()))
 
 
-def _from_arrays(y: Any, X: Any, family: Family, roles: dict[str, Any], guesses: Guesses) -> ModelData:
-    X = frame if (frame := as_frame(X)) is not None else X
+def _from_arrays(y: Any, X: Any, rules: InputRules, guesses: Guesses, *, roles: dict[str, Any]) -> ModelData:
+    if (table := as_frame(X)) is not None:
+        X = table
     if np.ndim(y) not in (1, 2) or np.ndim(X) not in (1, 2):
         raise CalphaError("give a formula and a frame, y and X as arrays, or a fitted statsmodels model")
-    frame = pd.DataFrame(X)
-    names = [name if isinstance(name, str) else f"x{j}" for j, name in enumerate(frame.columns)]
     if not isinstance(X, pd.DataFrame | pd.Series):  # rows without labels go by position
         y = np.asarray(y)
-        roles = {role: given.array if isinstance(given, pd.Series) else given for role, given in roles.items()}
-    table = Table(Cells(frame.set_axis(names, axis=1)))
-    bounds = [Expression.column(name).bind(table, "value") for name in names]
-    rows = select(table, [], bounds, family, {"y": y, **roles}, replace(guesses, totals="keep"))
-    x = np.array([rows.numbers(bound) for bound in bounds]).reshape(len(names), -1)
-    extra = dict(rows.roles)
-    response = name if isinstance(name := getattr(y, "name", None), str) else "y"
-    model = rows.model(extra.pop("y"), response, Matrix(x.T, names, {name: [name] for name in names}), extra)
-    if model.constant.any() or family == "panel":
+        roles = {role: column.array if isinstance(column, pd.Series) else column for role, column in roles.items()}
+    frame = pd.DataFrame(X)
+    names = [name if isinstance(name, str) else f"x{j}" for j, name in enumerate(frame.columns)]
+    cells, remarks = Cells(frame.set_axis(names, axis=1)), Remarks()
+    bounds = [bind(Expression.column(name), "value", cells, remarks) for name in names]
+    selection = select(
+        cells,
+        remarks,
+        outcome=[],
+        others=bounds,
+        named={"y": y, **roles},
+        layout=rules.layout,
+        guesses=replace(guesses, totals="keep"),
+    )
+    values = rules.settled(selection.roles, {}, selection)
+    x = np.array([selection.numbers(bound) for bound in bounds]).reshape(len(names), -1)
+    response = y.name if isinstance(getattr(y, "name", None), str) else "y"
+    model = selection.model(values, response, Matrix(x.T, names, terms={name: [name] for name in names}))
+    if model.constant.any() or rules.has_unit_intercepts:
         return model
     return model.noting("X has no constant column, and none was added")

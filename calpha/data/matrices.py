@@ -10,20 +10,18 @@ import pandas as pd
 from formulaic import Formula, model_matrix
 
 from calpha import limits
-from calpha.data.formula import Term
+from calpha.data.formula import Term, term_name
 from calpha.data.functions import unwrapped
 from calpha.errors import CalphaError, one_line
 from calpha.numerics.linalg import Array
+
+LARGEST, SMALLEST = 1e30, 1e-30  # size of a column; the statistics take its fourth power, and square that
 
 
 class Matrix(NamedTuple):
     values: Array  # (n, k), stored column by column
     names: list[str]
     terms: dict[str, list[str]]  # each term of the formula, with its columns
-
-
-def term_name(term: Term) -> str:
-    return ":".join(str(part) for part in term if not isinstance(part, float)) or "1"
 
 
 def is_numbers(value: Any) -> bool:
@@ -47,15 +45,16 @@ def build(terms: Sequence[Term], values: Mapping[str, Any], rows: int) -> Matrix
         return _encoded(terms, values, rows)
     x = np.empty((len(terms), rows))
     for row, term in zip(x, terms, strict=True):
-        first, *rest = [part if isinstance(part, float) else np.asarray(values[str(part)]) for part in term] or [1.0]
-        row[:] = first
-        for part in rest:
-            row *= part
+        factors = [part if isinstance(part, float) else np.asarray(values[str(part)]) for part in term]
+        row[:] = factors[0] if factors else 1.0
+        for factor in factors[1:]:
+            row *= factor
     names = [term_name(term) if term else "Intercept" for term in terms]
     return Matrix(x.T, names, {term_name(term): [name] for term, name in zip(terms, names, strict=True)})
 
 
 def _width(text: str, value: Any) -> int:
+    """How many columns an expression's value makes."""
     inner = unwrapped(value)
     if isinstance(inner, dict):
         return len(inner)
@@ -80,7 +79,7 @@ def _encoded(terms: Sequence[Term], values: Mapping[str, Any], rows: int) -> Mat
     """formulaic codes the factors and their interactions. It sees each value as a call with a safe name."""
     calls = {text: f"_value{j}()" for j, text in enumerate(values)}
     spelt = {call: text for text, call in calls.items()}
-    context = {calls[text][:-2]: lambda value=value: _as_factor(value) for text, value in values.items()}
+    context = {calls[text].removesuffix("()"): lambda value=value: _as_factor(value) for text, value in values.items()}
     formula = Formula([":".join(calls.get(str(part), str(part)) for part in term) or "1" for term in terms])
     try:
         built = model_matrix(
@@ -95,8 +94,8 @@ def _encoded(terms: Sequence[Term], values: Mapping[str, Any], rows: int) -> Mat
         return re.sub(r"_value\d+\(\)", lambda call: spelt.get(call[0], call[0]), str(name))
 
     names = [restored(name) for name in built.model_spec.column_names]
-    found = {restored(term): [names[j] for j in where] for term, where in built.model_spec.term_indices.items()}
-    return Matrix(np.asfortranarray(built, dtype=float), names, found)
+    by_term = {restored(term): [names[j] for j in where] for term, where in built.model_spec.term_indices.items()}
+    return Matrix(np.asfortranarray(built, dtype=float), names, by_term)
 
 
 def _as_factor(value: Any) -> Any:
@@ -111,7 +110,8 @@ def finite(matrix: Matrix) -> Array:
         raise CalphaError(
             f"{matrix.names[bad.argmax()]!r} is infinite or undefined in {bad.max():,} of the rows; drop or recode them"
         )
-    if (extreme := (size > 1e30) | ((size < 1e-30) & (size > 0))).any():  # the statistics take fourth powers
+    extreme = (size > LARGEST) | ((size > 0) & (size < SMALLEST))
+    if extreme.any():
         raise CalphaError(f"{matrix.names[extreme.argmax()]!r} reaches {size[extreme][0]:.3g}; rescale it")
     return matrix.values
 

@@ -18,6 +18,7 @@ from calpha.numerics.factor import qr, quick_qr
 from calpha.numerics.linalg import Array, independent_columns
 
 Names = str | int | Sequence[str | int]
+ROUNDING = 1e-14  # a range below this share of a column's values is no variation
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,8 @@ class ModelData:
     @property
     def dropped(self) -> dict[str, int]:
         """How many rows were left out, by reason."""
-        counts = {TOTALS: int(np.sum(~self.record.kept)), **{why: len(rows) for why, rows in self.left_out.items()}}
+        counts = {TOTALS: int(np.sum(~self.record.kept))}
+        counts |= {reason: len(rows) for reason, rows in self.left_out.items()}
         return {reason: count for reason, count in counts.items() if count}
 
     @property
@@ -76,14 +78,11 @@ class ModelData:
         return self.periods is not None and not self.periods.doubt
 
     def rows(self, which: Array) -> "ModelData":
-        extra = {role: values[which] for role, values in self.extra.items()}
-        return replace(
-            self,
-            y=self.y[which],
-            X=self.X.T.take(np.flatnonzero(which) if which.dtype == bool else which, axis=1).T,
-            extra=extra,
-            factors=None,
-        )
+        """By a mask or by positions."""
+        positions = np.flatnonzero(which) if which.dtype == bool else which
+        X = self.X.T.take(positions, axis=1).T  # so that it stays stored column by column
+        extra = {role: values[positions] for role, values in self.extra.items()}
+        return replace(self, y=self.y[positions], X=X, extra=extra, factors=None)
 
     def without(self, rows: Array, reason: str) -> "ModelData":
         """Drop the rows of a mask. ``reason`` follows their count: "3 with zero exposure"."""
@@ -101,27 +100,29 @@ class ModelData:
     def constant(self) -> Array:
         """Which columns of X do not vary, but for rounding."""
         low, high = self.X.min(axis=0), self.X.max(axis=0)
-        return np.asarray(high - low <= 1e-14 * np.abs(high))
+        return np.asarray(high - low <= ROUNDING * np.abs(high))
 
     def columns(self, kept: Sequence[int], reason: str = "") -> "ModelData":
         """Keep these columns of X. With a ``reason``, a note names the others."""
-        lost = [name for j, name in enumerate(self.names) if j not in kept]
         if list(kept) == list(range(len(self.names))):
             return self
-        run = len(kept) and list(kept) == list(range(kept[0], kept[-1] + 1))  # then a view will do
-        X = self.X[:, kept[0] : kept[-1] + 1] if run else self.X.T[kept].T
+        is_one_run = len(kept) > 0 and list(kept) == list(range(kept[0], kept[-1] + 1))  # then a view will do
+        X = self.X[:, kept[0] : kept[-1] + 1] if is_one_run else self.X.T[kept].T
         data = replace(self, X=X, names=[self.names[j] for j in kept], factors=None)
+        lost = [name for j, name in enumerate(self.names) if j not in kept]
         return data.noting(f"left out as {reason}: {listing(lost)}") if lost and reason else data
 
     def full_rank(self) -> "ModelData":
         """Leave out each column that the earlier ones explain, as R does."""
-        if len(self.y) > len(self.names) and (factors := self.factors or quick_qr(self.X.T)):
-            return replace(self, factors=factors)
-        constant = self.constant
-        intercept = np.flatnonzero(constant & (self.X[0] != 0))[:1].tolist()
-        # Beside an intercept only the variation counts, so a large mean does not pass for collinearity.
-        varying = (self.X - self.X.mean(axis=0)) * ~constant if intercept else self.X
-        kept = sorted(intercept + (independent_columns(varying) if self.names else []))
+        if len(self.y) > len(self.names):
+            factors = self.factors or quick_qr(self.X.T)
+            if factors:
+                return replace(self, factors=factors)
+        intercept = np.flatnonzero(self.constant & (self.X[0] != 0))[:1].tolist()
+        varying = self.X
+        if intercept:  # then only the variation counts, so a large mean does not pass for collinearity
+            varying = np.where(self.constant, 0, self.X - self.X.mean(axis=0))
+        kept = sorted(intercept + independent_columns(varying)) if self.names else []
         if len(self.y) <= len(kept) and "weights" not in self.extra:
             raise CalphaError(f"the model is a perfect fit: it has as many coefficients as usable rows, {len(self.y)}")
         model = self.columns(kept, "collinear")
@@ -133,6 +134,7 @@ class ModelData:
         return Regressors(Q), R
 
     def coefficients(self, R: Array, on_q: Array) -> dict[str, float]:
+        """Those on X, by name, from those on Q."""
         return dict(zip(self.names, np.linalg.solve(R, on_q).tolist(), strict=True))
 
     def select(self, random: Names | None) -> list[int]:
@@ -140,22 +142,25 @@ class ModelData:
         if random is None:
             chosen = [self.names[j] for j in np.flatnonzero(~self.constant)]
         else:
-            columns = [name for term in self.terms.values() for name in term]
-            known = {**{name: [name] for name in columns}, **self.terms}
-            spelt = {_bare(name): found for name, found in known.items()}
-            chosen = []
-            for name in [random] if isinstance(random, str | int) else random:
-                if isinstance(name, int | np.integer) and 0 <= name < len(columns):
-                    name = columns[name]
-                if _bare(name) not in spelt:
-                    raise unknown("regressor in `random`", name, known)
-                left = [column for column in spelt[_bare(name)] if column in self.names]
-                if not left:
-                    raise CalphaError(f"{name!r} is in `random`, but is collinear with the rest of the model")
-                chosen += left
+            asked = [random] if isinstance(random, str | int) else random
+            chosen = [column for name in asked for column in self._columns_of(name)]
         if not chosen:
             raise CalphaError("there is no slope to test; add a regressor that varies, or name one in `random`")
         return [self.names.index(name) for name in dict.fromkeys(chosen)]
+
+    def _columns_of(self, name: str | int) -> list[str]:
+        """Those that are still in X."""
+        columns = [column for term in self.terms.values() for column in term]
+        if isinstance(name, int | np.integer) and 0 <= name < len(columns):
+            name = columns[name]
+        known = {**{column: [column] for column in columns}, **self.terms}
+        by_spelling = {_bare(known_name): its_columns for known_name, its_columns in known.items()}
+        if _bare(name) not in by_spelling:
+            raise unknown("regressor in `random`", name, known)
+        remaining = [column for column in by_spelling[_bare(name)] if column in self.names]
+        if not remaining:
+            raise CalphaError(f"{name!r} is in `random`, but is collinear with the rest of the model")
+        return remaining
 
     def asked(self, random: Names | None, correlated: bool) -> tuple[Names | None, bool]:
         """The options of these names, joined with what the formula asks for."""
@@ -179,11 +184,15 @@ class ModelData:
         if any_order:
             starts = np.flatnonzero(np.diff(self.extra["entity"], prepend=-1))
             falls = np.flatnonzero(keys[1:] < keys[:-1]) + 1
-            if len(starts) == np.count_nonzero(sizes) and np.isin(falls, starts).all():
+            is_each_unit_one_run = len(starts) == np.count_nonzero(sizes)
+            if is_each_unit_one_run and np.isin(falls, starts).all():
                 return self, Groups(np.diff(starts, append=len(keys)))
         order = np.argsort(keys, kind="stable")
-        factors = self.factors and (self.factors[0].take(order, axis=1), self.factors[1])
-        return replace(self.rows(order), factors=factors), Groups(sizes[sizes > 0])
+        model = self.rows(order)
+        if self.factors:
+            Q, R = self.factors
+            model = replace(model, factors=(Q.take(order, axis=1), R))
+        return model, Groups(sizes[sizes > 0])
 
     def labels(self, groups: Groups | None) -> pd.Index:
         """The user's label of each group, or else of each row."""

@@ -13,8 +13,17 @@ TEXT = pd.StringDtype("pyarrow")
 MISSING = ["", ".", "na", "n/a", "#n/a", "nan", "null", "<na>"]
 # What statistical offices, Stata and SPSS write in a column of numbers. Some offices use a dash for zero.
 DASHES = "[-–—]{1,3}"
-MARKS = rf"\.{{2,4}}|…|:(?: ?[a-z]{{1,3}})?|{DASHES}|\.[a-z]"
-MARKS += r"|n\.[ad]\.?|#(?:null|div/0|value|num|ref)!|[(\[](?:[a-z]|na)[)\]]|x|\*{{1,3}}|·"
+MARKS = "|".join(
+    [
+        r"\.{2,4}|…|·|x",
+        r":(?: ?[a-z]{1,3})?",  # Eurostat's colon, with its flags
+        DASHES,
+        r"\.[a-z]",  # Stata's .a to .z
+        r"n\.[ad]\.?",
+        r"#(?:null|div/0|value|num|ref)!",  # a spreadsheet's errors
+        r"[(\[](?:[a-z]|na)[)\]]",  # (D), [x] and (NA)
+    ]
+)
 # Typographic spaces, the minus sign, the Swiss thousands mark, and full-width characters.
 _LOOK_ALIKES = {0xA0: " ", 0x202F: " ", 0x2009: " ", 0x2212: "-", 0x2019: "'"} | {
     0xFF00 + offset: chr(0x20 + offset) for offset in range(0x01, 0x5F)
@@ -36,7 +45,9 @@ def plain(cells: pd.Series) -> Array | None:
     text = pa.array(cells.array)
     for marks in ([], ["", "NA", "."]):
         try:
-            known = pc.if_else(pc.is_in(text, pa.array(marks, text.type)), None, text) if marks else text
+            known = text
+            if marks:
+                known = pc.if_else(pc.is_in(text, pa.array(marks, text.type)), None, text)
             return np.asarray(pc.cast(known, pa.float64()).to_numpy(zero_copy_only=False))
         except pa.ArrowInvalid:
             continue
@@ -88,7 +99,8 @@ def refuse_disguised(name: str, column: pd.Series) -> None:
     values = trimmed(column.dropna().drop_duplicates())
     point, comma = fits(values, "."), fits(values, ",")
     number = point | comma
-    as_factor = f"write C({name if name.isidentifier() else f'`{name}`'}) if it is a factor"
+    in_formula = name if name.isidentifier() else f"`{name}`"
+    as_factor = f"write C({in_formula}) if it is a factor"
     if number.any() and not number.all():
         raise CalphaError(
             f"column {name!r} holds numbers and also the text {_first(values[~number])}; "
@@ -96,6 +108,7 @@ def refuse_disguised(name: str, column: pd.Series) -> None:
         )
     if number.any() and not (point.all() or comma.all()):
         raise CalphaError(f"column {name!r} mixes decimal marks: {_first(values[~comma])} and {_first(values[~point])}")
+    # With a currency, a per cent sign or a unit.
     decorated = matches(values, r"[-+($€£¥ ]*\d[\d.,' ]*[-%)$€£¥ ]*|[-+]?\d+[.,]\d+ ?[a-zA-Z/]+")
     if number.any() or decorated.mean() > 0.5:
         raise CalphaError(

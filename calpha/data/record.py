@@ -45,7 +45,8 @@ class Record:
 
     def frame(self, left_out: Mapping[str, Array]) -> pd.DataFrame:
         """``left_out`` gives, by reason, the positions of rows among those kept."""
-        positions, everything = np.flatnonzero(self.kept), pd.RangeIndex(len(self.index))
+        positions = np.flatnonzero(self.kept)
+        everything = pd.RangeIndex(len(self.index))
         columns = {}
         for name, (values, rows) in self.columns.items():
             for label, column in _split(name, values):

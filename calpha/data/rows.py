@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,11 @@ from calpha.numerics.linalg import Array
 MISSING, UNSHIFTED = "with missing values", "without a lag or lead"
 
 
+class Units(NamedTuple):
+    codes: Array  # each row's unit, or −1
+    labels: pd.Index
+
+
 class Rows:
     """``entity`` and ``time`` are None or have a value for each row. Either may serve only for lags."""
 
@@ -27,21 +32,22 @@ class Rows:
         self._values: dict[Use | int, pd.Series] = {}
 
     @cached_property
-    def units(self) -> tuple[Array, pd.Index]:
-        """Each row's unit, or −1, and the units' labels."""
+    def units(self) -> Units:
         assert self.entity is not None
         column = self.entity.astype("category")
         labels = column.cat.categories
         # Sorting the labels as text gives a file and a frame the same order, and so the same resamples.
         order = np.argsort(np.asarray(labels).astype(str), kind="stable")
-        return np.r_[np.argsort(order), -1][column.cat.codes], labels[order].rename(self.entity.name)
+        new_codes = np.r_[np.argsort(order), -1]  # the last is for a missing unit, whose code is −1
+        return Units(new_codes[column.cat.codes], labels[order].rename(self.entity.name))
 
     @cached_property
     def periods(self) -> Timeline | None:
         """None where nothing says in which order a unit's rows came."""
         if self.entity is None or (self.time is None and self.step != "next"):
             return None
-        return timeline(self.time, self.units[0], self.step, self.table.file.time_format if self.table.file else None)
+        file = self.table.cells.file
+        return timeline(self.time, self.units.codes, self.step, time_format=file.time_format if file else None)
 
     def values(self, source: Use | Shift) -> pd.Series:
         key = source if isinstance(source, Use) else id(source)
@@ -56,17 +62,22 @@ class Rows:
         needed: dict[str, list[tuple[str, Any]]] = {MISSING: [], UNSHIFTED: []}
         for bound in bounds:
             for source in bound.inputs.values():
-                reason, name = (MISSING, source.column) if isinstance(source, Use) else (UNSHIFTED, bound.text)
-                needed[reason].append((name, self.values(source).notna()))
+                is_present = self.values(source).notna()
+                if isinstance(source, Use):
+                    needed[MISSING].append((source.column, is_present))
+                else:
+                    needed[UNSHIFTED].append((bound.text, is_present))
         needed[MISSING] += more.items()
-        complete, left_out = np.ones(len(self.table), dtype=bool), {}
+        complete = np.ones(len(self.table), dtype=bool)
+        left_out = {}
         for reason, masks in needed.items():
             before = complete.copy()
             for name, present in masks:
                 complete &= np.asarray(present)
                 if not complete.any():
                     raise CalphaError(self._none_left(name, reason))
-            if (lost := before & ~complete).any():
+            lost = before & ~complete
+            if lost.any():
                 left_out[reason] = np.flatnonzero(lost)
         return complete, left_out
 
@@ -78,10 +89,12 @@ class Rows:
 
     def evaluate(self, bound: Bound, rows: Array) -> Any:
         """The expression on the rows of a mask. Those alone set what center() or a factor's levels are."""
-        inputs, whole = {}, rows.all()
+        inputs = {}
         for name, source in bound.inputs.items():
             column = self.values(source)
-            column = (column if whole else column[rows]).reset_index(drop=True)
+            if not rows.all():
+                column = column[rows]
+            column = column.reset_index(drop=True)
             uses = source.of.uses() if isinstance(source, Shift) else [source]
             if column.dtype == "category" and all(use.view != "stored" for use in uses):
                 column = column.cat.remove_unused_categories()
@@ -93,10 +106,10 @@ class Rows:
         line, table = self.periods, self.table
         if line is None:
             return
-        table.warnings.update(dict.fromkeys(line.cautions))
+        table.remarks.warn(*line.cautions)
         faults = []
         if line.regularity < 1 and any(bound.shifts for bound in bounds):
-            by_next_row = Rows(table, self.entity, self.time, "next").complete(bounds, more)[0]
+            by_next_row = Rows(table, self.entity, self.time, step="next").complete(bounds, more)[0]
             if lost := np.count_nonzero(by_next_row & ~complete):
                 count = "1 row is" if lost == 1 else f"{lost:,} rows are"
                 faults.append(f"{count} lost because a lag or lead falls in a gap")
@@ -105,12 +118,12 @@ class Rows:
         elif line.regularity <= 0.5:
             faults.append(f"only {line.regularity:.0%} of the steps have that length")
         if faults and self.step is None:
-            table.warnings[
+            table.remarks.warn(
                 f"one period was taken as the usual step, {line.step}, so {', and '.join(faults)}; "
                 "settle it with step= (--step): a length, or 'next' for each unit's next row"
-            ] = None
+            )
         elif faults:
-            table.notes[f"with step= set to {line.step}, {', and '.join(faults)}"] = None
+            table.remarks.note(f"with step= set to {line.step}, {', and '.join(faults)}")
 
     def _shifted(self, shift: Shift) -> pd.Series:
         line = self.periods
@@ -140,9 +153,6 @@ def refuse_duplicates(units: Array, periods: Array, labels: pd.Index, line: Time
     keys = pd.Index(units[known].astype(np.int64) * len(line.labels) + periods[known])
     if not keys.is_unique:
         repeated = known[keys.duplicated()]
-        pair = (
-            str(name).removesuffix(".0") for name in (labels[units[repeated[0]]], line.labels[periods[repeated[0]]])
-        )
-        raise CalphaError(
-            f"the data have {len(repeated):,} duplicate (entity, time) pairs, such as ({', '.join(pair)})"
-        )
+        unit = str(labels[units[repeated[0]]]).removesuffix(".0")
+        period = str(line.labels[periods[repeated[0]]]).removesuffix(".0")
+        raise CalphaError(f"the data have {len(repeated):,} duplicate (entity, time) pairs, such as ({unit}, {period})")

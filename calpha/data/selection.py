@@ -1,29 +1,30 @@
 """The rows that a model uses, and an account of how they were read and of those left out."""
 
-import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
 
-from calpha.data import matrices, roles
+from calpha.data import functions, matrices, roles
 from calpha.data.columns import Table
-from calpha.data.expressions import Bound
+from calpha.data.expressions import Bound, Match
 from calpha.data.matrices import Matrix
-from calpha.data.meaning import Family
 from calpha.data.model_data import ModelData
 from calpha.data.periods import steps
 from calpha.data.periods.steps import Step
+from calpha.data.readers import Cells
 from calpha.data.record import Record
+from calpha.data.remarks import Remarks
+from calpha.data.roles import LABELS, Given, Layout
 from calpha.data.rows import Rows
 from calpha.data.totals import without_totals
-from calpha.errors import CalphaError, check_choice
+from calpha.errors import CalphaError, check_choice, listing
 from calpha.numerics.linalg import Array
 
 Totals = Literal["auto", "keep"]
-LABELS = ("entity", "time")  # the roles that are no numbers
 
 
 @dataclass(frozen=True)
@@ -39,17 +40,20 @@ class Guesses:
         steps.checked(self.step)
 
 
-@dataclass
+@dataclass(kw_only=True)
 class Selection:
     """``complete`` masks the rows that have all that the model needs, and ``roles`` holds their values by role.
 
-    Whatever is evaluated goes into the ``record``. ``read_as`` is for the first lines of the result.
+    ``role_names`` gives the user's name for each role's column, or None where one number stood for it. Whatever is
+    evaluated goes into the ``record``. ``read_as`` is for the first lines of the result.
     """
 
     rows: Rows
     complete: Array
     left_out: dict[str, Array]
     record: Record
+    remarks: Remarks
+    role_names: dict[str, str | None]
     roles: dict[str, Array] = field(default_factory=dict)
     read_as: dict[str, str] = field(default_factory=dict)
 
@@ -62,98 +66,121 @@ class Selection:
         values = matrices.as_numbers(bound.text, self.evaluate(bound))
         return matrices.finite_column(values, bound.text) if finite else values
 
-    def event(self, name: str, codes: Array, as_in_r: bool = False) -> Array:
-        """1 where a spell ended. With ``as_in_r``, codes 1 and 2 are read as Surv() reads them."""
-        ended, meaning = codes, name if re.search("[=<>%&|!]", name) else f"{name} = 1"
-        if as_in_r and set(np.unique(codes)) == {1, 2}:
-            ended, meaning = codes - 1, f"{name} = 2"
-            self.record.add(f"{name} == 2", ended, self.complete)
-            self.rows.table.notes[
-                f"{name} is coded 1 and 2, and as in R 2 was taken as the event and 1 as censored; "
-                f"if 1 is the event, write {name} == 1 in Surv()"
-            ] = None
-        self.read_as["event"] = f"{meaning}, in {np.count_nonzero(ended):,} of {len(ended):,} spells"
-        return ended
-
-    def model(self, y: Array, response: str, X: Matrix, extra: Mapping[str, Array]) -> ModelData:
-        table, is_panel = self.rows.table, "time" in extra or (self.rows.time is None and "entity" in extra)
+    def model(self, values: Mapping[str, Array], response: str, X: Matrix) -> ModelData:
+        """``values`` holds "y" and the other roles."""
+        extra = {role: column for role, column in values.items() if role != "y"}
+        # Without `time`, the order of a unit's rows may stand for it.
+        has_periods = "time" in extra or (self.rows.time is None and "entity" in extra)
         return ModelData(
-            y=y,
+            y=values["y"],
             X=matrices.finite(X),
             response=response,
             names=X.names,
             terms=X.terms,
             extra=extra,
-            index=table.index,
+            index=self.rows.table.index,
             record=self.record,
-            units=self.rows.units[1] if "entity" in extra else None,
-            periods=self.rows.periods if is_panel else None,
+            units=self.rows.units.labels if "entity" in extra else None,
+            periods=self.rows.periods if has_periods else None,
             left_out=self.left_out,
             read_as=self.read_as,
-            notes=tuple(table.notes),
-            warnings=tuple(table.warnings),
+            notes=tuple(self.remarks.notes),
+            warnings=tuple(self.remarks.warnings),
         )
 
 
 def select(
-    table: Table,
+    cells: Cells,
+    remarks: Remarks,
+    *,
     outcome: Sequence[Bound],
     others: Sequence[Bound],
-    family: Family,
     named: Mapping[str, Any],
+    layout: Layout,
     guesses: Guesses,
 ) -> Selection:
-    """The table less its totals and its incomplete rows. ``named`` are the roles that the user gave."""
+    """Type the model's columns, and leave out totals and incomplete rows. ``named`` are the roles as given."""
     bounds = [*outcome, *others]
-    lags = any(bound.shifts for bound in bounds)
-    given, for_lags = roles.with_index(table, family, named, lags)
-    if not lags and family != "panel" and guesses.step is not None:
-        table.notes["`step` has no effect, as the formula has no lag, lead or difference"] = None
+    has_lags = any(bound.shifts for bound in bounds)
+    uses_periods = has_lags or layout.follows_units
+    given, only_for_lags = roles.with_index(cells, named, layout, remarks, has_lags=has_lags)
+    if guesses.step is not None and not uses_periods:
+        remarks.note("`step` has no effect, as the formula has no lag, lead or difference")
     elif guesses.step not in (None, "next") and "time" not in given:
         raise CalphaError("a `step` other than 'next' needs the periods; name them as `time` (--time)")
-    numeric_roles = [column for role, column in given.items() if isinstance(column, str) and role not in LABELS]
-    table.used_as_numbers = [*_numeric_columns(bounds), *numeric_roles]
 
-    record = Record(table.index, np.ones(len(table), dtype=bool))
-    columns = {role: roles.read(role, given[role], table) for role in LABELS if role in given}
+    table = Table(cells, remarks, used_as_numbers=[*_numeric_columns(bounds), *_numeric_roles(given)])
+    for bound in bounds:
+        for match in bound.matches:
+            _check_match(match, table)
+
+    record = Record(table.index, kept=np.ones(len(table), dtype=bool))
+    labels = {role: roles.read(role, given[role], table) for role in LABELS if role in given}
     if guesses.totals == "auto" and len(table):
-        record.kept = without_totals(table, _numeric_columns(outcome), columns, family == "panel")
+        record.kept = without_totals(table, _numeric_columns(outcome), labels, follows_units=layout.follows_units)
     if not record.kept.all():
-        record.totals = _cells_of_totals(table, bounds, numeric_roles, columns, ~record.kept)
+        record.totals = _cells_of_totals(table, bounds, given, labels, rows=~record.kept)
         table = table.without(~record.kept)
         given = {role: column if isinstance(column, str) else column[record.kept] for role, column in given.items()}
-        columns = {}  # they are read again, without the words of the totals
-    columns = {role: columns[role] if role in columns else roles.read(role, given[role], table) for role in given}
+        labels = {}  # they are read again, without the words of the totals
+    columns = {role: labels[role] if role in labels else roles.read(role, given[role], table) for role in given}
 
-    rows = Rows(table, columns.get("entity"), columns.get("time"), guesses.step)
-    needed = {role: column for role, column in columns.items() if role not in for_lags}
+    rows = Rows(table, entity=columns.get("entity"), time=columns.get("time"), step=guesses.step)
+    needed = {role: column for role, column in columns.items() if role not in only_for_lags}
     present = {str(column.name): column.notna().to_numpy() for column in needed.values()}
     complete, left_out = rows.complete(bounds, present)
-    if lags or guesses.needs_order:
+    if has_lags or guesses.needs_order:
         rows.tell_of_spacing(bounds, present, complete)
-    selection = Selection(rows, complete, left_out, record)
-    _take_labels(selection, needed, uses_periods=lags or family == "panel")
-    for use in (use for bound in bounds for use in bound.uses()):
-        record.add(use.column, rows.values(use))
+
+    role_names = {role: None if _is_number(named.get(role)) else str(needed[role].name) for role in needed}
+    selection = Selection(
+        rows=rows, complete=complete, left_out=left_out, record=record, remarks=remarks, role_names=role_names
+    )
+    _take_labels(selection, needed, uses_periods)
+    for bound in bounds:
+        for use in bound.uses():
+            record.add(use.column, rows.values(use))
     _take_numbers(selection, needed)
-    if "event" in needed and np.isscalar(named["event"]) and not isinstance(named["event"], str):
-        selection.read_as["event"] = "every spell, with none censored"
     return selection
+
+
+def _is_number(given: object) -> bool:
+    return np.isscalar(given) and not isinstance(given, str)
 
 
 def _numeric_columns(bounds: Sequence[Bound]) -> list[str]:
     return [use.column for bound in bounds for use in bound.uses() if use.view in ("term", "value", "stored")]
 
 
+def _numeric_roles(given: Mapping[str, Given]) -> list[str]:
+    """The table's columns that have a role and hold numbers."""
+    return [column for role, column in given.items() if isinstance(column, str) and role not in LABELS]
+
+
+def _check_match(match: Match, table: Table) -> None:
+    """Warn of a string that no row has, since a misspelt one would silently match nothing."""
+    levels = pd.Series(table.column(match.column, "name").cat.categories)
+    with suppress(ValueError):  # a string that is no date is refused when it is evaluated
+        absent = [repr(string) for string in match.strings if not functions.is_in(levels, string).any()]
+        if absent:
+            known = listing(map(repr, functions.as_character(levels)))
+            table.remarks.warn(f"no row has {match.column} equal to {listing(absent)}; its values are {known}")
+
+
 def _cells_of_totals(
-    table: Table, bounds: Sequence[Bound], numeric_roles: Sequence[str], labels: Mapping[str, pd.Series], rows: Array
+    table: Table, bounds: Sequence[Bound], given: Mapping[str, Given], labels: Mapping[str, pd.Series], rows: Array
 ) -> dict[str, pd.Series]:
     """For the record: what these rows hold in the model's columns, as numbers where they are numbers."""
-    cells = {str(column.name): column[rows].astype(object) for column in labels.values()}
-    for name in [*(use.column for bound in bounds for use in bound.uses()), *numeric_roles]:
-        numbers = pd.Series(table.parsed(name).values[rows] if name in table.used_as_numbers else [np.nan])
-        cells.setdefault(name, numbers if numbers.notna().any() else table.raw(name)[rows].astype(object))
-    return cells
+    held = {str(column.name): column[rows].astype(object) for column in labels.values()}
+    used = [use.column for bound in bounds for use in bound.uses()]
+    for name in [*used, *_numeric_roles(given)]:
+        column = table.cells.raw(name)[rows].astype(object)
+        if name in table.used_as_numbers:
+            numbers = pd.Series(table.numbers.parsed(name).values[rows])
+            if numbers.notna().any():
+                column = numbers
+        held.setdefault(name, column)
+    return held
 
 
 def _take_labels(selection: Selection, needed: Mapping[str, pd.Series], uses_periods: bool) -> None:
@@ -165,18 +192,18 @@ def _take_labels(selection: Selection, needed: Mapping[str, pd.Series], uses_per
     read_as["units"] = str(rows.entity.name)
     selection.record.add(read_as["units"], rows.entity)
     if "entity" in needed:
-        selection.roles["entity"] = rows.units[0][complete]
+        selection.roles["entity"] = rows.units.codes[complete]
     if rows.time is not None:
         read_as["time"] = str(rows.time.name)
         selection.record.add(read_as["time"], rows.time)
     elif uses_periods:
         read_as["time"] = "not given"
-    if not uses_periods or (line := rows.periods) is None:
+    if not uses_periods or rows.periods is None:
         return
-    read_as["step"] = line.step or "unknown"
-    rows.table.notes.update(dict.fromkeys(line.notes))
+    read_as["step"] = rows.periods.step or "unknown"
+    selection.remarks.note(*rows.periods.notes)
     if "time" in needed:
-        selection.roles["time"] = line.codes[complete]
+        selection.roles["time"] = rows.periods.codes[complete]
 
 
 def _take_numbers(selection: Selection, needed: Mapping[str, pd.Series]) -> None:
@@ -184,5 +211,5 @@ def _take_numbers(selection: Selection, needed: Mapping[str, pd.Series]) -> None
         if role not in LABELS:
             name = str(column.name)
             selection.record.add(name, column)
-            values = matrices.finite_column(matrices.as_numbers(name, column[selection.complete]), name)
-            selection.roles[role] = selection.event(name, values) if role == "event" else values
+            values = matrices.as_numbers(name, column[selection.complete])
+            selection.roles[role] = matrices.finite_column(values, name)

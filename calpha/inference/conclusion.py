@@ -1,28 +1,41 @@
-"""From a prepared test to its Result."""
+"""From a model's Problem to its Result: statistics, resamples, p-values, and what stands against the verdict."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial, wraps
 from inspect import signature
-from typing import ParamSpec
+from typing import NamedTuple, ParamSpec
 
 import numpy as np
 
-from calpha.core import psd
-from calpha.core.distributions import Statistic
-from calpha.core.sample import Sample
-from calpha.data.model_data import ModelData
-from calpha.data.panel import Panel
+from calpha.core.cone import MOST_SEMIDEFINITE
 from calpha.inference.diagnostics import PLAINLY
 from calpha.inference.influence import dominance, impossible_pattern
+from calpha.inference.problem import Problem
 from calpha.inference.pvalues import combined, outcomes
-from calpha.inference.resampling import ROBUST, USUAL, Resampling
+from calpha.inference.resampling import ROBUST, USUAL_RESAMPLES, Resampling
 from calpha.result import Result
 from calpha.result.call import Call
-from calpha.result.parts import LEVEL, ON_Z, Detail, Heterogeneity, Outcome, Wording
+from calpha.result.parts import LEVEL, ON_Z, ONE_SIDED_Z, Heterogeneity, Outcome, Wording
 from calpha.result.verdict import Objection
 
 Arguments = ParamSpec("Arguments")
+
+
+def public_test(prepare: Callable[Arguments, Problem]) -> Callable[Arguments, Result]:
+    """Turn a model's function, which prepares a Problem, into the test that users call, which returns a Result.
+
+    The function itself stays within reach, as ``inspect.unwrap(test)``.
+    """
+
+    @wraps(prepare)
+    def test(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        return conclude(prepare(*args, **kwargs))
+
+    # So that help() and typing.get_type_hints() name what the caller gets.
+    test.__annotations__ = {**prepare.__annotations__, "return": Result}
+    test.__signature__ = signature(prepare).replace(return_annotation=Result)  # type: ignore[attr-defined]
+    return remembers_its_call(test)
 
 
 def remembers_its_call(test: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -37,69 +50,41 @@ def remembers_its_call(test: Callable[Arguments, Result]) -> Callable[Arguments,
         leading = {name: given.pop(name) for name in positional if name in given}
         return replace(result, _call=Call.of(test.__name__, leading, given))
 
+    remembering.__annotations__ = test.__annotations__  # from Python 3.14, `wraps` no longer copies assigned ones
     return remembering
 
 
-@dataclass(frozen=True)
-class Problem:
-    """A user's data as a batch of one, with all that its result needs besides the statistics.
-
-    ``methods`` are the sample's, headline first. The two tests in ``combine`` are also joined when resampling.
-    ``objections`` are the failed checks that could alone explain a rejection, and ``excuses`` its absence.
-    """
-
-    data: ModelData
-    sample: Sample
-    methods: Sequence[str]
-    wording: Wording
-    coefficients: Mapping[str, float]
-    heterogeneity: Heterogeneity
-    detail: Detail
-    warnings: Sequence[str] = ()
-    asymptotic_only: Mapping[str, Statistic] = field(default_factory=dict)
-    combine: Sequence[str] = ()
-    panel: Panel | None = None
-    objections: Sequence[Objection] = ()
-    excuses: Sequence[Objection] = ()
-
-    @property
-    def tests(self) -> dict[str, str]:
-        """Each test's name in the result, with its method. C(α) is calpha on any cone."""
-        return {"calpha" if method.startswith("calpha") else method: method for method in self.methods}
-
-
-def conclude(problem: Problem, resampling: Resampling) -> Result:
-    data, found = problem.data, problem.heterogeneity
-    statistics = {name: problem.sample.statistic(method) for name, method in problem.tests.items()}
-    defined = {name: method for name, method in problem.tests.items() if np.isfinite(statistics[name].value[0])}
-    first = next(iter(statistics))
-    draws = resampling.draw(problem.sample, defined, len(data.y)) if first in defined else {}
+def conclude(problem: Problem) -> Result:
+    data, heterogeneity = problem.data, problem.heterogeneity
+    headline = problem.tests[0]
+    statistics = {name: problem.sample.statistic(name) for name in problem.tests}
+    defined = [name for name, statistic in statistics.items() if np.isfinite(statistic.value[0])]
+    draws = problem.resampling.draw(problem.sample, defined, len(data.y)) if headline in defined else {}
     tests, notes = outcomes({**statistics, **problem.asymptotic_only}, draws)
     if problem.combine and set(problem.combine) <= draws.keys():
-        tests["combined"] = combined(
-            [tests[name].statistic for name in problem.combine], [draws[name] for name in problem.combine]
-        )
-    if problem.methods[0] == "calpha_psd":
+        observed = [tests[name].statistic for name in problem.combine]
+        tests["combined"] = combined(observed, [draws[name] for name in problem.combine])
+    if problem.sample.calpha_method == "calpha_psd":
         notes.append("calpha uses the cone of positive semidefinite covariances")
 
-    rejected = tests[first].pvalue <= LEVEL
-    wording, attribution, impossible = attributed(problem.wording, found, tests[first])
+    rejected = tests[headline].pvalue <= LEVEL
+    attribution = attribute(problem.wording, heterogeneity, tests[headline])
+    noun = "row" if data.units is None else "unit"
     with np.errstate(all="ignore"):
-        deciders = dominance(problem.detail, found, rejected, "row" if data.units is None else "unit")
-    objections = problem.objections if rejected else problem.excuses
+        dominant_units = dominance(problem.detail, heterogeneity, rejected=rejected, noun=noun)
+    failed_checks = problem.objections if rejected else problem.excuses
     return replace(
-        worded(wording, tests, resampling, [*impossible, *objections]),
+        worded(attribution.wording, tests, problem.resampling, [*attribution.objections, *failed_checks]),
         nobs=data.nobs,
-        ngroups=None if data.units is None else found.n,
+        ngroups=None if data.units is None else heterogeneity.n,
         dropped_by_reason=data.dropped,
         coefficients=problem.coefficients,
-        warnings=(*data.warnings, *problem.warnings, *deciders),
-        notes=(*data.notes, *notes, *attribution),
+        warnings=(*data.warnings, *problem.warnings, *dominant_units),
+        notes=(*data.notes, *notes, *attribution.notes),
         formula=data.formula,
-        _heterogeneity=found,
+        _heterogeneity=heterogeneity,
         _detail=problem.detail,
-        _null=draws.get(first),
-        _problem=problem,
+        _null=draws.get(headline),
         _read_as=data.read_as,
         _data=partial(data.record.frame, data.left_out),
     )
@@ -108,9 +93,10 @@ def conclude(problem: Problem, resampling: Resampling) -> Result:
 def worded(
     wording: Wording, tests: Mapping[str, Outcome], resampling: Resampling, objections: Sequence[Objection] = ()
 ) -> Result:
+    """The part of a result that needs no table of data."""
     headline = next(iter(tests.values()))
     if headline.is_at_floor and headline.pvalue > LEVEL:
-        objections = [*objections, Objection("so few resamples can never reject", {"n_resamples": USUAL})]
+        objections = [*objections, Objection("so few resamples can never reject", {"n_resamples": USUAL_RESAMPLES})]
     return Result(
         title=wording.title,
         null=wording.null,
@@ -123,22 +109,29 @@ def worded(
     )
 
 
-def attributed(wording: Wording, found: Heterogeneity, headline: Outcome) -> tuple[Wording, list[str], list[Objection]]:
-    """The wording, with notes on what a rejection can be laid to, and an objection if random coefficients cannot."""
-    if len(found.names) == 1 or headline.pvalue > LEVEL:
-        return wording, [], []
+class Attribution(NamedTuple):
+    wording: Wording
+    notes: Sequence[str] = ()
+    objections: Sequence[Objection] = ()
+
+
+def attribute(wording: Wording, heterogeneity: Heterogeneity, headline: Outcome) -> Attribution:
+    """What a rejection among several coefficients can be laid to. If not to random ones, the verdict says so."""
+    k = len(heterogeneity.names)
+    if k == 1 or headline.pvalue > LEVEL:
+        return Attribution(wording)
     notes = [ON_Z]
-    if len(found.pairs[0]) > len(found.names) and not (found.z[: len(found.names)] > 1.645).any():
+    if heterogeneity.has_covariances and not (heterogeneity.z[:k] > ONE_SIDED_Z).any():
         notes.append("cross terms alone drive this rejection: no variance by itself points to heterogeneity")
-    if not impossible_pattern(found, headline):
-        return wording, notes, []
+    if not impossible_pattern(heterogeneity, headline):
+        return Attribution(wording, notes)
     notes.append("no covariance matrix of coefficients could produce this pattern; cone='psd' ignores it")
     pattern = "a pattern that random coefficients cannot produce"
     if headline.pvalue > PLAINLY:  # chance alone gives many such rejections
         claim = f"the test rejects through its cross terms, in {pattern}"
         remedy = f"look for heteroskedasticity or a wrong mean, and use {ROBUST}"
-        return replace(wording, found=claim, remedy=remedy), notes, []
-    rank, parameters = found.limit.cone.generators.shape
-    has_psd_cone = rank == parameters and len(found.names) <= psd.MOST_COEFFICIENTS
+        return Attribution(replace(wording, evidence=claim, remedy=remedy), notes)
+    rank, parameters = heterogeneity.limit.cone.generators.shape
+    has_psd_cone = rank == parameters and k <= MOST_SEMIDEFINITE
     changes = {"cone": "psd"} if has_psd_cone else {"correlated": False}
-    return wording, notes, [Objection(f"its cross terms have {pattern}", changes)]
+    return Attribution(wording, notes, [Objection(f"its cross terms have {pattern}", changes)])

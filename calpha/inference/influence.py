@@ -2,56 +2,66 @@
 
 import numpy as np
 
-from calpha.result.parts import Detail, Heterogeneity, Outcome
+from calpha.result.parts import ONE_SIDED_Z, Detail, Heterogeneity, Outcome
 
-MOST_INFORMATION = 0.85
+MOST_INFORMATION = 0.85  # the share of a variance's information that one unit may hold
 OWN_Z = 4.0  # what one unit adds to a variance's z before it can be said to decide
+NEARLY_ALL = 0.9  # of a z
+FEWEST_UNITS = 4  # among fewer, one always has a large share
+MOST_WARNINGS = 3
 
 
-def dominance(detail: Detail, found: Heterogeneity, rejected: bool, noun: str) -> list[str]:
-    """A warning by name for a unit that holds nearly all of some variance's information, or most of its score."""
-    said: dict[int, str] = {}
-    strongest = np.nan_to_num(found.z[: len(found.names)], nan=-np.inf).argmax()
-    for j, (name, (terms, variances)) in enumerate(zip(found.names, detail.terms(), strict=True)):
-        information, score, counts = variances.sum(), terms.sum(), detail.counts()
-        if not information > 0 or len(terms) < 4:
+def dominance(detail: Detail, heterogeneity: Heterogeneity, *, rejected: bool, noun: str) -> list[str]:
+    """A warning by name for a unit that holds nearly all of some variance's information, or most of its score.
+
+    ``noun`` is "row" or "unit".
+    """
+    names = heterogeneity.names
+    strongest = np.nan_to_num(heterogeneity.z[: len(names)], nan=-np.inf).argmax()
+    findings: dict[int, str] = {}
+    for j, (name, (terms, variances)) in enumerate(zip(names, detail.terms(), strict=True)):
+        score, information = terms.sum(), variances.sum()
+        if not information > 0 or len(terms) < FEWEST_UNITS:
             continue
-        if np.ndim(counts):
+        counts = detail.counts()
+        if np.ndim(counts):  # a weighted row is judged by one of its observations
             terms, variances = terms / counts, variances / counts
-        about = f" about {name}" * (len(found.names) > 1)
+        about = f" about {name}" if len(names) > 1 else ""
         heaviest, loudest = int(variances.argmax()), int(terms.argmax())
         if variances[heaviest] > MOST_INFORMATION * information and not detail.by_chance(j, heaviest):
-            said.setdefault(heaviest, f"holds {variances[heaviest] / information:.0%} of the information{about}")
-        elif (
-            rejected
-            and j == strongest
-            and score > 0
-            and _decides(terms[loudest] / np.sqrt(information), score / np.sqrt(information), noun)
-        ):
-            share = f"{terms[loudest] / score:.0%}" if terms[loudest] < score else "all"
-            said.setdefault(loudest, f"supplies {share} of the score{about}")
-    part = "the result" if len(found.names) == 1 else "that part of the test"
-    labels = detail.labels() if said else range(0)
+            findings.setdefault(heaviest, f"holds {variances[heaviest] / information:.0%} of the information{about}")
+        elif rejected and j == strongest and score > 0:
+            sd = np.sqrt(information)
+            if _decides(own_z=terms[loudest] / sd, z=score / sd, is_row=noun == "row"):
+                share = f"{terms[loudest] / score:.0%}" if terms[loudest] < score else "all"
+                findings.setdefault(loudest, f"supplies {share} of the score{about}")
+    if not findings:
+        return []
+    part = "the result" if len(names) == 1 else "that part of the test"
+    labels = detail.labels()
     return [
-        f"{noun} {str(labels[i])!r} {text}, so {part} is mostly about it; test again without it"
-        for i, text in list(said.items())[:3]
+        f"{noun} {str(labels[unit])!r} {finding}, so {part} is mostly about it; test again without it"
+        for unit, finding in list(findings.items())[:MOST_WARNINGS]
     ]
 
 
-def _decides(own: float, z: float, noun: str) -> bool:
+def _decides(*, own_z: float, z: float, is_row: bool) -> bool:
     """Whether one unit's part of z is large, and either the rest would not reject or one row is nearly all.
 
     Among units, real heterogeneity often leaves most of the score to the most extreme.
     """
-    return own > OWN_Z and (z - own < 1.645 or (noun == "row" and own > 0.9 * z))
-
-
-def impossible_pattern(found: Heterogeneity, headline: Outcome) -> bool:
-    """Whether a rejection vanishes once the coefficients' covariance matrix must be a possible one."""
-    limit = found.limit
-    if limit.semidefinite or len(found.pairs[0]) == len(found.names):
+    if not own_z > OWN_Z:
         return False
-    k = len(found.names)
-    if np.nanmax(found.z[:k], initial=0) ** 2 > (bar := min(headline.statistic / 2, headline.critical_value or np.inf)):
+    return z - own_z < ONE_SIDED_Z or (is_row and own_z > NEARLY_ALL * z)
+
+
+def impossible_pattern(heterogeneity: Heterogeneity, headline: Outcome) -> bool:
+    """Whether a rejection vanishes once the coefficients' covariance matrix must be a possible one."""
+    limit = heterogeneity.limit
+    if limit.semidefinite or not heterogeneity.has_covariances:
+        return False
+    bar = min(headline.statistic / 2, headline.critical_value or np.inf)
+    largest_z = np.nanmax(heterogeneity.z[: len(heterogeneity.names)], initial=0)
+    if largest_z**2 > bar:
         return False  # one variance alone reaches the bar
     return bool(limit.on_psd_cone(checked=False).calpha().value[0] < bar)

@@ -11,6 +11,7 @@ from calpha.errors import CalphaError, check_choice
 from calpha.result import Result
 
 Spread = ArrayLike | Mapping[str, float]
+LARGEST_N = 1e18  # the search for a sample size ends here
 
 
 def local_power(
@@ -38,10 +39,10 @@ def local_power(
     >>> round(local_power(pilot, 0.2), 2), sample_size(pilot, 0.2, power=0.8)
     (0.48, 484)
     """
-    curve, own = _power_curve(result, sd, correlation, level)
+    curve, pilot_n = _power_curve(result, sd, correlation, level)
     if n is not None and not n > 0:
         raise CalphaError(f"n must be positive, not {n}")
-    return curve(own if n is None else n)
+    return curve(pilot_n if n is None else n)
 
 
 def sample_size(
@@ -51,35 +52,40 @@ def sample_size(
     curve, _ = _power_curve(result, sd, correlation, level)
     if not level < power < 1:
         raise CalphaError(f"the power must lie between the level, {level}, and 1, not {power}")
-    if curve(1e18) < power:
+    if curve(LARGEST_N) < power:
         raise CalphaError("no sample size gives that power: the test cannot see this heterogeneity")
     if curve(1) >= power:
         return 1
-    return ceil(exp(brentq(lambda log_n: curve(np.exp(log_n)) - power, 0, np.log(1e18), xtol=1e-7)))
+    log_n = brentq(lambda log_n: curve(np.exp(log_n)) - power, 0, np.log(LARGEST_N), xtol=1e-7)
+    return ceil(exp(log_n))
 
 
 def _power_curve(result: Result, sd: Spread, correlation: float, level: float) -> tuple[Callable[[float], float], int]:
     """Power as a function of n, and the pilot's n."""
-    found = result._heterogeneity
-    if found is None:
+    heterogeneity = result._heterogeneity
+    if heterogeneity is None:
         raise CalphaError("local power needs the result of a test for heterogeneity on data")
-    if not found.local:
+    if not heterogeneity.local:
         raise CalphaError("this robust test has no formula for its power; simulate it with sims.FromData")
-    k = len(found.names)
+    k = len(heterogeneity.names)
     if isinstance(sd, Mapping):
         for name in sd:
-            check_choice("random coefficient", name, found.names)
-        sd = [sd.get(name, 0.0) for name in found.names]
+            check_choice("random coefficient", name, heterogeneity.names)
+        sd = [sd.get(name, 0.0) for name in heterogeneity.names]
     spread = np.asarray(sd, dtype=float)
     if spread.shape not in ((), (k,)) or not (np.isfinite(spread) & (spread >= 0)).all():
-        raise CalphaError(f"sd must be one number from 0 up, or one for each of {', '.join(found.names)}")
+        raise CalphaError(f"sd must be one number from 0 up, or one for each of {', '.join(heterogeneity.names)}")
     if not 0 < level < 0.5:
         raise CalphaError(f"the level must lie between 0 and 0.5, not {level}")
-    a, b = found.pairs
+    a, b = heterogeneity.pairs
     if not -1 / max(k - 1, 1) <= correlation <= 1:
         raise CalphaError(f"{k} coefficients cannot all have the correlation {correlation}")
-    if correlation and len(a) == k > 1:
+    if correlation and k > 1 and not heterogeneity.has_covariances:
         raise CalphaError("a correlation needs the result of a test with correlated=True")
-    spread = np.broadcast_to(spread, k) / found.units
+    spread = np.broadcast_to(spread, k) / heterogeneity.units
     t = spread[a] * spread[b] * np.where(a == b, 1, correlation)
-    return lambda n: found.limit.power(t, level, n / found.n), found.n
+
+    def power_at(n: float) -> float:
+        return heterogeneity.limit.power(t, level, gain=n / heterogeneity.n)
+
+    return power_at, heterogeneity.n

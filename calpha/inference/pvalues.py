@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from calpha.core.distributions import ChiSquare, Mixture, Statistic
-from calpha.core.sample import at_least, critical_rank
+from calpha.core.sample import TIE, at_least, critical_rank
 from calpha.errors import CalphaError
 from calpha.numerics.linalg import Array
 from calpha.result.parts import LEVEL, Outcome
@@ -16,17 +16,18 @@ def outcomes(statistics: Mapping[str, Statistic], draws: Mapping[str, Array]) ->
     """Each statistic with its p-value, resampled where it has draws, and notes on whatever fell short."""
     tests, notes = {}, []
     for position, (name, statistic) in enumerate(statistics.items()):
-        null = draws.get(name, np.zeros(1))
-        if not (np.isfinite(statistic.value[0]) and np.isfinite(null).any()):
+        every_resample_failed = name in draws and not np.isfinite(draws[name]).any()
+        if every_resample_failed or not np.isfinite(statistic.value[0]):
             if position == 0:
                 raise CalphaError("the statistic is not defined for these data: the null model fits them degenerately")
             notes.append(f"{name} is not defined for these data")
             continue
         tests[name] = _asymptotic(statistic)
         if name in draws:
-            tests[name] = _resampled(tests[name], statistic.evidence[0], null[np.isfinite(null)])
-            if tests[name].n_resamples < len(null):
-                notes.append(f"{name} leaves out {len(null) - tests[name].n_resamples:,} resamples that failed")
+            is_valid = np.isfinite(draws[name])
+            tests[name] = _resampled(tests[name], statistic.evidence[0], draws[name][is_valid])
+            if not is_valid.all():
+                notes.append(f"{name} leaves out {np.sum(~is_valid):,} resamples that failed")
         elif isinstance(statistic.distribution, Mixture) and statistic.distribution.error:
             error = statistic.distribution.error
             notes.append(f"the χ̄² weights are simulated; the p-value's standard error is at most {error:.2g}")
@@ -64,6 +65,8 @@ def combined(observed: Sequence[float], nulls: Sequence[Array]) -> Outcome:
     """Fisher's −2 Σ log p, with each p a rank among the same resamples, and judged against them too."""
     values = np.column_stack([observed, np.array(nulls)])
     values = values[:, np.isfinite(values).all(axis=0)]
-    ranks = [len(row) - np.searchsorted(np.sort(row), row - 1e-9 * np.abs(row)) for row in values]
-    sums = -2 * np.log(np.array(ranks) / values.shape[1]).sum(axis=0) + 0.0
-    return _resampled(Outcome(float(sums[0]), 1.0, "", None, None), sums[0], sums[1:])
+    ranks = [len(row) - np.searchsorted(np.sort(row), row - TIE * np.abs(row)) for row in values]
+    pvalues = np.array(ranks) / values.shape[1]
+    sums = -2 * np.log(pvalues).sum(axis=0) + 0.0  # adding zero turns -0.0 into 0.0
+    bare = Outcome(statistic=float(sums[0]), pvalue=1.0, distribution="", critical_value=None, asymptotic_pvalue=None)
+    return _resampled(bare, sums[0], sums[1:])

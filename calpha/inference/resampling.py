@@ -2,7 +2,7 @@
 
 import secrets
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any, get_args
@@ -15,8 +15,11 @@ from calpha.errors import CalphaError, check_choice
 from calpha.numerics.linalg import Array
 
 Seed = int | np.random.Generator | np.random.SeedSequence | None
-USUAL = 999
+USUAL_RESAMPLES = 999
 ROBUST = "robust=True (--robust)"
+# In seconds: when the progress bar appears, and how often it moves. A log file should get few lines.
+WATCHED_PACE = {"delay": 2, "mininterval": 0.2}
+LOGGED_PACE = {"delay": 5, "mininterval": 5}
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,7 @@ class Resampling:
 
     @staticmethod
     def checked(
-        n_resamples: int | None, rng: Seed, robust: bool = False, bootstrap: str | None = None, kinds: Any = None
+        n_resamples: int | None, rng: Seed, *, robust: bool = False, bootstrap: str | None = None, kinds: Any = None
     ) -> "Resampling":
         """``bootstrap`` is one of the Literal ``kinds``."""
         check_choice("value of robust", robust, (True, False))
@@ -40,27 +43,29 @@ class Resampling:
             if robust:
                 raise CalphaError("robust=True chooses its own resampling, so leave `bootstrap` out")
         if n_resamples is None:
-            n_resamples = USUAL if robust or bootstrap else 0
-        if not isinstance(n_resamples, int | np.integer) or n_resamples < int(robust):
-            raise CalphaError(f"n_resamples must be a whole number, such as {USUAL}, not {n_resamples!r}")
+            n_resamples = USUAL_RESAMPLES if robust or bootstrap else 0
+        fewest = 1 if robust else 0
+        if not isinstance(n_resamples, int | np.integer) or n_resamples < fewest:
+            raise CalphaError(f"n_resamples must be a whole number, such as {USUAL_RESAMPLES}, not {n_resamples!r}")
         limits.within_limit("n_resamples", int(n_resamples), limits.RESAMPLES)
         if rng is None:
             rng = secrets.randbits(32)
         try:
             seed = int(rng) if isinstance(rng, int | np.integer) else deepcopy(rng)
-            return Resampling(int(n_resamples), np.random.default_rng(rng), bool(robust), bootstrap, seed)
+            generator = np.random.default_rng(rng)
         except (TypeError, ValueError):
             raise CalphaError(f"the seed must be a non-negative integer or a Generator, not {rng!r}") from None
+        return Resampling(n=int(n_resamples), rng=generator, robust=bool(robust), bootstrap=bootstrap, seed=seed)
 
-    def draw(self, sample: Sample, methods: Mapping[str, str], numbers: int) -> dict[str, Array]:
+    def draw(self, sample: Sample, tests: Sequence[str], numbers: int) -> dict[str, Array]:
         """Each test's evidence in ``n`` resamples of ``numbers`` numbers each."""
 
         def evidence(size: int) -> list[Array]:
             with np.errstate(all="ignore"):  # a resample that overflows fails, and is counted
                 batch = sample.resample(self.rng, size)
-            return [batch.statistic(method).evidence for method in methods.values()]
+            return [batch.statistic(test).evidence for test in tests]
 
-        return self.collect(evidence, methods, numbers)
+        return self.collect(evidence, tests, numbers)
 
     def collect(self, evidence: Callable[[int], list[Array]], names: Iterable[str], numbers: int) -> dict[str, Array]:
         """Only one number of each test outlives its batch. A run that lasts shows a progress bar."""
@@ -69,9 +74,10 @@ class Resampling:
         from tqdm import tqdm
 
         keep_freed_memory()
-        draws, done = {name: np.empty(self.n) for name in names}, 0
-        watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-        pace = {"delay": 2, "mininterval": 0.2} if watched else {"delay": 5, "mininterval": 5}
+        draws = {name: np.empty(self.n) for name in names}
+        is_watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+        pace = WATCHED_PACE if is_watched else LOGGED_PACE
+        done = 0
         with tqdm(total=self.n, desc="resampling", unit="", leave=False, disable=sys.stderr is None, **pace) as bar:
             for size in batch_sizes(self.n, numbers):
                 for null, values in zip(draws.values(), evidence(size), strict=True):
@@ -82,7 +88,10 @@ class Resampling:
 
     def to_robust(self) -> dict[str, Any]:
         """The changes that make this call a robust one."""
-        return {"bootstrap": None, "robust": True} | ({} if self.n else {"n_resamples": None})
+        changes = {"bootstrap": None, "robust": True}
+        if not self.n:
+            changes["n_resamples"] = None  # the call may have said 0
+        return changes
 
     def qualify(self, asymptotic: str) -> str:
         """What a p-value assumes beyond the model itself."""
@@ -90,4 +99,6 @@ class Resampling:
 
     def describe(self, method: str) -> tuple[str, ...]:
         """The note that says what robust=True chose."""
-        return (f"robust=True chose {method}, with {self.n:,} resamples",) if self.robust else ()
+        if not self.robust:
+            return ()
+        return (f"robust=True chose {method}, with {self.n:,} resamples",)

@@ -1,1 +1,136 @@
-"""The public tests. Each checks its input, hands a batch of one to a kernel, and words the result."""
+"""The table of models. `calpha` itself, the command, `sims.FromData` and the manual's reference all read it.
+
+All else that the library knows of a model is in its folder:
+
+    kernel   the fit and the scores, on arrays, in the paper's notation
+    null     drawing from the fitted model, with heterogeneity added
+    detail   each unit's part, the standard deviations and the pictures
+    checks   whether the data contradict what the p-value assumes
+    api      the public test: how it reads its input, and its words
+
+Nothing here imports a model, so reading the table costs no time.
+"""
+
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any, NamedTuple
+
+from calpha.options import (
+    CONE,
+    ENTITY,
+    INDEPENDENT,
+    OF_EVERY_TEST,
+    RANDOM_COEFFICIENTS,
+    TIME,
+    Option,
+    choice,
+    column,
+    names,
+    switch,
+)
+
+
+class Model(NamedTuple):
+    """The public test ``function`` of this ``module``, which tests for ``about``, with its own ``options``.
+
+    A model may own an ``outcome``, such as Surv(): R's function, and what any other test says on meeting it.
+    """
+
+    function: str
+    module: str
+    about: str
+    options: tuple[Option, ...] = ()
+    outcome: tuple[str, str] | None = None
+
+    def load(self) -> Callable[..., Any]:
+        test: Callable[..., Any] = getattr(import_module(self.module), self.function)
+        return test
+
+
+_BOOTSTRAP = Option(
+    "--bootstrap",
+    "bootstrap",
+    "parametric; in a regression, permutation for non-normal errors; in a panel, wild for "
+    "heteroskedasticity or block for autocorrelation too",
+    metavar="KIND",
+    is_axis=True,
+)
+
+# Each under the word that the command takes.
+MODELS = {
+    "poisson": Model(
+        function="poisson_test",
+        module="calpha.models.counts.poisson",
+        about="overdispersion in counts",
+        options=(
+            column("exposure", "multiplies the mean; the offset is its log"),
+            column("weights", "frequency weights"),
+            Option("--k-power", "k", "test λ = λ₀ + ξ λ₀^P U", metavar="P", parse=float),
+            ENTITY,
+            *RANDOM_COEFFICIENTS,
+        ),
+    ),
+    "regression": Model(
+        function="regression_test",
+        module="calpha.models.regression.api",
+        about="random slopes in a linear model",
+        options=(
+            *RANDOM_COEFFICIENTS,
+            switch("--no-studentize", "studentize", "the paper's form, for normal errors", sets=False),
+            _BOOTSTRAP,
+        ),
+    ),
+    "location-scale": Model(
+        function="location_scale_test",
+        module="calpha.models.location_scale.api",
+        about="random mean and variance in a panel",
+        options=(
+            ENTITY,
+            TIME,
+            switch("--correlated", "correlated", "a unit's mean and variance may move together"),
+            INDEPENDENT,
+            CONE,
+        ),
+    ),
+    "panel": Model(
+        function="panel_slope_test",
+        module="calpha.models.panel.api",
+        about="slope heterogeneity in a panel",
+        options=(
+            ENTITY,
+            TIME,
+            *RANDOM_COEFFICIENTS,
+            names("--controls", "controls", "terms to partial out unit by unit"),
+            switch("--time-effects", "time_effects", "remove an effect for each period"),
+            switch("--cce", "cce", "partial out cross-sectional averages"),
+            _BOOTSTRAP,
+        ),
+    ),
+    "binomial": Model(
+        function="binomial_test",
+        module="calpha.models.counts.binomial",
+        about="extra-binomial variation",
+        options=(
+            Option("--trials", "trials", "trials in each row (default: 1)", metavar="COL"),
+            ENTITY,
+            *RANDOM_COEFFICIENTS,
+        ),
+        outcome=("cbind", "cbind(successes, failures) is a binomial outcome"),
+    ),
+    "hazard": Model(
+        function="hazard_test",
+        module="calpha.models.hazard.api",
+        about="frailty in durations",
+        options=(
+            column("event", "1 where a spell ended, 0 where censored (default: none censored)"),
+            choice("baseline", ("weibull", "exponential"), "the baseline hazard (default: weibull)"),
+        ),
+        outcome=("Surv", "Surv(time, event) is a duration"),
+    ),
+}
+
+
+def every_option() -> list[Option]:
+    """The options of all the tests in the table, each once."""
+    own = [option for model in MODELS.values() for option in model.options]
+    return list(dict.fromkeys([*OF_EVERY_TEST, *own]))

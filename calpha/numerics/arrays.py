@@ -1,11 +1,18 @@
-"""The two layouts that the kernels share: a matrix of regressors, and rows that fall into groups."""
+"""The layouts that the kernels share: a matrix of regressors, rows in groups, and rows in periods.
+
+Throughout, B counts the data sets of a batch, n the rows, N the groups and k the regressors.
+"""
 
 from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
 
-from calpha.numerics.linalg import Array, times
+from calpha.numerics.linalg import Array, ceil_divide, times
+
+MOST_STORED_PRODUCTS = 2**22  # numbers; beyond 32 MB the products x x' are made afresh
+ROWS_AT_ONCE = 2**12  # so that a block of rows stays in the processor's cache
+FEW_COLUMNS = 3  # up to here, sums along rows are faster than a matrix product for each group
 
 
 @dataclass(frozen=True)
@@ -25,9 +32,9 @@ class Regressors:
     def gram(self, w: Array) -> Array:
         """Σ w x x', (B, k, k), for w (B, n)."""
         k, n = self.x.shape[-2:]
-        if self.x.ndim == 2 and len(w) > 1 and k * k * n < 2**22:
+        if self.x.ndim == 2 and len(w) > 1 and k * k * n < MOST_STORED_PRODUCTS:
             return np.asarray(w @ self._outer.T).reshape(-1, k, k)
-        blocks = [slice(start, start + 2**12) for start in range(0, n, 2**12)]  # each stays in the cache
+        blocks = [slice(start, start + ROWS_AT_ONCE) for start in range(0, n, ROWS_AT_ONCE)]
         return np.asarray(sum((self.x[..., b] * w[:, None, b]) @ self.x[..., b].mT for b in blocks))
 
     @cached_property
@@ -38,6 +45,12 @@ class Regressors:
     @cached_property
     def _outer(self) -> Array:
         return np.asarray(self.x[:, None] * self.x).reshape(-1, self.x.shape[-1])
+
+
+def ols_residuals(y: Array, Q: Regressors) -> Array:
+    """y (B, n) less its fit on orthonormal regressors."""
+    fitted = Q.index(Q.cross(y))
+    return np.subtract(y, fitted, out=fitted)
 
 
 @cache
@@ -82,9 +95,8 @@ class Groups:
     def sum(self, rows: Array) -> Array:
         """(..., n) to (..., N)."""
         if self._size and rows.dtype.kind == "f":
-            return np.asarray(rows.reshape(-1, self._size) @ np.ones(self._size)).reshape(
-                *rows.shape[:-1], len(self.sizes)
-            )
+            sums = np.asarray(rows.reshape(-1, self._size) @ np.ones(self._size))
+            return sums.reshape(*rows.shape[:-1], len(self.sizes))
         return np.add.reduceat(rows, self.starts, axis=-1)
 
     def dot(self, u: Array, v: Array) -> Array:
@@ -96,6 +108,10 @@ class Groups:
     def spread(self, values: Array) -> Array:
         """(..., N) to (..., n)."""
         return np.repeat(values, self._size or self.sizes, axis=-1)
+
+    def codes(self) -> Array:
+        """The number of each row's group, (n,)."""
+        return self.spread(np.arange(len(self.sizes)))
 
     def demean(self, rows: Array) -> Array:
         means = self.spread(self.sum(rows) / self.sizes)
@@ -109,7 +125,7 @@ class Groups:
 
     def outer(self, u: Array, v: Array) -> Array:
         """Each group's Σ u v', (..., k, k, N), for u and v (..., k, n)."""
-        if self._size and u.shape[-2] > 3:
+        if self._size and u.shape[-2] > FEW_COLUMNS:
             blocks = self._blocks(u).swapaxes(-2, -3) @ np.moveaxis(self._blocks(v), -3, -1)
             return np.ascontiguousarray(np.moveaxis(blocks, -3, -1))
         return np.stack([self.dot(u[..., a, None, :], v) for a in range(u.shape[-2])], axis=-3)
@@ -117,7 +133,7 @@ class Groups:
     def gram(self, z: Array) -> Array:
         """Each group's Σ z z', (p, p, B, N), for z (B, p, n)."""
         B, p, _ = z.shape
-        if self._size and p > 3:
+        if self._size and p > FEW_COLUMNS:
             return np.ascontiguousarray(np.moveaxis(self.outer(z, z), 0, 2))
         out = np.empty((p, p, B, len(self.sizes)))
         for a in range(p):
@@ -140,7 +156,47 @@ class Groups:
         return lagged
 
 
+@dataclass(frozen=True)
+class Periods:
+    """The period of each row, numbered from 0."""
+
+    codes: Array
+
+    @cached_property
+    def sizes(self) -> Array:
+        return np.bincount(self.codes)
+
+    @cached_property
+    def _sorted(self) -> tuple[Array, Groups]:
+        return np.argsort(self.codes, kind="stable"), Groups(self.sizes)
+
+    @cached_property
+    def _is_balanced(self) -> bool:
+        """Whether every unit has every period, in order."""
+        if (self.sizes != self.sizes[0]).any():
+            return False
+        return bool((self.codes == np.arange(len(self.codes)) % len(self.sizes)).all())
+
+    def sum(self, rows: Array) -> Array:
+        """(..., n) to (..., T)."""
+        if self._is_balanced:
+            N, T = self.sizes[0], len(self.sizes)
+            return np.asarray(np.ones(N) @ rows.reshape(*rows.shape[:-1], N, T))
+        order, groups = self._sorted
+        return groups.sum(rows.take(order, axis=-1))
+
+    def averages(self, rows: Array) -> Array:
+        """For each row, the average over its period."""
+        return np.asarray(self.sum(rows) / self.sizes).take(self.codes, axis=-1)
+
+
 def signs(rng: np.random.Generator, size: int, n: int) -> Array:
-    """Independent ±1, (size, n)."""
-    bits = np.unpackbits(rng.integers(0, 256, (size, -(-n // 8)), dtype=np.uint8), axis=1, count=n)
+    """Independent ±1, (size, n), from one random bit each."""
+    random_bytes = rng.integers(0, 256, (size, ceil_divide(n, 8)), dtype=np.uint8)
+    bits = np.unpackbits(random_bytes, axis=1, count=n)
     return np.asarray(2 * bits.view(np.int8) - 1)
+
+
+def permuted(rng: np.random.Generator, size: int, rows: Array) -> Array:
+    """``rows`` (1 or size, n) in ``size`` random orders."""
+    return rng.permuted(np.broadcast_to(rows, (size, rows.shape[1])), axis=1)

@@ -5,7 +5,11 @@ import numpy as np
 from calpha.numerics.linalg import Array
 
 LONG = 5000  # below this Householder's method costs nothing
-BLOCK = 2**13
+ROWS_AT_ONCE = 2**13
+# Ratios of the least to the greatest eigenvalue of the rows' correlation matrix.
+NEARLY_COLLINEAR = 1e-9  # Cholesky's method squares the condition number, so it gives up here
+WELL_CONDITIONED = 1e-2  # one pass is then accurate to rounding
+NEARLY_CONSTANT = 1e-9  # the share of a row's size below which what centring leaves is rounding
 
 
 def quick_qr(x: Array) -> tuple[Array, Array] | None:
@@ -24,22 +28,25 @@ def quick_qr(x: Array) -> tuple[Array, Array] | None:
     while True:
         gram = Q @ Q.T
         length = np.sqrt(gram.diagonal())
-        if (length <= 1e-9 * np.sqrt(n) * np.abs(x[:, 0])).any():
+        if (length <= NEARLY_CONSTANT * np.sqrt(n) * np.abs(x[:, 0])).any():
             return None
-        strength = np.linalg.eigvalsh(gram / length / length[:, None])
-        if strength[0] < 1e-9 * strength[-1]:
+        correlation = gram / length / length[:, None]
+        eigenvalues = np.linalg.eigvalsh(correlation)
+        if eigenvalues[0] < NEARLY_COLLINEAR * eigenvalues[-1]:
             return None
-        L = np.linalg.cholesky(gram / length / length[:, None])
-        turn, R = np.linalg.inv(L) / length, (L.T * length) @ R
-        for start in range(0, n, BLOCK):
-            Q[:, start : start + BLOCK] = turn @ Q[:, start : start + BLOCK]
-        if strength[0] > 1e-2 * strength[-1]:
+        L = np.linalg.cholesky(correlation)
+        R = (L.T * length) @ R
+        to_orthonormal = np.linalg.inv(L) / length
+        for start in range(0, n, ROWS_AT_ONCE):
+            block = slice(start, start + ROWS_AT_ONCE)
+            Q[:, block] = to_orthonormal @ Q[:, block]
+        if eigenvalues[0] > WELL_CONDITIONED * eigenvalues[-1]:
             return Q, R
 
 
 def qr(x: Array) -> tuple[Array, Array]:
-    """The same for any x of full rank."""
-    if found := quick_qr(x):
-        return found
+    """Q (k, n) and upper triangular R with x = R'Q, for any x of full rank."""
+    if factors := quick_qr(x):
+        return factors
     Q, R = np.linalg.qr(x.T)
     return np.ascontiguousarray(Q.T), R

@@ -11,9 +11,20 @@ Array = NDArray[Any]
 
 # A column is dependent when this share of its length is left after the earlier ones. R's lm uses the same.
 RANK_TOLERANCE = 1e-7
+# Added to a divisor, or under a logarithm, that may underflow to zero. It changes no ordinary number.
+TINY = 1e-300
+# A pivot below this share of its diagonal entry is rounding. Pivots are squared lengths, hence the smaller share.
+PIVOT_TOLERANCE = 1e-12
+CACHED_NUMBERS = 2**17  # about what a processor's fast cache holds
+
+
+def ceil_divide(a: int, b: int) -> int:
+    """⌈a / b⌉, without passing through floats."""
+    return (a + b - 1) // b
 
 
 def _memberwise(operation: Callable[..., Array], *operands: Array) -> Array:
+    """NumPy refuses a whole batch for one singular matrix. Then each member is tried by itself."""
     try:
         return operation(*operands)
     except np.linalg.LinAlgError:
@@ -80,25 +91,29 @@ def eliminate(M: Array, count: int) -> Array:
     explain is skipped, and its pivot is infinite.
     """
     p = len(M)
-    pivots = 1e-12 * M[range(count), range(count)]
+    least_pivots = PIVOT_TOLERANCE * M[range(count), range(count)]
+    pivots = np.empty_like(least_pivots)
     for j in range(count):
-        pivots[j] = np.where(M[j, j] > pivots[j], M[j, j], np.inf)
+        pivots[j] = np.where(M[j, j] > least_pivots[j], M[j, j], np.inf)
         for i in range(j + 1, p):
             M[i, i:] -= M[j, i] / pivots[j] * M[j, i:]
-    for i in range(count, p):
+    for i in range(count, p):  # only the upper triangle was kept up to date
         M[i + 1 :, i] = M[i, i + 1 :]
     return np.asarray(pivots)
 
 
 def inverse_of_each(A: Array) -> Array:
     """The inverses of positive definite matrices (B, k, k, N), by Gauss-Jordan steps along the long last axis."""
-    out = np.array(A)
-    for start in range(0, A.shape[-1], step := max(2**17 // A[..., 0].size, 256)):
-        V = out[..., start : start + step]
+    inverses = np.array(A)
+    units_at_once = max(CACHED_NUMBERS // A[..., 0].size, 256)
+    for start in range(0, A.shape[-1], units_at_once):
+        V = inverses[..., start : start + units_at_once]
         for j in range(A.shape[1]):
-            pivot, column = 1 / V[:, j, j], V[:, :, j].copy()
-            V[:, :, j], V[:, j, j] = 0, 1
-            row = V[:, j] * pivot[:, None]
+            reciprocal = 1 / V[:, j, j]
+            column = V[:, :, j].copy()
+            V[:, :, j] = 0
+            V[:, j, j] = 1
+            row = V[:, j] * reciprocal[:, None]
             V -= column[:, :, None] * row[:, None]
             V[:, j] = row
-    return out
+    return inverses

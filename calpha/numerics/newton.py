@@ -10,6 +10,11 @@ from calpha.numerics.linalg import Array, dot, solve
 # The squared length, in standard errors, of the last step. Convergence is quadratic, so the error that
 # remains after that step is about this many standard errors.
 TOLERANCE = 1e-9
+# Nearer the top than this a step is trusted, since its climb may be smaller than the likelihood's rounding.
+TRUSTED_GAIN = 1e-3
+ROUNDING = 1e-13  # of a log likelihood, relative to its size
+MOST_STEPS = 100
+MOST_HALVINGS = 60  # a double has 53 bits, so more would move nothing
 
 
 class Fit(NamedTuple):
@@ -25,16 +30,16 @@ def maximise(evaluate: Callable[[Array], tuple[Array, Array, Array]], start: Arr
     with np.errstate(all="ignore"):
         theta = start
         value, gradient, information = evaluate(theta)
-        for _ in range(100):
+        for _ in range(MOST_STEPS):
             step = solve(information, gradient)
             gain = dot(step, gradient)
             if not (gain > TOLERANCE).any():
                 break
             step[gain <= TOLERANCE] = 0
-            for _ in range(60):
+            for _ in range(MOST_HALVINGS):
                 trial, gradient, information = evaluate(theta + step)
-                # Near the top the climb is smaller than the rounding of the likelihood.
-                fell = (gain > 1e-3) & ~(trial >= value - 1e-13 * np.abs(value))
+                climbed = trial >= value - ROUNDING * np.abs(value)  # False for NaN
+                fell = (gain > TRUSTED_GAIN) & ~climbed
                 if not fell.any():
                     break
                 step[fell] /= 2

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from calpha.display.blocks import as_html, as_text
 from calpha.errors import CalphaError
 from calpha.numerics.linalg import Array
 from calpha.result import printed, verdict
 from calpha.result.call import Invocation
-from calpha.result.display import as_html, as_text
-from calpha.result.parts import Component, Detail, Heterogeneity, Outcome, Slopes, Spread, Wording
+from calpha.result.parts import Component, Detail, Heterogeneity, Outcome, Slopes, Wording
 from calpha.result.pictures import Reference
 from calpha.result.verdict import Objection
 
@@ -65,15 +65,11 @@ class Result:
     _wording: Wording | None = field(default=None, compare=False)
     _detail: Detail | None = field(default=None, compare=False)
     _null: Array | None = field(default=None, compare=False)  # the headline statistic in each resample
-    _problem: Any = field(default=None, compare=False)  # what was tested, for a simulation on the same design
     _read_as: Mapping[str, str] = field(default_factory=dict, compare=False)
     _data: Callable[[], pd.DataFrame] | None = field(default=None, compare=False)
     _seed: Any = field(default=None, compare=False)
     _objections: tuple[Objection, ...] = field(default=(), compare=False)
     _call: Invocation | None = field(default=None, compare=False)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_problem": None}  # it may hold a user's function
 
     @property
     def statistic(self) -> float:
@@ -112,12 +108,11 @@ class Result:
     @cached_property
     def components(self) -> tuple[Component, ...]:
         """Each variance and covariance, strongest first: its ``name``, ``z``, ``sd`` and 95% ``interval``."""
-        found = self._heterogeneity
-        if found is None:
+        if self._heterogeneity is None or self._detail is None:
             return ()
         with np.errstate(all="ignore"):
-            spreads = self._detail.spreads(found) if self._detail else [Spread()] * len(found.names)
-        return found.components([spread.checked() for spread in spreads])
+            spreads = self._detail.spreads(self._heterogeneity)
+        return self._heterogeneity.components([spread.checked() for spread in spreads])
 
     @cached_property
     def _slopes(self) -> Slopes | None:
@@ -133,10 +128,12 @@ class Result:
         if self._detail is None or self._heterogeneity is None:
             raise CalphaError("this test has no units to list")
         frame = self._detail.shares()
-        for j, name in enumerate(self._heterogeneity.names if self._slopes else ()):
-            assert self._slopes is not None
-            frame[name], frame[f"se({name})"] = self._slopes.estimates[:, j], self._slopes.errors[:, j]
-        return frame.sort_index() if self.ngroups and frame.index.dtype.kind in "iuf" else frame
+        if self._slopes:
+            for j, name in enumerate(self._heterogeneity.names):
+                frame[name] = self._slopes.estimates[:, j]
+                frame[f"se({name})"] = self._slopes.errors[:, j]
+        has_numbered_groups = self.ngroups and frame.index.dtype.kind in "iuf"  # which were sorted as text
+        return frame.sort_index() if has_numbered_groups else frame
 
     @property
     def mean_group(self) -> dict[str, float]:
@@ -153,7 +150,9 @@ class Result:
         with np.errstate(all="ignore"):
             pictures = self._detail.pictures(self._heterogeneity) if self._detail and self._heterogeneity else []
         if self._null is not None or not pictures:
-            weights = test.weights or ((0.0,) * test.df + (1.0,) if test.df else None)
+            weights = test.weights
+            if test.df:  # a χ² law is a mixture with all its weight on one component
+                weights = (0.0,) * test.df + (1.0,)
             pictures.append(Reference(name, test.statistic, self._null, weights))
         title = f"{self.formula or self.title} ({verdict.pvalue_in_words(test)})"
         return plots.figure(f"No verdict: {title}" if self._objections else title, pictures)
@@ -201,9 +200,8 @@ class Result:
             return verdict.answer(name, test, self._wording, len(self.warnings)), []
         assert self._call is not None
         changes = {option: value for objection in self._objections for option, value in objection.changes.items()}
-        return verdict.no_answer(name, test, self._objections), self._call.changed(
-            changes, self._objections[-1].function
-        )
+        call = self._call.changed(changes, self._objections[-1].function)
+        return verdict.no_answer(name, test, self._objections), call
 
     def __repr__(self) -> str:
         return as_text(list(printed.blocks(self)))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any, Protocol
 
-from calpha.result.display import WIDTH
+from calpha.display.blocks import WIDTH
 
 
 class Invocation(Protocol):
@@ -30,7 +30,8 @@ class Call:
     def of(function: str, positional: Mapping[str, Any], keywords: Mapping[str, Any]) -> "Call":
         names = list(positional)
         if "formula" in positional and not isinstance(positional["formula"], str):
-            names = ["y", "X"] if positional.get("data") is not None else ["fit"]
+            has_arrays = positional.get("data") is not None
+            names = ["y", "X"] if has_arrays else ["fit"]
         spelt = [_spelt(name, value) for name, value in zip(names, positional.values(), strict=False)]
         return Call(function, spelt, {name: _spelt(name, value) for name, value in keywords.items()})
 

@@ -6,8 +6,8 @@ from tempfile import TemporaryDirectory
 
 import pandas as pd
 
+from calpha.display.spreadsheets import harmless
 from calpha.errors import CalphaError, one_line
-from calpha.spreadsheets import harmless
 
 SEPARATORS = {".csv": ",", ".tsv": "\t"}
 
@@ -44,6 +44,7 @@ def _as_text(data: pd.DataFrame) -> pd.DataFrame:
 
 
 def _harmless(cell: object) -> object:
+    """Text that a spreadsheet will not run. A signed number is no formula."""
     if isinstance(cell, str) and not re.fullmatch(r"[-+][\d.]+", cell):
         return harmless(cell)
     return cell

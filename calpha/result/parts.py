@@ -15,9 +15,13 @@ from calpha.numerics.linalg import Array
 from calpha.result.pictures import Picture
 
 LEVEL = 0.05
+ONE_SIDED_Z = 1.645  # its normal quantile
+POWER = 0.8  # at which heterogeneity counts as detectable
 # Notes on the components. The printed result shows no z, and not always a standard deviation.
 ON_Z = "a component's z cannot be read alone: one random coefficient raises the z of the others too"
 ON_SD = "an implied sd is one scoring step from the null, and holds only for weak heterogeneity"
+
+Terms = Iterator[tuple[Array, Array]]
 
 
 @dataclass(frozen=True)
@@ -40,7 +44,7 @@ class Outcome:
     @property
     def is_at_floor(self) -> bool:
         """Whether no resample reached the statistic, so that more of them could give a smaller p-value."""
-        return self.n_resamples > 0 and self.pvalue * (self.n_resamples + 1) < 1.5
+        return self.n_resamples > 0 and round(self.pvalue * (self.n_resamples + 1)) <= 1
 
 
 @dataclass(frozen=True)
@@ -68,26 +72,30 @@ class Spread(NamedTuple):
 
 
 class Slopes(NamedTuple):
-    """Each panel unit's own estimates and their standard errors, (N, r)."""
+    """Each unit's own estimates and their standard errors, (N, r)."""
 
     estimates: Array
     errors: Array
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Wording:
-    """A model's own terms. ``found`` is the verdict of a rejection, and ``sought`` completes "no evidence that"."""
+    """A model's own words.
+
+    ``claim`` is the verdict of a rejection, and also completes "no evidence that". Where a rejection shows less than
+    the claim, ``evidence`` says what it does show. ``remedy`` is the next step after one.
+    """
 
     title: str
     null: str
     alternative: str
     assumes: str
-    found: str
-    sought: str
+    claim: str
+    evidence: str = ""
     remedy: str = ""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Heterogeneity:
     """The headline test's limit experiment, from ``n`` independent observations or groups.
 
@@ -102,8 +110,13 @@ class Heterogeneity:
     local: bool = True
 
     @property
+    def has_covariances(self) -> bool:
+        return bool(self.limit.shifts.shape[2] > len(self.names))
+
+    @property
     def pairs(self) -> tuple[Array, Array]:
-        return pairs(len(self.names), self.limit.shifts.shape[2] > len(self.names))
+        """The two coefficients of each parameter. The variances come first."""
+        return pairs(len(self.names), self.has_covariances)
 
     @property
     def z(self) -> Array:
@@ -117,45 +130,57 @@ class Heterogeneity:
 
     def components(self, spreads: Sequence[Spread]) -> tuple[Component, ...]:
         """The identified variances and covariances, strongest evidence first."""
-        found = []
+        ranked = []
         for z, a, b in zip(self.z.tolist(), *self.pairs, strict=True):
-            if np.isfinite(z) and a == b:
-                found.append((-z, Component(self.names[a], z, *spreads[a])))
-            elif np.isfinite(z):
-                found.append((-abs(z), Component(f"cov({self.names[a]}, {self.names[b]})", z, None)))
-        return tuple(component for _, component in sorted(found, key=lambda entry: entry[0]))
+            if not np.isfinite(z):
+                continue
+            if a == b:
+                ranked.append((z, Component(self.names[a], z, spreads[a].sd, spreads[a].interval)))
+            else:  # a covariance of either sign is evidence
+                ranked.append((abs(z), Component(f"cov({self.names[a]}, {self.names[b]})", z, sd=None)))
+        ranked.sort(key=lambda entry: entry[0], reverse=True)
+        return tuple(component for _, component in ranked)
 
     def detectable(self) -> dict[str, float]:
         """The standard deviation of each coefficient, alone, at which the local power is 80%.
 
         Among several, the χ² test that ignores the cone stands in, so the figure errs on the high side.
         """
-        k, r = len(self.names), self.limit.w.shape[1]
-        shift = special.ndtri(1 - LEVEL) + special.ndtri(0.8)
-        if r > 1:
-            shift = np.sqrt(special.chndtrinc(special.chdtri(r, LEVEL), r, 0.2))
-        length, units = np.linalg.norm(self.limit.shifts[0, :, :k], axis=0), np.broadcast_to(self.units, k)
-        seen = np.flatnonzero(length * self.local)
-        return {self.names[j]: float(np.sqrt(shift / length[j]) * units[j]) for j in seen}
+        if not self.local:
+            return {}
+        k, df = len(self.names), self.limit.w.shape[1]
+        if df == 1:
+            shift = special.ndtri(1 - LEVEL) + special.ndtri(POWER)
+        else:
+            shift = np.sqrt(special.chndtrinc(special.chdtri(df, LEVEL), df, 1 - POWER))
+        shift_per_variance = np.linalg.norm(self.limit.shifts[0, :, :k], axis=0)
+        units = np.broadcast_to(self.units, k)
+        return {
+            self.names[j]: float(np.sqrt(shift / shift_per_variance[j]) * units[j])
+            for j in np.flatnonzero(shift_per_variance)
+        }
 
 
 class Detail(ABC):
     """What a model knows of its rows or units. Nothing here is computed until it is asked for."""
 
     @abstractmethod
-    def labels(self) -> pd.Index: ...
+    def labels(self) -> pd.Index:
+        """The user's label of each unit."""
 
     @abstractmethod
-    def terms(self) -> Iterator[tuple[Array, Array]]:
+    def terms(self) -> Terms:
         """For each random coefficient, each unit's term of the score of its variance, and that term's variance."""
 
-    @abstractmethod
-    def spreads(self, found: Heterogeneity) -> list[Spread]: ...
+    def spreads(self, heterogeneity: Heterogeneity) -> list[Spread]:
+        """For each random coefficient, the estimate of its standard deviation, where the model has one."""
+        return [Spread()] * len(heterogeneity.names)
 
-    @abstractmethod
-    def pictures(self, found: Heterogeneity) -> list[Picture]: ...
+    def pictures(self, heterogeneity: Heterogeneity) -> list[Picture]:
+        return []
 
     def slopes(self) -> Slopes | None:
+        """Each unit's own estimates, where it has any."""
         return None
 
     def by_chance(self, coefficient: int, unit: int) -> bool:
@@ -172,6 +197,7 @@ class Detail(ABC):
         for term, variance in self.terms():
             if variance.sum() > 0:
                 score = score + np.abs(term) / (np.abs(term).sum() or 1)
-                information, used = information + variance / variance.sum(), used + 1
+                information = information + variance / variance.sum()
+                used += 1
         columns = {"score_share": score / max(used, 1), "information_share": information / max(used, 1)}
         return pd.DataFrame(columns, self.labels())

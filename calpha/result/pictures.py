@@ -6,6 +6,8 @@ import pandas as pd
 
 from calpha.numerics.linalg import Array
 
+Z_95 = 1.96  # standard errors in half of a 95% interval
+
 
 class Intervals(NamedTuple):
     """Units' own estimates, around the ``centre`` that the null gives them all."""

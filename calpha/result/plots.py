@@ -1,6 +1,5 @@
-"""A result's figure. This is the library's only use of matplotlib, and is imported when a plot is asked for."""
+"""A result's figure. This module, and with it matplotlib, is imported only when a plot is asked for."""
 
-import io
 import warnings
 from collections.abc import Sequence
 from functools import singledispatch
@@ -15,12 +14,16 @@ from matplotlib.figure import Figure
 from scipy import special
 
 from calpha.core.distributions import Mixture, Normal
+from calpha.display.figure import ShownFigure
 from calpha.errors import CalphaError, one_line
-from calpha.numerics.linalg import Array
-from calpha.result.pictures import Intervals, Picture, Reference, Rootogram, Squares, Survival
+from calpha.numerics.linalg import Array, ceil_divide
+from calpha.result.pictures import Z_95, Intervals, Picture, Reference, Rootogram, Squares, Survival
 
 DATA, NULL, FAINT = "#0072B2", "#D55E00", "#B8B8B8"
 MOST_POINTS, MOST_UNITS, MOST_NAMED = 2000, 150, 50
+PICTURE_WIDTH, PICTURE_HEIGHT, NAME_HEIGHT = 3.6, 3.2, 0.125  # inches
+USUAL_BARS, MOST_BARS = 40, 45  # of a rootogram: up to the 99th percentile, and in all
+LAST_STEPS = 200  # of a cumulative hazard, which are far apart and so are all drawn
 FAR = 3  # ranges of the resamples; an observed value beyond that would squash them, and gets an arrow
 STATISTICS = {"calpha": "C(α) statistic", "second_moment": "second moment statistic"}
 STYLE: Any = {
@@ -35,33 +38,26 @@ STYLE: Any = {
 }
 
 
-class ShownFigure(Figure):
-    """A figure that a notebook shows, though pyplot has never seen it."""
-
-    def _repr_png_(self) -> bytes:
-        buffer = io.BytesIO()
-        self.savefig(buffer, format="png", dpi=110)
-        return buffer.getvalue()
-
-
 def figure(title: str, pictures: Sequence[Picture]) -> Figure:
-    columns = len(pictures) if len(pictures) <= 3 else 2 if len(pictures) == 4 else 3
-    rows = -(-len(pictures) // columns)
-    named = max((len(one.units) for one in pictures if isinstance(one, Intervals)), default=0)
-    height = max(3.2, 0.9 + 0.125 * named * (named <= MOST_NAMED))
+    columns = 2 if len(pictures) == 4 else min(len(pictures), 3)
+    rows = ceil_divide(len(pictures), columns)
+    height = PICTURE_HEIGHT
+    units = max((len(picture.units) for picture in pictures if isinstance(picture, Intervals)), default=0)
+    if units <= MOST_NAMED:  # each gets a line for its name
+        height = max(height, 0.9 + NAME_HEIGHT * units)
     with matplotlib.rc_context(STYLE):
-        made = ShownFigure(figsize=(max(3.6 * columns, 5), height * rows + 0.4), layout="constrained")
-        made.suptitle(fill(title, 42 * columns + 12), fontsize=10)
-        for i, picture in enumerate(pictures):
-            _draw(picture, made.add_subplot(rows, columns, i + 1))
-    return made
+        drawing = ShownFigure(figsize=(max(PICTURE_WIDTH * columns, 5), height * rows + 0.4), layout="constrained")
+        drawing.suptitle(fill(title, width=42 * columns + 12), fontsize=10)
+        for position, picture in enumerate(pictures, start=1):
+            _draw(picture, drawing.add_subplot(rows, columns, position))
+    return drawing
 
 
-def save(made: Figure, path: Path) -> None:
+def save(drawing: Figure, path: Path) -> None:
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")
-            made.savefig(path, dpi=200)
+            drawing.savefig(path, dpi=200)
     except (OSError, ValueError) as error:
         raise CalphaError(f"cannot write the plot to {path}: {one_line(error)}") from None
 
@@ -71,6 +67,7 @@ def _short(text: object, most: int) -> str:
 
 
 def _thinned(n: int, most: int) -> Any:
+    """Evenly spaced positions among n."""
     return np.unique(np.linspace(0, n - 1, min(n, most)).round().astype(int))
 
 
@@ -83,7 +80,9 @@ def _draw(picture: Picture, axes: Axes) -> None:
 def _intervals(picture: Intervals, axes: Axes) -> None:
     known = np.flatnonzero(np.isfinite(picture.estimates + picture.errors))
     order = known[np.argsort(picture.estimates[known])][_thinned(len(known), MOST_UNITS)]
-    estimate, reach, place = picture.estimates[order], 1.96 * picture.errors[order], np.arange(len(order))
+    estimate = picture.estimates[order]
+    reach = Z_95 * picture.errors[order]
+    place = np.arange(len(order))
     axes.hlines(place, estimate - reach, estimate + reach, color=DATA, lw=0.8, alpha=0.7)
     axes.plot(estimate, place, "o", color=DATA, ms=3 if len(order) <= MOST_NAMED else 1.5)
     axes.axvline(picture.centre, color=NULL, lw=1.2, ls="--")
@@ -108,7 +107,8 @@ def _squares(picture: Squares, axes: Axes) -> None:
     order = np.argsort(picture.x, kind="stable")
     x, squares, expected = picture.x[order], picture.squares[order], picture.expected[order]
     weight = np.ones(len(x)) if picture.counts is None else picture.counts[order]
-    bins = (np.cumsum(weight) - weight) * np.clip(weight.sum() // 10, 3, 12) // weight.sum()
+    bin_count = np.clip(weight.sum() // 10, 3, 12)  # of equal weight, and of ten observations or more if possible
+    bins = (np.cumsum(weight) - weight) * bin_count // weight.sum()
     bins = np.unique(bins[np.searchsorted(x, x)], return_inverse=True)[1]  # equal x share a bin
     centre, mean, null = (np.bincount(bins, weight * v) / np.bincount(bins, weight) for v in (x, squares, expected))
     shown = _thinned(len(x), MOST_POINTS)
@@ -125,11 +125,12 @@ def _squares(picture: Squares, axes: Axes) -> None:
 @_draw.register
 def _rootogram(picture: Rootogram, axes: Axes) -> None:
     weight = np.ones(len(picture.y)) if picture.counts is None else picture.counts
-    width = int(np.quantile(picture.y, 0.99) // 40) + 1
-    bins = int(min(picture.y.max() // width, 45)) + 1
+    width = int(np.quantile(picture.y, 0.99) // USUAL_BARS) + 1
+    bins = int(min(picture.y.max() // width, MOST_BARS)) + 1
     observed = np.bincount(np.minimum(picture.y // width, bins).astype(int), weight, bins + 1)[:bins]
     some = np.argsort(picture.mean)[_thinned(len(weight), 10 * MOST_POINTS)]
-    below = special.pdtr(width * np.arange(1, bins + 1)[:, None] - 1, picture.mean[some]) @ weight[some]
+    last_counts = width * np.arange(1, bins + 1)[:, None] - 1
+    below = special.pdtr(last_counts, picture.mean[some]) @ weight[some]
     expected = np.sqrt(np.maximum(np.diff(below, prepend=0), 0) * weight.sum() / weight[some].sum())
     place = width * np.arange(bins) + (width - 1) / 2
     axes.bar(place, np.sqrt(observed), 0.85 * width, expected - np.sqrt(observed), color=FAINT, label="observed")
@@ -144,7 +145,7 @@ def _rootogram(picture: Rootogram, axes: Axes) -> None:
 def _survival(picture: Survival, axes: Axes) -> None:
     order = np.lexsort((1 - picture.event, picture.hazard))
     seen = np.cumsum(picture.event[order] / np.arange(len(order), 0, -1))
-    shown = np.union1d(_thinned(len(order), MOST_POINTS), np.arange(len(order))[-200:])
+    shown = np.union1d(_thinned(len(order), MOST_POINTS), np.arange(len(order))[-LAST_STEPS:])
     axes.step(picture.hazard[order][shown], seen[shown], where="post", color=DATA, label="Nelson-Aalen estimate")
     axes.axline((0, 0), slope=1, color=NULL, ls="--", label="without frailty")
     axes.set(xlabel="Cox-Snell residual", ylabel="cumulative hazard")
@@ -169,7 +170,7 @@ def _reference(picture: Reference, axes: Axes) -> None:
         axes.plot([1], [0.1], ">", color=DATA, transform=axes.transAxes, clip_on=False, label=f"{observed} (off scale)")
     else:
         axes.axvline(picture.observed, ymax=0.8, color=DATA, lw=1.5, label=observed)
-    axes.set_xlabel(STATISTICS[picture.name])
+    axes.set_xlabel(STATISTICS.get(picture.name, picture.name))
     axes.set_title(title, loc="left")
     axes.legend(loc="upper right")
 

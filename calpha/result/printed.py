@@ -5,21 +5,24 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from calpha.display.blocks import Block
 from calpha.errors import listing
-from calpha.result.display import Block
 from calpha.result.parts import LEVEL, ON_SD, ON_Z, Outcome
+from calpha.result.verdict import SMALLEST_PVALUE
 
 if TYPE_CHECKING:
     from calpha.result import Result
 
 MOST_SHOWN = 10  # coefficients in a table
+LARGE = 1e4  # from here on a statistic's decimals would only widen the table
 
 
 def blocks(result: "Result") -> Iterator[Block]:
     yield Block("title", [result.title, *_what_was_read(result)])
     sentence, call = result._verdict()
     has_verdict = not result._objections
-    yield Block("answer", [sentence, *_next_step(result)] if has_verdict else [sentence], code=call)
+    next_step = _next_step(result) if has_verdict else []
+    yield Block("answer", [sentence, *next_step], code=call)
     if result.warnings:
         yield Block("warning", [f"Warning: {text}." for text in result.warnings])
     deviations = _standard_deviations(result) if has_verdict else []
@@ -48,10 +51,12 @@ def _what_was_read(result: "Result") -> Iterator[str]:
 
 def _next_step(result: "Result") -> list[str]:
     if result.pvalue <= LEVEL:
-        return [f"Next: {result._wording.remedy}."] if result._wording and result._wording.remedy else []
+        remedy = result._wording.remedy if result._wording else ""
+        return [f"Next: {remedy}."] if remedy else []
     if result._heterogeneity is None:
         return []
-    sizes = listing((f"{sd:.2g} in {name}" for name, sd in result._heterogeneity.detectable().items()), 4)
+    detectable = result._heterogeneity.detectable()
+    sizes = listing((f"{sd:.2g} in {name}" for name, sd in detectable.items()), most=4)
     if not sizes:
         return ["That is no proof of homogeneity."]
     return [
@@ -79,14 +84,14 @@ def _slopes(result: "Result") -> list[tuple[str, ...]]:
 
 
 def _test(name: str, test: Outcome) -> tuple[str, ...]:
-    statistic = f"{test.statistic:.4f}" if abs(test.statistic) < 1e4 else f"{test.statistic:.3e}"
+    statistic = f"{test.statistic:.4f}" if abs(test.statistic) < LARGE else f"{test.statistic:.3e}"
     critical = "-"
     if test.critical_value is not None:
-        critical = f"{test.critical_value:.3f}" if test.critical_value < 1e4 else f"{test.critical_value:.0f}"
+        critical = f"{test.critical_value:.3f}" if test.critical_value < LARGE else f"{test.critical_value:.0f}"
     reference = test.distribution
     if test.n_resamples:
         reference = "resampled, two-sided" if "two-sided" in test.distribution else "resampled"
-    pvalue = f"{test.pvalue:.3g}" if test.pvalue > 1e-300 else "<1e-300"
+    pvalue = f"{test.pvalue:.3g}" if test.pvalue > SMALLEST_PVALUE else f"<{SMALLEST_PVALUE}"
     return name, statistic, reference, critical, f"{pvalue}*" if test.is_at_floor else pvalue
 
 

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 from calpha.result.parts import LEVEL, Outcome, Wording
 
+SMALLEST_PVALUE = 1e-300  # that is printed; floats end soon after
+
 
 class Objection(NamedTuple):
     """A failed check that could alone explain a result.
@@ -22,12 +24,14 @@ class Objection(NamedTuple):
 def pvalue_in_words(test: Outcome) -> str:
     if test.is_at_floor:
         return f"p = {test.pvalue:.2g}, the least that {test.n_resamples:,} resamples can give"
-    return f"p = {test.pvalue:.2g}" if test.pvalue > 1e-300 else "p < 1e-300"
+    return f"p = {test.pvalue:.2g}" if test.pvalue > SMALLEST_PVALUE else f"p < {SMALLEST_PVALUE}"
 
 
 def answer(name: str, test: Outcome, wording: Wording | None, warnings: int) -> str:
-    found, sought = (wording.found, wording.sought) if wording else ("the null is rejected", "the null is false")
-    claim = found if test.pvalue <= LEVEL else f"no evidence at the 5% level that {sought}"
+    if test.pvalue <= LEVEL:
+        claim = (wording.evidence or wording.claim) if wording else "the null is rejected"
+    else:
+        claim = f"no evidence at the 5% level that {wording.claim if wording else 'the null is false'}"
     caution = {0: "", 1: ", but see the warning"}.get(warnings, ", but see the warnings")
     return f"{claim[0].upper()}{claim[1:]} ({name} = {test.statistic:.2f}, {pvalue_in_words(test)}){caution}."
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from calpha.errors import CalphaError, check_choice, one_line
 from sims.designs import Design
+from sims.designs.handling import Schema, builder, schema
 from sims.designs.values import as_label
 from sims.study import Cell
 
@@ -25,14 +26,15 @@ RESULT_COLUMNS = re.compile(
 
 def load_target(node: Any, name: str) -> Any:
     """The class or function that a config node's ``_target_`` names."""
-    if isinstance(node, Mapping) and not isinstance(node.get("_target_", ""), str | None):
-        return node["_target_"]  # given in Python
-    if not isinstance(node, Mapping) or not isinstance(node.get("_target_"), str):
+    target = node.get("_target_") if isinstance(node, Mapping) else None
+    if target is None:
         raise CalphaError(f"{name} needs a _target_, such as my_file.MyName")
+    if not isinstance(target, str):
+        return target  # given in Python
     try:
-        return pkgutil.resolve_name(node["_target_"])
+        return pkgutil.resolve_name(target)
     except Exception as error:  # importing runs the user's file
-        raise CalphaError(f"cannot load {node['_target_']}: {type(error).__name__}: {one_line(error)}") from None
+        raise CalphaError(f"cannot load {target}: {type(error).__name__}: {one_line(error)}") from None
 
 
 def design_class(dgp: str, node: Any) -> type[Design]:
@@ -45,48 +47,52 @@ def design_class(dgp: str, node: Any) -> type[Design]:
 
 def expand(dgp: str, node: Mapping[str, Any], grid: Mapping[str, Any]) -> list[Cell]:
     """A cell for each point of the design's own grid, as overridden by the study's axes that it has."""
-    design = design_class(dgp, node)
-    known, types = design._parameters(), design._types()
+    kind = design_class(dgp, node)
+    known = schema(kind)
     given = {key: value for key, value in node.items() if key not in ("_target_", "grid", "label")}
-    axes = {**node.get("grid", {}), **{axis: values for axis, values in grid.items() if axis in known}}
+    axes = {**node.get("grid", {}), **{axis: values for axis, values in grid.items() if axis in known.axes}}
     for key in [*given, *axes]:
-        check_choice(f"parameter of {dgp}", key, known if key in axes else types)
-    given = {key: typed(key, value, types[key]) for key, value in given.items()}
-    automatic = axes.get("h") in (AUTOMATIC, [AUTOMATIC]) or (
-        design._chooses_h and axes.get("h") is None and "h" not in given
-    )
-    axes |= {"h": [0.0]} if automatic else {}
-    axes = {
-        axis: values if isinstance(values, list) else [values] for axis, values in axes.items() if values is not None
-    }
-    for axis, values in axes.items():
-        if not values:
-            raise CalphaError(f"the grid's axis {axis} has no values")
-        if RESULT_COLUMNS.fullmatch(axis):
-            raise CalphaError(f"{axis} cannot be an axis, since the results have a column of that name")
-        axes[axis] = _distinct(typed(axis, value, types[axis]) for value in values)
+        check_choice(f"parameter of {dgp}", key, known.axes if key in axes else known.types)
+    given = {key: typed(key, value, known.types[key]) for key, value in given.items()}
+
+    h_is_open = axes.get("h") is None and "h" not in given
+    automatic = axes.get("h") in (AUTOMATIC, [AUTOMATIC]) or (known.chooses_h and h_is_open)
+    if automatic:
+        axes["h"] = [0.0]
+    axes = {axis: _axis_values(axis, values, known) for axis, values in axes.items() if values is not None}
     check_cell_count(prod(map(len, axes.values())))
 
     # Every table has N and h, and T where there is one. h comes last, so each power curve is computed in one go.
-    columns = [*dict.fromkeys(axis for axis in [*axes, "N", "T"] if axis in (*types, "N") and axis != "h"), "h"]
-    varied = [axis for axis in columns if axis in axes]
-    cells, target = [], node["_target_"]
-    build = design._builder(target if isinstance(target, Design) else None, given)
-    for point in product(*(_labelled(axes[axis]) for axis in varied)):
-        values = {axis: value for axis, (value, _) in zip(varied, point, strict=True)}
-        labels = {axis: label for axis, (_, label) in zip(varied, point, strict=True)}
+    sizes = ["N", "T"] if "T" in known.types else ["N"]
+    columns = [axis for axis in dict.fromkeys([*axes, *sizes]) if axis != "h"] + ["h"]
+    gridded = tuple(axis for axis in columns if axis in axes)
+    build = builder(node["_target_"] if isinstance(node["_target_"], Design) else kind, given)
+    cells = []
+    for point in product(*(_labelled(axes[axis]) for axis in gridded)):
+        values = {axis: value for axis, (value, _) in zip(gridded, point, strict=True)}
+        labels = {axis: label for axis, (_, label) in zip(gridded, point, strict=True)}
         try:
-            built = build(**values)
+            design = build(**values)
         except (TypeError, ValueError) as error:
             raise CalphaError(f"{dgp}: {one_line(error)}") from None
-        if built.footprint > MOST_NUMBERS:
+        if design.footprint > MOST_NUMBERS:
             raise CalphaError(
-                f"{dgp}: a data set of {built.footprint:,} numbers exceeds the memory limit of {MOST_NUMBERS:,}; "
+                f"{dgp}: a data set of {design.footprint:,} numbers exceeds the memory limit of {MOST_NUMBERS:,}; "
                 "lower N or T"
             )
-        in_table = {axis: labels[axis] if axis in labels else _plain(getattr(built, axis)) for axis in columns}
-        cells.append(Cell(dgp, built, in_table, tuple(varied), automatic))
+        in_table = {axis: labels[axis] if axis in labels else _plain(getattr(design, axis)) for axis in columns}
+        cells.append(Cell(dgp, design, axes=in_table, gridded=gridded, automatic=automatic))
     return cells
+
+
+def _axis_values(axis: str, values: Any, known: Schema) -> list[Any]:
+    """One value or a list, checked and typed."""
+    listed = values if isinstance(values, list) else [values]
+    if not listed:
+        raise CalphaError(f"the grid's axis {axis} has no values")
+    if RESULT_COLUMNS.fullmatch(axis):
+        raise CalphaError(f"{axis} cannot be an axis, since the results have a column of that name")
+    return _distinct(typed(axis, value, known.types[axis]) for value in listed)
 
 
 def _distinct(values: Iterable[Any]) -> list[Any]:
@@ -125,10 +131,14 @@ def typed(name: str, value: Any, kind: Any) -> Any:
     value = value.item() if isinstance(value, np.generic) else value
     if get_origin(kind) is Literal:
         check_choice(name, value, get_args(kind))
-    elif kind in (int, float):
-        if type(value) not in (int, float) or not isfinite(value) or (kind is int and value != int(value)):
-            raise CalphaError(f"{name} must be a {'whole' if kind is int else 'finite'} number, not {value!r}")
-        return int(value) if kind is int else float(f"{value:.12g}") + 0.0
+    elif kind is int:
+        if not _is_finite_number(value) or value != int(value):
+            raise CalphaError(f"{name} must be a whole number, not {value!r}")
+        return int(value)
+    elif kind is float:
+        if not _is_finite_number(value):
+            raise CalphaError(f"{name} must be a finite number, not {value!r}")
+        return float(f"{value:.12g}") + 0.0  # adding zero turns -0.0 into 0.0
     elif kind is str and isinstance(value, float):  # 1.10 has by now become 1.1
         raise CalphaError(f"{name} is text, but got the number {value}; quote it, as in \"study.grid.{name}=['1.10']\"")
     elif kind is bool and not isinstance(value, bool):
@@ -136,8 +146,12 @@ def typed(name: str, value: Any, kind: Any) -> Any:
     return tuple(typed(name, item, Any) for item in value) if isinstance(value, list) else value
 
 
+def _is_finite_number(value: Any) -> bool:
+    return type(value) in (int, float) and isfinite(value)  # True is no number here
+
+
 def as_list(values: Any) -> list[Any]:
-    """One value or many, as Python's own types."""
-    many = isinstance(values, Iterable) and not isinstance(values, str)
-    found = list(islice(values, MOST_CELLS + 1)) if many else [values]
-    return [value.item() if isinstance(value, np.generic) else value for value in found]
+    """One value or many, as Python's own types. An endless iterator is cut off, and then refused as too many cells."""
+    are_many = isinstance(values, Iterable) and not isinstance(values, str)
+    listed = list(islice(values, MOST_CELLS + 1)) if are_many else [values]
+    return [value.item() if isinstance(value, np.generic) else value for value in listed]

@@ -7,10 +7,12 @@ from collections.abc import Sequence
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
 
+from calpha import seam
 from calpha.errors import CalphaError
 from sims.config.schema import KEYS
 from sims.designs.effects import Effects
 from sims.designs.from_data import FromData
+from sims.designs.handling import schema
 from sims.designs.hazard import Hazard
 from sims.designs.location_scale import LocationScale
 from sims.designs.panel import Panel
@@ -23,9 +25,8 @@ _OPEN = re.compile(r"(dgp|study(\.parts\.\w+)?\.(grid|dgps|extra_tests))\..+")
 _LIST = re.compile(r"levels|study\.(parts\.\w+\.)?(levels|tests|critical|show|grid\.\w+)")
 _WHOLE = re.compile(r"(.*\.)?(replications|resamples|seed|n_jobs)")
 # Values that are text as typed, whatever Hydra's grammar would make of them.
-_TEXT = re.compile(
-    r"study\.title|dgp\.(formula|data|entity|time|exposure|weights|event|random|controls|sheet|decimal|missing)"
-)
+_TEXT_OPTIONS = "|".join(option.argument for option in seam.options() if option.is_text)
+_TEXT = re.compile(rf"study\.title|dgp\.(formula|data|{_TEXT_OPTIONS})")
 # Of those, the ones in which a comma never means several runs.
 _WITH_COMMAS = ("dgp.formula", "dgp.random", "dgp.controls", "study.title")
 # Folders, which are text too, but may hold interpolations such as ${now:%H}.
@@ -38,7 +39,7 @@ _NOT_ASCII_ITEM = re.compile(r"[^,\[\]()]*[^\x00-\x7f][^,\[\]()]*")
 _AXES = {
     name
     for design in (Effects, FromData, Hazard, LocationScale, Panel, Poisson, Regression)
-    for name in design._parameters()
+    for name in schema(design).axes
 }
 
 
@@ -120,7 +121,8 @@ def _quoted(text: str, interpolating: bool) -> str:
 
     def escaped(match: re.Match[str]) -> str:
         backslashes, sign = match.groups()
-        return 2 * backslashes + (f"\\{sign}" if sign else "")
+        escaped_sign = f"\\{sign}" if sign else ""
+        return backslashes + backslashes + escaped_sign
 
     return "'" + re.sub(rf"(\\*)({signs})", escaped, text) + "'"
 

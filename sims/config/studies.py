@@ -15,6 +15,7 @@ from sims.config.overrides import check_effect
 from sims.config.request import Job
 from sims.config.schema import RunConfig, StudyConfig
 from sims.designs.base import require
+from sims.designs.handling import schema
 from sims.designs.values import as_words
 from sims.study import CRITICAL, EXHIBITS, Study, UserTest
 
@@ -36,74 +37,99 @@ def studies(job: Job) -> list[Study]:
     require(job.run.seed >= 0, f"the seed must not be negative, but is {job.run.seed}")
     try:
         configs = _configs(job.run, job.study, job.dgp)
-        found = [study_of(name, config, job.run.seed) for name, config in configs.items()]
+        built = [study_of(name, config, job.run.seed) for name, config in configs.items()]
     except CalphaError as error:
         raise CalphaError(f"in {job.source} or its overrides: {error}" if job.source else str(error)) from None
-    cells = [cell for study in found for cell in study.cells]
+    cells = [cell for study in built for cell in study.cells]
     check_cell_count(len(cells))
     check_effect(job.overrides, cells)
     changes = _changes(job, configs)
-    return [replace(study, command=job.command, changed=changes[study.name]) for study in found]
+    return [replace(study, command=job.command, changed=changes[study.name]) for study in built]
 
 
 def _configs(run: RunConfig, study_name: str, dgp_name: str | None) -> dict[str, StudyConfig]:
-    replaced = "_target_" in run.dgp
-    if run.study.parts and (replaced or run.study.dgps):
+    """The config of each part of the study, with the run's overrides laid over it."""
+    has_own_design = "_target_" in run.dgp
+    if run.study.parts and (has_own_design or run.study.dgps):
         raise CalphaError(f"{study_name} is a set of studies; to change a design, choose one with study=NAME")
-    overrides, configs = StudyConfig(replications=run.replications, levels=run.levels), {}
-    used: dict[str, Any] = {}
+    overrides = StudyConfig(replications=run.replications, levels=run.levels)
+    configs = {}
+    settings_of_any: set[str] = set()
     for name, part in (run.study.parts or {study_name: StudyConfig()}).items():
         config = _laid_over(DEFAULTS, part, run.study, overrides)
-        dgps = {str(dgp_name): run.dgp} if replaced else dict(config.dgps)
+        dgps = {str(dgp_name): run.dgp} if has_own_design else dict(config.dgps)
         for dgp, node in dgps.items():  # dgp.KEY alone sets that parameter wherever there is one
-            used |= (types := design_class(dgp, node)._types())
-            dgps[dgp] = {**node, **{key: value for key, value in run.dgp.items() if key in types}}
+            settings = schema(design_class(dgp, node)).types
+            settings_of_any |= settings.keys()
+            dgps[dgp] = {**node, **{key: value for key, value in run.dgp.items() if key in settings}}
         configs[name] = replace(config, dgps=dgps)
-    require(bool(used), f"the study {study_name} has no design; choose one with dgp=NAME")
+    require(bool(settings_of_any), f"the study {study_name} has no design; choose one with dgp=NAME")
     # A study's own axis may not apply to a design put in by dgp=. Those on the command line are checked later.
-    for kind, keys in {"grid axis": run.study.grid, "design parameter": run.dgp}.items():
-        for key in () if replaced else keys:
-            check_choice(kind, key, sorted(used))
+    if not has_own_design:
+        for axis in run.study.grid:
+            check_choice("grid axis", axis, sorted(settings_of_any))
+        for key in run.dgp:
+            check_choice("design parameter", key, sorted(settings_of_any))
     return configs
 
 
 def _changes(job: Job, configs: Mapping[str, StudyConfig]) -> dict[str, dict[str, str]]:
-    """For each study, the settings that differ from its default. A user's file is held against the paper's study
-    whose title it has inherited."""
-    own = {name: _settings(config, job.run.seed) for name, config in configs.items()}
-    title = str(job.run.study.title)
-    base = next(
-        (name for name, exhibit in EXHIBITS.items() if job.source and title.startswith(f"{exhibit}:")), job.study
-    )
+    """For each study, the settings that differ from its default."""
+    settings = {name: _settings(config, job.run.seed) for name, config in configs.items()}
     if job.in_python and job.dgp:  # a design of the caller's has its class's defaults
-        return {
-            name: {key.rpartition(".")[2]: value for key, value in found.items() if "." in key}
-            for name, found in own.items()
-        }
+        return {name: _of_designs(of_study) for name, of_study in settings.items()}
+    base = _base_study(job)
     if base == job.study and all(text.startswith("study=") for text in job.defining):
         return {name: {} for name in configs}
-    run = job.unchanged(base)
-    usual = [_settings(config, run.seed) for config in _configs(run, base, job.dgp).values()]
-    changes = {}
-    for (name, found), default in zip(own.items(), cycle(usual)):
-        changes[name] = {"design": job.dgp} if job.dgp else {}
-        for key in dict.fromkeys([*found, *default]):
-            if found.get(key) != default.get(key) and (key in found or not job.dgp):
-                changes[name][key.rpartition(".")[2]] = found.get(key, "default")
-    return changes
+    unchanged = job.unchanged(base)
+    defaults = [_settings(config, unchanged.seed) for config in _configs(unchanged, base, job.dgp).values()]
+    return {
+        name: _differences(of_study, default, job.dgp)
+        for (name, of_study), default in zip(settings.items(), cycle(defaults))
+    }
+
+
+def _base_study(job: Job) -> str:
+    """A user's file is held against the paper's study whose title it has inherited."""
+    for name, exhibit in EXHIBITS.items():
+        if job.source and str(job.run.study.title).startswith(f"{exhibit}:"):
+            return name
+    return job.study
+
+
+def _of_designs(settings: Mapping[str, str]) -> dict[str, str]:
+    return {key.rpartition(".")[2]: value for key, value in settings.items() if "." in key}
+
+
+def _differences(settings: Mapping[str, str], default: Mapping[str, str], dgp: str | None) -> dict[str, str]:
+    """With another design, ``dgp``, the settings of the one that it replaced are no difference."""
+    differences = {"design": dgp} if dgp else {}
+    for key in dict.fromkeys([*settings, *default]):
+        if settings.get(key) != default.get(key) and (key in settings or not dgp):
+            differences[key.rpartition(".")[2]] = settings.get(key, "default")
+    return differences
 
 
 def _settings(config: StudyConfig, seed: int) -> dict[str, str]:
-    """All that decides a study's numbers, by name. A design's own are under its name and a dot."""
-    found = {"seed": seed, "tests": config.tests, "extra_tests": list(config.extra_tests)}
-    found |= {key: getattr(config, key) for key in ("replications", "levels", "critical", "resamples")}
-    for dgp, node in config.dgps.items():
-        known = design_class(dgp, node)._types()
-        for source in (node, node.get("grid", {}), config.grid):
-            found |= {f"{dgp}.{key}": value for key, value in source.items() if key in known and value is not None}
-    return {
-        key: ", ".join(map(as_words, value if isinstance(value, list) else [value])) for key, value in found.items()
+    """All that decides a study's numbers, in words. A design's own settings are under its name and a dot."""
+    settings = {
+        "seed": seed,
+        "tests": config.tests,
+        "extra_tests": list(config.extra_tests),
+        "replications": config.replications,
+        "levels": config.levels,
+        "critical": config.critical,
+        "resamples": config.resamples,
     }
+    for dgp, node in config.dgps.items():
+        known = schema(design_class(dgp, node)).types
+        for source in (node, node.get("grid", {}), config.grid):
+            settings |= {f"{dgp}.{key}": value for key, value in source.items() if key in known and value is not None}
+    return {key: _in_words(value) for key, value in settings.items()}
+
+
+def _in_words(value: Any) -> str:
+    return ", ".join(map(as_words, value)) if isinstance(value, list) else as_words(value)
 
 
 def _laid_over(base: StudyConfig, *layers: StudyConfig) -> StudyConfig:
@@ -120,7 +146,8 @@ def study_of(name: str, config: StudyConfig, seed: int) -> Study:
     for stem in (name, config.figure or name):
         require(bool(re.fullmatch(r"\w[\w.-]*", stem)), f"{stem!r} cannot name a file; use letters, digits and _")
     replications, resamples = config.replications or 0, config.resamples or 0
-    levels, critical = tuple(dict.fromkeys(config.levels or ())), config.critical or []
+    levels = tuple(dict.fromkeys(config.levels or ()))
+    critical = config.critical or []
     require(0 < replications <= MOST_REPLICATIONS, f"replications must be from 1 to the limit of {MOST_REPLICATIONS:,}")
     require(bool(levels and critical), "levels and study.critical each need at least one value")
     for level in levels:
@@ -131,14 +158,7 @@ def study_of(name: str, config: StudyConfig, seed: int) -> Study:
     require(1 <= resamples <= limits.RESAMPLES, f"study.resamples must be from 1 to the limit of {limits.RESAMPLES:,}")
     require(len(levels) <= MOST_LEVELS, f"a study takes at most the limit of {MOST_LEVELS:,} levels")
     if "size_corrected" in critical or ("bootstrap" in critical and resamples == 1):
-        level = min(levels, key=lambda level: min(level, 1 - level))
-        # With fewer draws, even the most extreme is not a 97.5% bound for the critical value.
-        least = ceil(log(0.025) / log(max(level, 1 - level)))
-        require(
-            replications >= least,
-            f"{replications} replications are too few for a simulated critical value at level {level}: "
-            f"it needs at least {least}",
-        )
+        _check_enough_for_a_quantile(replications, levels)
     if "bootstrap" in critical and resamples > 1:
         require((resamples + 1) * min(levels) >= 1, f"{resamples} resamples can never reject at level {min(levels)}")
     cells = tuple(cell for dgp, node in config.dgps.items() for cell in expand(dgp, node, config.grid))
@@ -156,6 +176,17 @@ def study_of(name: str, config: StudyConfig, seed: int) -> Study:
         extra_tests={test: _user_test(test, node) for test, node in config.extra_tests.items()},
         overlay=bool(config.overlay),
         config=dict(vars(config)),
+    )
+
+
+def _check_enough_for_a_quantile(replications: int, levels: tuple[float, ...]) -> None:
+    """With too few draws, even the most extreme is not a 97.5% bound for the critical value."""
+    level = min(levels, key=lambda level: min(level, 1 - level))
+    least = ceil(log(0.025) / log(max(level, 1 - level)))
+    require(
+        replications >= least,
+        f"{replications} replications are too few for a simulated critical value at level {level}: "
+        f"it needs at least {least}",
     )
 
 

@@ -1,4 +1,4 @@
-"""Data-generating processes, one module a model. A user's own subclasses Design."""
+"""Data-generating processes: the stock ones, one module a model, and FromData. A user's own subclasses Design."""
 
 from sims.designs.base import Design
 

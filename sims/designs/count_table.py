@@ -4,16 +4,20 @@ import numpy as np
 from scipy.special import gammaln
 
 from calpha.numerics.arrays import Groups
-from calpha.numerics.linalg import Array
+from calpha.numerics.linalg import TINY, Array, ceil_divide
 
 SLOTS = 2048  # a power of two, so that random bits pick one
+MOST_OBSERVATIONS = 2000  # beyond it the table outgrows the processor's cache
+LARGEST_MEAN = 20_000  # so that every count fits into 16 bits
+SPLIT = -1  # in the table, for a slot that holds the boundary between two counts
 
 
 def _support(means: Array) -> tuple[Array, Array]:
     """The least count and the number of counts for each column of ``means``. Beyond them lies under 1e-17."""
     low, high = means.min(axis=0), means.max(axis=0)
     first = np.maximum(np.floor(low - 9 * np.sqrt(low)), 0)
-    return first, (np.ceil(high + 9 * np.sqrt(high) + 25) - first).astype(int)
+    end = np.ceil(high + 9 * np.sqrt(high) + 25)  # a small mean has a tail longer than nine standard deviations
+    return first, (end - first).astype(int)
 
 
 class CountTable:
@@ -27,7 +31,7 @@ class CountTable:
         first, widths = _support(means)
         rows = Groups(widths)
         self.counts = rows.spread(first) + rows.position
-        means = rows.spread(np.maximum(means, 1e-300))
+        means = rows.spread(np.maximum(means, TINY))
         mass = chances @ np.exp(self.counts * np.log(means) - means - gammaln(self.counts + 1))
         running = np.cumsum(mass)
         cdf = running - rows.spread(np.r_[0, running][rows.starts])
@@ -36,19 +40,20 @@ class CountTable:
         self.bounds = rows.spread(self.offsets) + SLOTS * (cdf / rows.spread(cdf[rows.starts + widths - 1]))
         slices = np.diff(np.ceil(self.bounds).astype(int), prepend=0)
         self.table = np.repeat(self.counts.astype(np.int16), slices)
-        self.table[self.bounds[self.bounds % 1 > 0].astype(int)] = -1
+        self.table[self.bounds[self.bounds % 1 > 0].astype(int)] = SPLIT
 
     @staticmethod
     def suits(means: Array) -> bool:
         """Whether the table would be small enough to be fast."""
-        return bool(means.shape[1] <= 2000 and means.max() < 20_000)
+        return bool(means.shape[1] <= MOST_OBSERVATIONS and means.max() < LARGEST_MEAN)
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:
         n = len(self.offsets)
-        bits = rng.bit_generator.random_raw(-(-size * n // 4)).view(np.uint16)[: size * n]
+        words = rng.bit_generator.random_raw(ceil_divide(size * n, 4))  # of 64 bits, which serve four draws
+        bits = words.view(np.uint16)[: size * n]
         # One observation's draws lie together, which keeps the look-ups and the search in the cache.
         slot = ((bits & (SLOTS - 1)).reshape(n, size) + self.offsets[:, None]).ravel()
         y = self.table.take(slot)
-        split = np.flatnonzero(y < 0)
+        split = np.flatnonzero(y == SPLIT)
         y[split] = self.counts[np.searchsorted(self.bounds, slot[split] + rng.random(len(split)))]
         return np.asarray(y.reshape(n, size).T, dtype=float, order="C")

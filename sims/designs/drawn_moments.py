@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from calpha.kernels.panel import PanelMoments
+from calpha.models.panel.kernel.moments import PanelMoments
 from calpha.numerics.arrays import Groups, Regressors
 from calpha.numerics.linalg import Array, cholesky, solve
 
@@ -44,8 +44,10 @@ class DrawnMoments(PanelMoments):
 
     @cached_property
     def y(self) -> Array:
-        (L, Q), rest = self._frame, self._directions(self.yy, 1)
+        """X'y fixes the part in the span of X. The rest has a random direction, and the length that y'y leaves."""
+        L, Q = self._frame
         inside = solve(L, self.xy.mT)[..., None, :]
+        rest = self._directions(self.yy, 1)
         rest -= rest @ Q.mT @ Q
         length = np.sqrt(np.maximum(self.yy[..., None, None] - inside @ inside.mT, 0) / (rest @ rest.mT))
         return np.asarray(inside @ Q + length * rest).reshape(len(self.yy), -1)

@@ -6,13 +6,15 @@ from typing import Literal
 import numpy as np
 from scipy.special import expit
 
+from calpha import limits
 from calpha.core.cone import Cone
 from calpha.core.sample import Sample
-from calpha.kernels.counts import BinomialSample, PoissonSample
-from calpha.kernels.effects import EffectsSample
+from calpha.models.counts.kernel.binomial import BinomialSample
+from calpha.models.counts.kernel.effects import EffectsSample
+from calpha.models.counts.kernel.poisson import PoissonSample
 from calpha.numerics.arrays import Groups, Regressors
+from calpha.simulation.laws import Dependence, Mixing, covariance_entries, draw_coefficients
 from sims.designs.base import Design, Draw, require, require_regressors, with_constant
-from sims.designs.laws import Dependence, Mixing, covariance_entries, draw_coefficients
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,7 +40,8 @@ class Effects(Design):
     def __post_init__(self) -> None:
         super().__post_init__()
         require(self.T >= 1 and self.trials >= 1, "T and trials must be at least 1")
-        require_regressors(self.k, int(self.random == "slopes"), min(self.N - 2, 20))
+        least = 1 if self.random == "slopes" else 0
+        require_regressors(self.k, least=least, most=min(self.N - 2, limits.RANDOM_COEFFICIENTS))
 
     @property
     def numbers(self) -> int:
@@ -50,7 +53,9 @@ class Effects(Design):
 
     def sampler(self, fixed: np.random.Generator) -> Draw:
         n = self.N * self.T
-        X, groups = Regressors(with_constant(fixed.standard_normal((self.k, n)))), Groups(np.full(self.N, self.T))
+        X = Regressors(with_constant(fixed.standard_normal((self.k, n))))
+        groups = Groups(np.full(self.N, self.T))
+        cone = Cone.of(1 if self.random == "intercept" else self.k, self.correlated)
         z = X.x[:1] if self.random == "intercept" else X.x[1:]
         beta = np.r_[self.intercept, np.full(self.k, self.slope)][None]
 
@@ -62,8 +67,8 @@ class Effects(Design):
                 model = PoissonSample(rng.poisson(np.exp(index)).astype(float), X, start=beta)
             else:
                 y = rng.binomial(self.trials, expit(index)).astype(float)
-                model = BinomialSample(y, np.full(n, float(self.trials)), X, beta)
-            return EffectsSample(model, z, groups if self.T > 1 else None, Cone.of(len(z), self.correlated))
+                model = BinomialSample(y, np.full(n, float(self.trials)), X, start=beta)
+            return EffectsSample(model=model, z=z, groups=groups if self.T > 1 else None, cone=cone)
 
         return draw
 

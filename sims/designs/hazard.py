@@ -6,10 +6,10 @@ from typing import Literal
 import numpy as np
 
 from calpha.core.sample import Sample
-from calpha.kernels.hazard import HazardSample
+from calpha.models.hazard.kernel import HazardSample
 from calpha.numerics.arrays import Regressors
-from sims.designs.base import Design, Draw, require, require_regressors, with_constant
-from sims.designs.laws import Mixing, draw_mixing
+from calpha.simulation.laws import Mixing, draw_mixing
+from sims.designs.base import MOST_REGRESSORS, Design, Draw, require, require_regressors, with_constant
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,7 +28,7 @@ class Hazard(Design):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_regressors(self.k, 0, min(self.N - 3, 50))
+        require_regressors(self.k, least=0, most=min(self.N - 3, MOST_REGRESSORS))
         require(self.shape > 0 and self.censoring >= 0, "shape must be positive, and censoring not negative")
 
     @property
@@ -43,6 +43,7 @@ class Hazard(Design):
             index = self.slope * x.sum(axis=0) + self.h * draw_mixing(self.mixing, rng, (size, self.N))
             spell = (rng.standard_exponential(index.shape) / np.exp(index)) ** (1 / self.shape)
             end = rng.exponential(1 / self.censoring, index.shape) if self.censoring else np.inf
-            return HazardSample(np.minimum(spell, end), (spell <= end).astype(float), X, self.baseline == "weibull")
+            event = (spell <= end).astype(float)
+            return HazardSample(time=np.minimum(spell, end), event=event, X=X, weibull=self.baseline == "weibull")
 
         return draw

@@ -6,10 +6,11 @@ import numpy as np
 
 from calpha.core.cone import Cone
 from calpha.core.sample import Sample
-from calpha.kernels.location_scale import LocationScaleSample
+from calpha.models.location_scale.kernel import LocationScaleSample
 from calpha.numerics.arrays import Groups, Regressors
-from sims.designs.base import Design, Draw, require, require_regressors, with_constant
-from sims.designs.laws import Dependence, Errors, Mixing, covariance_entries, draw_coefficients, draw_errors
+from calpha.simulation.errors import StockErrors, draw_errors, draw_loadings
+from calpha.simulation.laws import Dependence, Mixing, covariance_entries, draw_coefficients
+from sims.designs.base import MOST_REGRESSORS, Design, Draw, require, require_regressors, with_constant
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,7 +26,7 @@ class LocationScale(Design):
     variance_scale: float = 1.0
     mixing: Mixing = "normal"
     effects: Dependence = "independent"
-    errors: Errors = "normal"
+    errors: StockErrors = "normal"
     rho: float = 0.5
     correlated: bool = False
 
@@ -34,7 +35,7 @@ class LocationScale(Design):
     def __post_init__(self) -> None:
         super().__post_init__()
         require(self.T >= 2, f"T must be at least 2, not {self.T}")
-        require_regressors(self.k, 0, min(self.N, 50))
+        require_regressors(self.k, least=0, most=min(self.N, MOST_REGRESSORS))
         require(self.k > 0 or self.errors != "heteroskedastic", "heteroskedastic errors need k of at least 1")
         require(abs(self.rho) < 1, "rho must lie between -1 and 1")
 
@@ -49,15 +50,17 @@ class LocationScale(Design):
     def sampler(self, fixed: np.random.Generator) -> Draw:
         N, T = self.N, self.T
         X = with_constant(fixed.standard_normal((self.k, N * T)))
-        Q, units = Regressors(np.linalg.qr(X.T)[0].T.copy()), Groups(np.full(N, T))
+        Q = Regressors(np.linalg.qr(X.T)[0].T.copy())
+        units = Groups(np.full(N, T))
+        first_regressor = X[1 if self.k else 0].reshape(N, T)
 
         def draw(rng: np.random.Generator, size: int) -> Sample:
-            e = draw_errors(self.errors, self.rho, X[min(self.k, 1)].reshape(N, T), rng, (size, N, T))
+            e = draw_errors(self.errors, self.rho, first_regressor, rng, (size, N, T))
             if self.errors == "common_factor":
-                e += rng.normal(1, 0.5, (size, N, 1)) * rng.standard_normal((size, 1, T))
+                e += draw_loadings(rng, (size, N, 1)) * rng.standard_normal((size, 1, T))
             U = draw_coefficients(self.mixing, self.effects, self.h, rng, (size, 2, N))[..., None]
             y = self.location_scale * U[:, 0] + np.exp(self.variance_scale * U[:, 1] / 2) * e
-            return LocationScaleSample(y.reshape(size, -1), Q, units, Cone.of(2, self.correlated))
+            return LocationScaleSample(y=y.reshape(size, -1), Q=Q, units=units, cone=Cone.of(2, self.correlated))
 
         return draw
 
@@ -67,4 +70,5 @@ class LocationScale(Design):
         assert isinstance(null, LocationScaleSample)
         a, b = self.location_scale, self.variance_scale
         t = covariance_entries(self.effects, self.h**2, 2, self.correlated)
-        return null.limit.power(t * [a * a, b * b, a * b][: len(t)], level)
+        scales = np.array([a * a, b * b, a * b])  # of the two variances, and of the covariance if it is tested
+        return null.limit.power(t * scales[: len(t)], level)

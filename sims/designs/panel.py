@@ -5,24 +5,18 @@ from typing import Literal
 
 import numpy as np
 
+from calpha import limits
 from calpha.core.cone import Cone
 from calpha.core.sample import Sample
-from calpha.kernels.panel import PanelMoments, attenuation, draw_moments
-from calpha.kernels.panel_rows import Bootstrap, PanelSample
-from calpha.kernels.within import Periods, Within, unit_basis
-from calpha.numerics.arrays import Groups
+from calpha.models.panel.kernel.moments import PanelMoments, attenuation, draw_moments
+from calpha.models.panel.kernel.rows import Bootstrap, PanelSample
+from calpha.models.panel.kernel.within import Within, unit_basis
+from calpha.numerics.arrays import Groups, Periods
 from calpha.numerics.linalg import Array
+from calpha.simulation.errors import StockErrors, autoregress, draw_errors, draw_loadings
+from calpha.simulation.laws import Dependence, Mixing, covariance_entries, draw_coefficients
 from sims.designs.base import Design, Draw, require, require_regressors
 from sims.designs.drawn_moments import DrawnMoments
-from sims.designs.laws import (
-    Dependence,
-    Errors,
-    Mixing,
-    autoregress,
-    covariance_entries,
-    draw_coefficients,
-    draw_errors,
-)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,7 +35,7 @@ class Panel(Design):
     mixing: Mixing = "normal"
     scale: float = 1.0
     slopes: Dependence = "common"
-    errors: Errors = "normal"
+    errors: StockErrors = "normal"
     rho: float = 0.5
     fixed_design: bool = False
     full: bool = False
@@ -53,7 +47,7 @@ class Panel(Design):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_regressors(self.k, 1, 20)
+        require_regressors(self.k, least=1, most=limits.RANDOM_COEFFICIENTS)
         if self.factors == "cce":
             require(2 * self.k + 2 < self.T, f"with cce, T must exceed 2k + 2 = {2 * self.k + 2}, but is {self.T}")
         require(self.k + 1 < self.T, f"T must exceed k + 1 = {self.k + 1}, but is {self.T}")
@@ -67,7 +61,8 @@ class Panel(Design):
 
     @property
     def numbers(self) -> int:
-        return self.N * self.k * (self.T if self._needs_rows else self.k) // 2
+        per_regressor = self.T if self._needs_rows else self.k
+        return self.N * self.k * per_regressor // 2
 
     def _variances(self, rng: np.random.Generator, size: int) -> Array:
         return self.variance_low + (self.variance_high - self.variance_low) * rng.random((size, self.N))
@@ -92,43 +87,56 @@ class Panel(Design):
 
     def _moments_sampler(self, fixed: np.random.Generator) -> Draw:
         """Gaussian data allow exact draws of the sufficient statistics, at a cost of O(N) and not O(NT)."""
-        m, cone = np.full(self.N, self.T - 1.0), Cone.of(self.k, self.correlated)
-        held = self._variances(fixed, 1), self._wishart(fixed, 1)
+        m = np.full(self.N, self.T - 1.0)
+        cone = Cone.of(self.k, self.correlated)
+        fixed_variances = self._variances(fixed, 1)
+        fixed_wishart = self._wishart(fixed, 1)
 
         def draw(rng: np.random.Generator, size: int) -> Sample:
-            variance, (L, xx) = held if self.fixed_design else (self._variances(rng, size), self._wishart(rng, size))
-            xy, yy = draw_moments(L, m, variance, self._slopes(rng, size) if self.h else None, rng, size)
-            return DrawnMoments(xx, xy, yy, m, self.k, cone)
+            variances = fixed_variances if self.fixed_design else self._variances(rng, size)
+            root, xx = fixed_wishart if self.fixed_design else self._wishart(rng, size)
+            slopes = self._slopes(rng, size) if self.h else None
+            xy, yy = draw_moments(root, m, variances, slopes, rng=rng, size=size)
+            return DrawnMoments(xx=xx, xy=xy, yy=yy, m=m, random=self.k, cone=cone)
 
         return draw
 
     def _regressors(self, rng: np.random.Generator, size: int) -> tuple[Array, Array]:
         """x, (B, k, N, T), and the common factor's term in y, (B, N, T) or zero."""
-        x, common = rng.standard_normal((size, self.k, self.N, self.T)), np.zeros(1)
+        x = rng.standard_normal((size, self.k, self.N, self.T))
+        common = np.zeros(1)
         if self.errors == "autocorrelated":
             autoregress(x, self.rho)
         if self.errors == "common_factor":
-            terms = rng.normal(1, 0.5, (size, self.k + 1, self.N, 1)) * rng.standard_normal((size, 1, 1, self.T))
+            loadings = draw_loadings(rng, (size, self.k + 1, self.N, 1))  # of y, and of each regressor
+            terms = loadings * rng.standard_normal((size, 1, 1, self.T))
             x, common = x + terms[:, 1:], terms[:, 0]
         return self.x_sd * x, common
 
     def _rows_sampler(self, fixed: np.random.Generator) -> Draw:
         N, T, k = self.N, self.T, self.k
-        units, periods = Groups(np.full(N, T)), Periods(np.tile(np.arange(T), N))
-        shared = Within(units, np.empty((0, N * T)), periods if self.factors == "time_effects" else None)
-        held = self._variances(fixed, 1), self._regressors(fixed, 1)
+        units = Groups(np.full(N, T))
+        periods = Periods(np.tile(np.arange(T), N))
+        time_effects = periods if self.factors == "time_effects" else None
+        without_controls = Within(units, controls=np.empty((0, N * T)), time_effects=time_effects)
+        cone = Cone.of(k, self.correlated)
+        fixed_variances = self._variances(fixed, 1)
+        fixed_regressors = self._regressors(fixed, 1)
 
         def draw(rng: np.random.Generator, size: int) -> Sample:
-            variance, (x, common) = (
-                held if self.fixed_design else (self._variances(rng, size), self._regressors(rng, size))
-            )
+            variances = fixed_variances if self.fixed_design else self._variances(rng, size)
+            x, common = fixed_regressors if self.fixed_design else self._regressors(rng, size)
             e = draw_errors(self.errors, self.rho, x[:, 0] / self.x_sd, rng, (size, N, T))
-            y = (x * self._slopes(rng, size)[..., None]).sum(axis=1) + common + np.sqrt(variance)[..., None] * e
+            y = (x * self._slopes(rng, size)[..., None]).sum(axis=1) + common + np.sqrt(variances)[..., None] * e
+
             series = np.concatenate([y[:, None], np.broadcast_to(x, (size, k, N, T))], axis=1).reshape(size, k + 1, -1)
-            within = Within(units, unit_basis(periods.averages(series), units)) if self.factors == "cce" else shared
-            series = np.stack([within.residuals(series[:, j]) for j in range(k + 1)], axis=1)
+            within = without_controls
+            if self.factors == "cce":
+                within = Within(units, controls=unit_basis(periods.averages(series), units))
+            series = within.residuals_of_each(series)
             y, x = series[:, 0], series[:, 1:]
-            return PanelSample(y, x, units.outer(x, x), within, k, Cone.of(k, self.correlated), self.bootstrap)
+            xx = units.outer(x, x)
+            return PanelSample(y=y, x=x, xx=xx, within=within, random=k, cone=cone, bootstrap=self.bootstrap)
 
         return draw
 

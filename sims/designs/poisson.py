@@ -9,15 +9,17 @@ from scipy.special import ndtri
 
 from calpha.core.distributions import Normal
 from calpha.core.sample import Sample
-from calpha.kernels.counts import PoissonSample
+from calpha.models.counts.kernel.poisson import PoissonSample
 from calpha.numerics.arrays import Regressors
 from calpha.numerics.linalg import Array
-from sims.designs.base import Design, Draw, require, require_regressors, with_constant
+from calpha.simulation.laws import TWO_POINT_CHANCES, TWO_POINTS, Mixing, draw_mixing, lowest
+from sims.designs.base import MOST_REGRESSORS, Design, Draw, require, require_regressors, with_constant
 from sims.designs.count_table import CountTable
-from sims.designs.laws import TWO_POINT_CHANCES, TWO_POINTS, Mixing, draw_mixing, lowest
 
 # Where x or U is unbounded, at most this share of replications may meet a negative mean. They count as failed.
 NEGATIVE_SHARE = 1e-4
+LARGEST_MEAN = 1e18  # NumPy draws from none much larger
+LARGEST_INDEX = 40  # about its logarithm, which the index must not reach within six standard deviations
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,14 +43,18 @@ class Poisson(Design):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_regressors(self.k, 0, min(self.N - 2, 50))
+        require_regressors(self.k, least=0, most=min(self.N - 2, MOST_REGRESSORS))
         require(0 <= self.power <= 1, "power must be from 0 to 1")
         require(self.scale > 0, "scale must be positive")
-        require(abs(self.intercept) + 6 * abs(self.slope) * self.k**0.5 < 40, "the Poisson means would overflow")
+        require(abs(self.intercept) + 6 * self._index_sd < LARGEST_INDEX, "the Poisson means would overflow")
+
+    @property
+    def _index_sd(self) -> float:
+        return float(abs(self.slope) * self.k**0.5)
 
     @property
     def numbers(self) -> int:
-        return self.N * (1 if self.fixed_design else self.k + 1)
+        return self.N if self.fixed_design else self.N * (self.k + 1)
 
     @property
     def footprint(self) -> int:
@@ -56,7 +62,8 @@ class Poisson(Design):
 
     def _k(self, null_mean: Array) -> Array:
         """The k(λ) of §4.2."""
-        return np.asarray(null_mean ** {"sqrt": 0.5, "power": self.power}.get(self.form, 1))
+        power = {"sqrt": 0.5, "power": self.power}.get(self.form, 1)
+        return np.asarray(null_mean**power)
 
     def _null_mean(self, x: Array) -> Array:
         return np.asarray(np.exp(self.intercept + self.slope * x.sum(axis=-2)))
@@ -71,15 +78,16 @@ class Poisson(Design):
         if self.form == "exponential":
             return
         chance = NEGATIVE_SHARE / self.N
-        least = np.exp(self.intercept + abs(self.slope) * self.k**0.5 * ndtri(chance))
         if self.fixed_design:
-            least = self._null_mean(fixed.standard_normal((self.k, self.N))).min()
-        most = least / self._k(least) / (-self.scale * lowest(self.mixing, chance))
-        digits = 10.0 ** (3 - floor(log10(most)))
+            least_mean = self._null_mean(fixed.standard_normal((self.k, self.N))).min()
+        else:
+            least_mean = np.exp(self.intercept + self._index_sd * ndtri(chance))
+        largest_h = least_mean / self._k(least_mean) / (-self.scale * lowest(self.mixing, chance))
+        to_four_digits = 10.0 ** (3 - floor(log10(largest_h)))
         require(
-            self.h <= most,
+            self.h <= largest_h,
             f"h = {self.h:g} gives a negative Poisson mean; the largest h that works is "
-            f"{floor(most * digits) / digits:g}, and form=exponential has no limit; "
+            f"{floor(largest_h * to_four_digits) / to_four_digits:g}, and form=exponential has no limit; "
             "to let a pilot choose the range, add study.grid.h=auto",
         )
 
@@ -96,7 +104,7 @@ class Poisson(Design):
         def draw(rng: np.random.Generator, size: int) -> Sample:
             used = x if self.fixed_design else rng.standard_normal((size, self.k, self.N))
             mean = self._mean(self._null_mean(used), draw_mixing(self.mixing, rng, (size, self.N)))
-            possible = (mean >= 0) & (mean < 1e18)
+            possible = (mean >= 0) & (mean < LARGEST_MEAN)
             y = np.where(possible, rng.poisson(np.where(possible, mean, 0)), np.nan)
             return PoissonSample(y, Regressors(with_constant(used)), start=beta, k=self._k)
 
@@ -111,5 +119,8 @@ class Poisson(Design):
         variance = (self.scale * self.h * self._k(mean)) ** 2
         weight = {"second_factorial_moment": 1 / mean, "calpha": (self._k(mean) / mean) ** 2}.get(test, 1)
         shift = np.mean((weight * variance).sum(axis=-1) / np.sqrt(2 * ((weight * mean) ** 2).sum(axis=-1)))
-        signs = [1, -1] if test == "information_matrix" else [1]
-        return float(sum(Normal().sf(Normal().isf(level / len(signs)) - sign * shift) for sign in signs))
+        normal = Normal()
+        if test == "information_matrix":  # it rejects in both tails
+            critical = normal.isf(level / 2)
+            return float(normal.sf(critical - shift) + normal.sf(critical + shift))
+        return float(normal.sf(normal.isf(level) - shift))

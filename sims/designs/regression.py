@@ -4,13 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from calpha import limits
 from calpha.core.cone import Cone
 from calpha.core.sample import Sample
-from calpha.kernels.regression import Bootstrap, RegressionSample, centred_products
+from calpha.models.regression.kernel import Bootstrap, RegressionSample, centred_products
 from calpha.numerics.arrays import Regressors
 from calpha.numerics.linalg import Array
+from calpha.simulation.errors import StockErrors, draw_errors
+from calpha.simulation.laws import Dependence, Mixing, covariance_entries, draw_mixing
 from sims.designs.base import Design, Draw, require, require_regressors, with_constant
-from sims.designs.laws import Dependence, Errors, Mixing, covariance_entries, draw_errors, draw_mixing
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,7 +27,7 @@ class Regression(Design):
     scale: float = 1.0
     local: bool = False
     slopes: Dependence = "common"
-    errors: Errors = "normal"
+    errors: StockErrors = "normal"
     rho: float = 0.5
     fixed_design: bool = True
     studentize: bool = False
@@ -36,7 +38,7 @@ class Regression(Design):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_regressors(self.k, 1, 20)
+        require_regressors(self.k, least=1, most=limits.RANDOM_COEFFICIENTS)
         least = self.k * (self.k + 1) // 2 + 2
         require(least <= self.N, f"N must be at least {least} for {self.k} random slopes, not {self.N}")
         require(self.errors != "common_factor", "a cross-section has no common factor; that law is for panels")
@@ -53,29 +55,32 @@ class Regression(Design):
 
     @property
     def _sd(self) -> float:
-        return float(self.scale * self.h * (self.N**-0.25 if self.local else 1))
+        sd = self.scale * self.h
+        return float(sd * self.N**-0.25 if self.local else sd)
 
     def _outcome(self, x: Array, rng: np.random.Generator, size: int) -> Array:
+        # With one U for all the slopes, y moves by U times the sum of the regressors.
         loading = self._sd * (x.sum(axis=-2, keepdims=True) if self.slopes == "common" else x)
         y = draw_errors(self.errors, self.rho, x[..., 0, :], rng, (size, self.N))
         if self.mixing == self.errors == "normal":  # the sum of two normals needs one draw
             y *= np.sqrt(1 + (loading**2).sum(axis=-2))
         elif self.h:
-            batch = 1 if self.mixing == "two_group" else size
+            batch = 1 if self.mixing == "two_group" else size  # that law is not random
             y += (loading * draw_mixing(self.mixing, rng, (batch, *loading.shape[-2:]))).sum(axis=-2)
         return y
 
     def sampler(self, fixed: np.random.Generator) -> Draw:
         def regressors(x: Array) -> tuple[Array, Regressors, Regressors]:
-            return x, Regressors(np.linalg.qr(with_constant(x).mT)[0].mT.copy()), centred_products(x)
+            Q = np.linalg.qr(with_constant(x).mT)[0].mT.copy()
+            return x, Regressors(Q), centred_products(x)
 
         held = regressors(fixed.standard_normal((self.k, self.N)))
 
         def draw(rng: np.random.Generator, size: int) -> Sample:
             x, Q, z = held if self.fixed_design else regressors(rng.standard_normal((size, self.k, self.N)))
-            return RegressionSample(
-                self._outcome(x, rng, size), Q, z, Cone.of(self.k, self.correlated), self.studentize, self.bootstrap
-            )
+            y = self._outcome(x, rng, size)
+            cone = Cone.of(self.k, self.correlated)
+            return RegressionSample(y=y, Q=Q, z=z, cone=cone, studentize=self.studentize, bootstrap=self.bootstrap)
 
         return draw
 

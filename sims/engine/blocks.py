@@ -17,6 +17,7 @@ from calpha.core.sample import Sample, at_least, batch_sizes, keep_freed_memory
 from calpha.errors import CalphaError, one_line
 from calpha.numerics.linalg import Array
 from sims.designs.base import Design, Draw
+from sims.designs.handling import varied
 from sims.engine.fingerprint import Fingerprint, own_code
 from sims.engine.log import captured
 from sims.engine.printed import calpha_as_printed
@@ -25,6 +26,8 @@ from sims.engine.streams import fixed_stream, stream
 from sims.study import Cell, UserTest
 
 Finished = tuple[Array, list[str]]  # a block's records, and the lines that it logged
+SMALL_DESIGN, LARGE_DESIGN = 2000, 200_000  # numbers in one data set
+SHORTEST_TIME = 1e-5  # seconds; a coarse clock may show none at all
 
 
 class BlockError(CalphaError):
@@ -48,17 +51,19 @@ class Recipe:
     fingerprint: Fingerprint
 
     def statistic(self, sample: Sample, test: str) -> Statistic:
-        if test not in self.extra_tests:
-            return calpha_as_printed(sample) if test == "calpha_as_printed" else sample.statistic(test)
-        found = self.extra_tests[test](sample)
-        if not isinstance(found, Statistic):
-            raise CalphaError(f"the test {test} must return a Statistic, not {type(found).__name__}")
-        return found
+        if test in self.extra_tests:
+            statistic = self.extra_tests[test](sample)
+            if not isinstance(statistic, Statistic):
+                raise CalphaError(f"the test {test} must return a Statistic, not {type(statistic).__name__}")
+            return statistic
+        return calpha_as_printed(sample) if test == "calpha_as_printed" else sample.statistic(test)
 
 
 def block_size(design: Design) -> int:
     """Always whole blocks are computed, so more replications only ever add to what is there."""
-    return 1000 if design.numbers <= 2000 else 100 if design.numbers <= 200_000 else 10
+    if design.numbers <= SMALL_DESIGN:
+        return 1000
+    return 100 if design.numbers <= LARGE_DESIGN else 10
 
 
 @dataclass(frozen=True)
@@ -100,19 +105,23 @@ class Block:
         recipe, design = self.recipe, self.cell.design
         draw = _kept_sampler(design, recipe.seed)
         # The bootstrap has its own stream, so that asking for it leaves the other rows as they were.
-        rng, bootstrap_rng = stream(recipe.seed, *self.address), stream(recipe.seed, *self.address, "bootstrap")
-        out, done = np.empty(self.shape), 0
+        rng = stream(recipe.seed, *self.address)
+        bootstrap_rng = stream(recipe.seed, *self.address, "bootstrap")
+        records = np.empty(self.shape)
+        done = 0
         with ONE_BLAS_THREAD, np.errstate(all="ignore"):
-            for size in batch_sizes(self.shape[2], design.numbers):
-                sample, into = draw(rng, size), out[..., done : done + size]
+            for size in batch_sizes(block_size(design), design.numbers):
+                sample = draw(rng, size)
                 statistics = [recipe.statistic(sample, test) for test in recipe.tests]
-                into[0] = [statistic.value for statistic in statistics]
-                if "pvalue" in recipe.records:
-                    into[1] = [statistic.pvalue for statistic in statistics]
-                if "bootstrap" in recipe.records:
-                    into[-1] = self._bootstrap(sample, np.array([one.evidence for one in statistics]), bootstrap_rng)
+                batch = dict(zip(recipe.records, records[..., done : done + size], strict=True))
+                batch["value"][:] = [statistic.value for statistic in statistics]
+                if "pvalue" in batch:
+                    batch["pvalue"][:] = [statistic.pvalue for statistic in statistics]
+                if "bootstrap" in batch:
+                    observed = np.array([statistic.evidence for statistic in statistics])
+                    batch["bootstrap"][:] = self._bootstrap(sample, observed, bootstrap_rng)
                 done += size
-        return out
+        return records
 
     def _bootstrap(self, sample: Sample, observed: Array, rng: np.random.Generator) -> Array:
         recipe = self.recipe
@@ -122,25 +131,31 @@ class Block:
             evidence = np.array([recipe.statistic(resample, test).evidence for test in recipe.tests])
             beyond += at_least(evidence, observed)
             valid += np.isfinite(evidence)
-        return evidence if recipe.resamples == 1 else np.where(valid > 0, (beyond + 1) / (valid + 1), np.nan)
+        if recipe.resamples == 1:  # the warp-speed method pools these over the replications
+            return evidence
+        return np.where(valid > 0, (beyond + 1) / (valid + 1), np.nan)
 
     def seconds(self) -> float:
         """About how long ``compute`` takes, from one batch at the null."""
-        design, recipe, rng = self.cell.design._varied(h=0.0), self.recipe, np.random.default_rng(0)
-        size, draw = next(batch_sizes(self.shape[2], design.numbers)), sampler(design, recipe.seed)
-        resamples = recipe.resamples * ("bootstrap" in recipe.records)
+        design, recipe = varied(self.cell.design, h=0.0), self.recipe
+        draw, rng = sampler(design, recipe.seed), np.random.default_rng(0)
+        replications = block_size(self.cell.design)
+        size = next(batch_sizes(replications, design.numbers))
 
         def timed(make: Callable[[], Sample]) -> tuple[Sample, float]:
-            start, sample = time.thread_time(), make()
+            start = time.thread_time()
+            sample = make()
             for test in recipe.tests:
                 recipe.statistic(sample, test)
-            return sample, max(time.thread_time() - start, 1e-5)
+            return sample, max(time.thread_time() - start, SHORTEST_TIME)
 
         with ONE_BLAS_THREAD, np.errstate(all="ignore"):
             timed(lambda: draw(rng, size))  # the first batch also pays for imports and set-up
             sample, seconds = timed(lambda: draw(rng, size))
-            seconds += resamples and resamples * timed(lambda: sample.resample(rng, size))[1]
-        return seconds * self.shape[2] / size
+            if "bootstrap" in recipe.records:
+                _, for_a_resample = timed(lambda: sample.resample(rng, size))
+                seconds += recipe.resamples * for_a_resample
+        return seconds * replications / size
 
 
 def run_block(block: Block) -> Finished:

@@ -8,6 +8,7 @@ import numpy as np
 from calpha.core.sample import Sample, batch_sizes
 from calpha.numerics.linalg import Array
 from sims.designs.base import Design, Draw, require
+from sims.designs.handling import describe
 from sims.engine.blocks import Recipe, sampler
 from sims.engine.fingerprint import Fingerprint, fingerprint
 from sims.engine.packing import packed
@@ -54,15 +55,16 @@ def curve_fingerprint(pilot: Pilot, recipe: Recipe) -> Fingerprint:
     The pilot's statistics are part of it, as a net under what no pickle shows, such as a library patched in memory.
     """
     design, statistics = pilot.design, pilot.statistics(recipe)
-    found = fingerprint((type(design), design._content() or design, dict(recipe.extra_tests), statistics))
-    if type(design).__module__.startswith("sims.") and not recipe.extra_tests:
-        return found
-    for draw in (pilot.draw, None):
+    of_curve = fingerprint((type(design), describe(design).content, dict(recipe.extra_tests), statistics))
+    is_all_our_code = type(design).__module__.startswith("sims.") and not recipe.extra_tests
+    if is_all_our_code:
+        return of_curve
+    for draw in (pilot.draw, None):  # the same sampler again, and a new one
         if run_pilot(design, recipe.seed, draw).statistics(recipe) != statistics:
-            return replace(found, doubt=NOT_REPEATED)
+            return replace(of_curve, doubt=NOT_REPEATED)
     if _statistics_of_a_copy(design, recipe) not in (None, statistics):
-        return replace(found, doubt=LOST_IN_PICKLING, sendable=False)
-    return found
+        return replace(of_curve, doubt=LOST_IN_PICKLING, sendable=False)
+    return of_curve
 
 
 def _statistics_of_a_copy(design: Design, recipe: Recipe) -> bytes | None:

@@ -3,7 +3,7 @@
 import traceback
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import groupby
+from itertools import groupby, product
 from math import ceil
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from calpha.core.distributions import Reference
 from calpha.errors import CalphaError, check_choice, one_line
 from sims.designs.base import require
+from sims.designs.handling import describe
 from sims.designs.values import as_label
 from sims.engine.blocks import Block, BlockError, Recipe, block_size
 from sims.engine.fingerprint import Fingerprint, own_code
@@ -21,6 +22,11 @@ from sims.engine.strengths import strengths
 from sims.study import Cell, Study
 
 MOST_BLOCKS = 200_000
+# For tests that only some settings of a design offer.
+NEEDS = {
+    "delta_hac": "a panel's rows; add study.grid.full=true",
+    "calpha_as_printed": "a design with two random slopes",
+}
 
 
 @dataclass(frozen=True)
@@ -60,7 +66,7 @@ class Curve:
     def _blocks(self, cell: Cell, recipe: Recipe, purpose: str) -> list[Block]:
         count = ceil(self.study.replications / block_size(cell.design))
         words = identity(cell.design)
-        return [Block(cell, words, recipe, purpose, number) for number in range(count)]
+        return [Block(cell=cell, identity=words, recipe=recipe, purpose=purpose, number=i) for i in range(count)]
 
 
 def plan(studies: Sequence[Study]) -> list[list[Curve]]:
@@ -87,15 +93,14 @@ def _apart_from_h(cell: Cell) -> tuple[str, list[str]]:
 
 
 def _curves(study: Study) -> list[Curve]:
-    curves, offered = [], dict.fromkeys(study.extra_tests)
+    curves = []
+    offered = dict.fromkeys(study.extra_tests)
     for _, group in groupby(study.cells, _apart_from_h):
         cells = tuple(group)
         null = _null(cells[0])
         try:
             pilot = run_pilot(null.design, study.seed)
-            available = list(pilot.sample.tests)
-            if has_two_slopes(pilot.sample):
-                available.append("calpha_as_printed")
+            available = _available_tests(pilot)
             offered |= dict.fromkeys(available)
             curves.append(_curve(study, cells, pilot, available))
         except CalphaError as error:
@@ -103,53 +108,78 @@ def _curves(study: Study) -> list[Curve]:
         except Exception as error:  # a user's design may raise anything
             message = f"the pilot block of the cell ({null}) failed: {type(error).__name__}: {one_line(error)}"
             raise BlockError(message, "pilot", [traceback.format_exc()]) from error
-    for test in study.tests or ():
-        require(test in offered or test != "delta_hac", "delta_hac needs a panel's rows; add study.grid.full=true")
-        require(
-            test in offered or test != "calpha_as_printed", "calpha_as_printed needs a design with two random slopes"
-        )
-        check_choice("test in study.tests", test, offered)
-    for curve in curves:
-        require(bool(curve.recipe.tests), f"{curve.cells[0].dgp} has none of the tests in study.tests")
-
-    if (baseline := study.config.get("baseline")) is not None:
-        check_choice(
-            "test in study.baseline", baseline, {test: None for curve in curves for test in curve.recipe.tests}
-        )
+    _check_tests(study, curves, list(offered))
     return curves
 
 
-def _curve(study: Study, cells: tuple[Cell, ...], pilot: Pilot, available: Sequence[str]) -> Curve:
-    sample, size = pilot.sample, pilot.size
-    wanted = cells[0].design.tests or sample.tests if study.tests is None else study.tests
-    tests = tuple(
-        dict.fromkeys(
-            [*(test for test in wanted if test in available or test in study.extra_tests), *study.extra_tests]
-        )
-    )
-    asymptotic, bootstrap = "asymptotic" in study.critical, "bootstrap" in study.critical
-    recipe = Recipe(
+def _available_tests(pilot: Pilot) -> list[str]:
+    if own_list := describe(pilot.design).tests:
+        return list(own_list)
+    if has_two_slopes(pilot.sample):
+        return [*pilot.sample.tests, "calpha_as_printed"]
+    return list(pilot.sample.tests)
+
+
+def _check_tests(study: Study, curves: Sequence[Curve], offered: Sequence[str]) -> None:
+    """Each test must be offered by some design, and each design must have some test."""
+    for test in study.tests or ():
+        if test not in offered and test in NEEDS:
+            raise CalphaError(f"{test} needs {NEEDS[test]}")
+        check_choice("test in study.tests", test, offered)
+    for curve in curves:
+        require(bool(curve.recipe.tests), f"{curve.cells[0].dgp} has none of the tests in study.tests")
+    baseline = study.config.get("baseline")
+    if baseline is not None:
+        computed = dict.fromkeys(test for curve in curves for test in curve.recipe.tests)
+        check_choice("test in study.baseline", baseline, computed)
+
+
+def _recipe(study: Study, pilot: Pilot, available: Sequence[str]) -> Recipe:
+    wanted = study.tests
+    if wanted is None:
+        wanted = describe(pilot.design).shown or pilot.sample.tests
+    possible = [test for test in wanted if test in available or test in study.extra_tests]
+    records = ["value"]
+    if "asymptotic" in study.critical:
+        records.append("pvalue")
+    if "bootstrap" in study.critical:
+        records.append("bootstrap")
+    return Recipe(
         seed=study.seed,
-        tests=tests,
+        tests=tuple(dict.fromkeys([*possible, *study.extra_tests])),
         extra_tests=study.extra_tests,
-        records=("value",) + ("pvalue",) * asymptotic + ("bootstrap",) * bootstrap,
-        resamples=study.resamples if bootstrap else 1,
+        records=tuple(records),
+        resamples=study.resamples if "bootstrap" in records else 1,
         own_code=own_code(),
         fingerprint=Fingerprint(),
     )
-    if cells[0].automatic and tests:
-        cells = tuple(map(cells[0].at, strengths(cells[0].design, recipe)))
+
+
+def _curve(study: Study, cells: tuple[Cell, ...], pilot: Pilot, available: Sequence[str]) -> Curve:
+    recipe = _recipe(study, pilot, available)
+    if cells[0].automatic and recipe.tests:
+        cells = tuple(cells[0].at(h) for h in strengths(cells[0].design, recipe))
     laws, two_sided, predicted = {}, set(), {}
     with np.errstate(all="ignore"):
-        if bootstrap:
-            sample.resample(np.random.default_rng(0), size)
-        for test in tests:
-            statistic = recipe.statistic(sample, test)
-            require(np.shape(statistic.value) == (size,), f"the test {test} must give one value for each data set")
-            two_sided |= {test} if statistic.two_sided else set()
-            for level in study.levels if asymptotic else ():
-                laws[test] = statistic.typical_law
-                for cell in cells if study.overlay else ():
-                    predicted[cell.design.h, test, level] = cell.design.local_power(sample, test, level)
-    recipe = replace(recipe, fingerprint=curve_fingerprint(pilot, recipe))
-    return Curve(study, cells, recipe, laws, frozenset(two_sided), predicted)
+        if "bootstrap" in recipe.records:
+            pilot.sample.resample(np.random.default_rng(0), pilot.size)  # a sample that cannot is refused now
+        for test in recipe.tests:
+            statistic = recipe.statistic(pilot.sample, test)
+            has_one_each = np.shape(statistic.value) == (pilot.size,)
+            require(has_one_each, f"the test {test} must give one value for each data set")
+            if statistic.two_sided:
+                two_sided.add(test)
+            if "pvalue" not in recipe.records:
+                continue
+            laws[test] = statistic.typical_law
+            if study.overlay:
+                for level, cell in product(study.levels, cells):
+                    predicted[cell.design.h, test, level] = cell.design.local_power(pilot.sample, test, level)
+    return Curve(
+        study=study,
+        cells=cells,
+        recipe=replace(recipe, fingerprint=curve_fingerprint(pilot, recipe)),
+        laws=laws,
+        two_sided=frozenset(two_sided),
+        predicted=predicted,
+    )

@@ -8,8 +8,16 @@ from calpha.core.score import Score
 
 
 def has_two_slopes(sample: Sample) -> bool:
-    inner = getattr(sample, "moments", sample) if "calpha_psd" in sample.tests else None
-    return isinstance(inner, ConeSample) and inner.cone.generators.shape == (3, 3)
+    """Whether its cone is that of two variances and their covariance."""
+    if "calpha_psd" not in sample.tests:
+        return False
+    scored = _scored(sample)
+    return isinstance(scored, ConeSample) and scored.cone.generators.shape == (3, 3)
+
+
+def _scored(sample: Sample) -> object:
+    """A sample of rows may leave its score to its sufficient statistics."""
+    return getattr(sample, "moments", sample)
 
 
 def printed_statistic(score: Score) -> np.ndarray:
@@ -29,6 +37,6 @@ def printed_statistic(score: Score) -> np.ndarray:
 
 
 def calpha_as_printed(sample: Sample) -> Statistic:
-    inner = getattr(sample, "moments", sample)
-    assert isinstance(inner, ConeSample)
-    return Statistic(printed_statistic(inner.score()), inner.limit.mixture)
+    scored = _scored(sample)
+    assert isinstance(scored, ConeSample)
+    return Statistic(printed_statistic(scored.score()), scored.limit.mixture)

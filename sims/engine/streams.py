@@ -5,6 +5,7 @@ import hashlib
 import numpy as np
 
 from sims.designs.base import Design
+from sims.designs.handling import describe
 from sims.designs.values import as_address
 
 
@@ -23,6 +24,6 @@ def identity(design: Design) -> str:
 
     Two lambdas have the same words, so their cells share their random numbers, though never their results.
     """
-    changed = design._changed()
+    changed = describe(design).identity
     fields = ", ".join(f"({name!r}, {as_address(changed[name])})" for name in sorted(changed))
     return f"{type(design).__qualname__}[{fields}]"

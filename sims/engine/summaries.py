@@ -15,6 +15,9 @@ from sims.engine.blocks import Block
 from sims.engine.plan import Curve
 from sims.study import Cell
 
+Z_95 = 1.96
+ROUNDING = 1e-12  # so that a p-value of 50/1000 rejects at the level 0.05
+
 
 def share(rejected: Array) -> dict[str, float]:
     """A rate and its binomial standard error."""
@@ -28,13 +31,15 @@ def critical_value(null: Array, level: float) -> tuple[float, float, float]:
     ``null`` is sorted. The number of draws above the true quantile is binomial, which gives the interval's ranks.
     """
     n = len(null)
-    reach = 4 * sqrt(n * level * (1 - level)) + 5
+    reach = 4 * sqrt(n * level * (1 - level)) + 5  # ranks beyond it need not be looked at
     first = max(floor(n * level - reach), 0)
     chances = bdtr(np.arange(first, min(floor(n * level + reach), n) + 1), n, level)
     few, many = first + np.searchsorted(chances, [0.025, 0.975])
 
     def from_top(rank: int) -> float:
-        return float(null[n - rank]) if 1 <= rank <= n else np.inf if rank < 1 else -np.inf
+        if rank < 1:
+            return np.inf
+        return float(null[n - rank]) if rank <= n else -np.inf
 
     return from_top(critical_rank(n, level)), from_top(many + 1), from_top(few)
 
@@ -42,14 +47,14 @@ def critical_value(null: Array, level: float) -> tuple[float, float, float]:
 def corrected_share(evidence: Array, bounds: tuple[float, float, float]) -> dict[str, float]:
     """The rate beyond a simulated critical value. Its error includes what that value's own noise does to it."""
     value, lower, upper = bounds
-    found = share(evidence > value) if np.isfinite(value) else share(evidence[:0])
+    rejected = share(evidence > value) if np.isfinite(value) else {"rate": nan, "mcse": nan}
     swing = share((evidence > lower) & (evidence <= upper))["rate"]
     return {
         "critical_value": value,
         "critical_lower": lower,
         "critical_upper": upper,
-        "rate": found["rate"],
-        "mcse": float(np.hypot(found["mcse"], swing / (2 * 1.96))),
+        "rate": rejected["rate"],
+        "mcse": float(np.hypot(rejected["mcse"], swing / (2 * Z_95))),
     }
 
 
@@ -69,18 +74,42 @@ class Judged:
 
     def row(self, level: float) -> dict[str, float]:
         valid = self.values[np.isfinite(self.values)]
-        found = share(valid <= level + 1e-12) if self.null is None else corrected_share(valid, self.bounds(level))
-        lost = 0 if self.null is None else int((~np.isfinite(self.null)).sum())
-        return {**found, "failed": len(self.values) - len(valid), "failed_reference": lost}
+        failed = len(self.values) - len(valid)
+        if self.null is None:
+            return {**share(valid <= level + ROUNDING), "failed": failed, "failed_reference": 0}
+        failed_reference = int((~np.isfinite(self.null)).sum())
+        return {**corrected_share(valid, self.bounds(level)), "failed": failed, "failed_reference": failed_reference}
 
     def rejections(self, level: float) -> tuple[Array, Array]:
         """1 where a replication rejects; and what each null draw adds to the rate, through the critical value."""
         if self.null is None:
-            return np.where(np.isfinite(self.values), self.values <= level + 1e-12, nan), np.zeros(len(self.values))
+            rejected = np.where(np.isfinite(self.values), self.values <= level + ROUNDING, nan)
+            return rejected, np.zeros(len(self.values))
         value, lower, upper = self.bounds(level)
-        swings = [np.mean((one > lower) & (one <= upper)) for one in (self.values, self.null)]
-        known = np.isfinite(self.values) & np.isfinite(value)
-        return np.where(known, self.values > value, nan), (self.null > value) * swings[0] / max(swings[1], 1e-12)
+        rejected = np.where(np.isfinite(self.values) & np.isfinite(value), self.values > value, nan)
+        # A null draw above the critical value raises it, which moves the rate by the ratio of the two densities.
+        near = np.mean((self.values > lower) & (self.values <= upper))
+        near_under_null = float(np.mean((self.null > lower) & (self.null <= upper)))
+        return rejected, np.where(self.null > value, near / max(near_under_null, ROUNDING), 0.0)
+
+
+def paired_difference(first: Judged, second: Judged, level: float) -> dict[str, float]:
+    """The first rate less the second. Both tests saw the same data sets, so its error is the paired one."""
+    first_rejected, first_null = first.rejections(level)
+    second_rejected, second_null = second.rejections(level)
+    if not (np.isfinite(first_rejected).any() and np.isfinite(second_rejected).any()):
+        return {"difference": nan, "mcse": nan}
+
+    def errors(rejected: Array) -> Array:
+        """Each replication's part in the error of a rate, which is over those in which its own test did not fail."""
+        return np.asarray(np.nan_to_num(rejected - np.nanmean(rejected)) / np.isfinite(rejected).sum())
+
+    of_replications = ((errors(first_rejected) - errors(second_rejected)) ** 2).sum()
+    of_critical_values = (first_null - second_null).var() / len(first_rejected)
+    return {
+        "difference": float(np.nanmean(first_rejected) - np.nanmean(second_rejected)),
+        "mcse": sqrt(of_replications + of_critical_values),
+    }
 
 
 @dataclass(frozen=True)
@@ -97,14 +126,16 @@ class Drawn:
         return {"dgp": self.cell.dgp, **self.cell.axes}
 
     def judged(self, test: str, kind: str) -> Judged:
-        j, size = self.curve.recipe.tests.index(test), np.abs if test in self.curve.two_sided else np.asarray
-        evidence = size(self.records["value"][j])
+        j = self.curve.recipe.tests.index(test)
+        as_evidence = np.abs if test in self.curve.two_sided else np.asarray
+        evidence = as_evidence(self.records["value"][j])
         if kind == "size_corrected":
             assert self.null is not None
-            return Judged(evidence, size(self.null[j]))
+            return Judged(evidence, null=as_evidence(self.null[j]))
         if kind == "bootstrap" and self.curve.study.resamples == 1:
-            return Judged(evidence, self.records[kind][j])
-        return Judged(np.where(np.isfinite(evidence), self.records["pvalue" if kind == "asymptotic" else kind][j], nan))
+            return Judged(evidence, null=self.records["bootstrap"][j])
+        pvalues = self.records["pvalue" if kind == "asymptotic" else "bootstrap"][j]
+        return Judged(np.where(np.isfinite(evidence), pvalues, nan))
 
     def rates(self) -> Iterator[dict[str, Any]]:
         curve, study = self.curve, self.curve.study
@@ -125,23 +156,12 @@ class Drawn:
                 }
 
     def differences(self, a: str, b: str) -> Iterator[dict[str, Any]]:
-        """The rate of test a less that of b. Both saw the same data sets, so its error is the paired one."""
-        study = self.curve.study
-        for kind, level in product(study.critical, study.levels) if {a, b} <= set(self.curve.recipe.tests) else ():
-            (one, one_null), (other, other_null) = (self.judged(test, kind).rejections(level) for test in (a, b))
-            difference, variance = nan, nan
-            if np.isfinite(one).any() and np.isfinite(other).any():
-                # Each rate is over the replications in which its own test did not fail.
-                errors = [np.nan_to_num(r - np.nanmean(r)) / np.isfinite(r).sum() for r in (one, other)]
-                difference = float(np.nanmean(one) - np.nanmean(other))
-                variance = ((errors[0] - errors[1]) ** 2).sum() + (one_null - other_null).var() / len(one)
-            yield {
-                **self.labels,
-                "level": level,
-                "critical": kind,
-                "difference": difference,
-                "mcse": sqrt(variance),
-            }
+        """The rate of test a less that of b, if the cell has both."""
+        if not {a, b} <= set(self.curve.recipe.tests):
+            return
+        for kind, level in product(self.curve.study.critical, self.curve.study.levels):
+            difference = paired_difference(self.judged(a, kind), self.judged(b, kind), level)
+            yield {**self.labels, "level": level, "critical": kind, **difference}
 
 
 def drawn(curve: Curve, numbers: Iterator[Array]) -> Iterator[Drawn]:
@@ -150,6 +170,8 @@ def drawn(curve: Curve, numbers: Iterator[Array]) -> Iterator[Drawn]:
     def gather(blocks: Sequence[Block]) -> Array:
         return np.concatenate([next(numbers) for _ in blocks], axis=2)[..., : curve.study.replications]
 
-    null = gather(blocks)[0] if (blocks := curve.null_blocks()) else None
+    null_blocks = curve.null_blocks()
+    null = gather(null_blocks)[0] if null_blocks else None
     for cell in curve.cells:
-        yield Drawn(curve, cell, dict(zip(curve.recipe.records, gather(curve.cell_blocks(cell)), strict=True)), null)
+        records = dict(zip(curve.recipe.records, gather(curve.cell_blocks(cell)), strict=True))
+        yield Drawn(curve, cell, records, null)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from textwrap import wrap
 
-from calpha.result.display import Block
+from calpha.display.blocks import Block
 from sims.reports import captions, findings
 from sims.reports.labels import CRITICAL, by_design, design_label, shown, value_label
 from sims.reports.markup import Table, number

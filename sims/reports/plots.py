@@ -15,8 +15,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from calpha.display.figure import ShownFigure
 from calpha.errors import CalphaError
-from calpha.result.plots import ShownFigure
 from sims.reports.labels import AXES, groups, setting_label, value_label
 
 MOST_PANELS = 60

@@ -15,9 +15,10 @@ import pandas as pd
 import scipy
 
 import calpha
+from calpha.display.spreadsheets import harmless
 from calpha.errors import CalphaError, one_line
-from calpha.spreadsheets import harmless
 from sims.designs.base import Design
+from sims.designs.handling import describe
 from sims.designs.values import as_label, as_words
 from sims.storage.files import new_folder, writable_folder, write_files
 from sims.study import Cell, Study
@@ -28,6 +29,8 @@ ENDINGS = (".csv", ".json", DIFFERENCES)
 Row = Mapping[str, Any]
 MEASURES = ["critical_value", "rate", "mcse", "replications", "failed"]
 MORE_MEASURES = ["failed_reference", "critical_lower", "critical_upper", "predicted"]
+PAIRED_MEASURES = ["difference", "mcse"]
+DECIMALS = 6  # far below the Monte Carlo error, and far above the rounding of any one processor
 _NUMBER = r"-?\d+(\.\d+)?(e[+-]\d+)?"  # as `as_label` writes one
 
 
@@ -61,32 +64,44 @@ def record(study: Study, cells: Sequence[Cell], rates: Iterable[Row], difference
     """A study's files by their ending: the table, its manifest, and the paired differences if it has a baseline."""
     axes = [*dict.fromkeys(axis for cell in cells for axis in cell.axes if axis != "h"), "h"]
     labels = ["dgp", *axes, "test", "level", "critical"]
-    nulls = {(cell.dgp, repr({**cell.axes, "h": 0})): cell for cell in cells}.values()
-    versions = {"calpha": calpha.__version__, "numpy": np.__version__, "scipy": scipy.__version__}
-    manifest = {
-        "format_version": FORMAT_VERSION,
-        "study": study.name,
-        "command": study.command,
-        "seed": study.seed,
-        "versions": {**versions, "python": platform.python_version()},
-        "platform": f"{platform.system()} {platform.machine()}",
-        "axes": axes,
-        "changed": study.changed,
-        "equations": {cell.dgp: inspect.cleandoc(type(cell.design).__doc__ or "") for cell in nulls},
-        "about": [{"dgp": cell.dgp, "axes": cell.axes, **about} for cell in nulls if (about := cell.design._about())],
-        "designs": {
-            cell.dgp: {key: value for key, value in cell.design._settings().items() if key not in cell.axes}
-            for cell in nulls
-        },
-        "config": study.config,
-    }
+    manifest = _manifest(study, cells, axes)
     files = {
         ".csv": _csv(labels, MEASURES + MORE_MEASURES, rates),
         ".json": json.dumps(_for_json(manifest), indent=1, ensure_ascii=False) + "\n",
     }
-    return files | (
-        {DIFFERENCES: _csv(labels, ["difference", "mcse"], differences)} if study.config.get("baseline") else {}
-    )
+    if study.config.get("baseline"):
+        files[DIFFERENCES] = _csv(labels, PAIRED_MEASURES, differences)
+    return files
+
+
+def _manifest(study: Study, cells: Sequence[Cell], axes: list[str]) -> dict[str, Any]:
+    one_of_each_curve = {(cell.dgp, repr({**cell.axes, "h": 0})): cell for cell in cells}.values()
+    equations, about, designs = {}, [], {}
+    for cell in one_of_each_curve:
+        description = describe(cell.design)
+        equations[cell.dgp] = inspect.cleandoc(type(cell.design).__doc__ or "")
+        designs[cell.dgp] = {key: value for key, value in description.settings.items() if key not in cell.axes}
+        if description.about:
+            about.append({"dgp": cell.dgp, "axes": cell.axes, **description.about})
+    return {
+        "format_version": FORMAT_VERSION,
+        "study": study.name,
+        "command": study.command,
+        "seed": study.seed,
+        "versions": {
+            "calpha": calpha.__version__,
+            "numpy": np.__version__,
+            "scipy": scipy.__version__,
+            "python": platform.python_version(),
+        },
+        "platform": f"{platform.system()} {platform.machine()}",
+        "axes": axes,
+        "changed": study.changed,
+        "equations": equations,
+        "about": about,
+        "designs": designs,
+        "config": study.config,
+    }
 
 
 def _csv(labels: list[str], measures: list[str], rows: Iterable[Row]) -> str:
@@ -94,10 +109,8 @@ def _csv(labels: list[str], measures: list[str], rows: Iterable[Row]) -> str:
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(labels + measures)
     for row in rows:
-        # Six decimals are far below the Monte Carlo error, and far above the rounding of any one processor.
-        writer.writerow(
-            [_guarded(row.get(key)) for key in labels] + [as_label(round(row.get(key, np.nan), 6)) for key in measures]
-        )
+        numbers = [as_label(round(row.get(key, np.nan), DECIMALS)) for key in measures]
+        writer.writerow([_guarded(row.get(key)) for key in labels] + numbers)
     return text.getvalue()
 
 
@@ -117,7 +130,8 @@ def _for_json(value: Any) -> Any:
 
 def save(stored: Stored, out: Path) -> Path | None:
     """Write to out/results. Other results of that name are first copied to a folder of their own, which is returned."""
-    folder, kept = writable_folder(out / "results"), None
+    folder = writable_folder(out / "results")
+    kept = None
     table = folder / f"{stored.name}.csv"
     if table.is_file() and table.read_bytes() != stored.files[".csv"].encode():
         kept = new_folder(out / "earlier")
@@ -144,13 +158,9 @@ def names(folder: Path) -> list[str]:
 def load(folder: Path, name: str) -> Stored:
     try:
         paths = {ending: folder / f"{name}{ending}" for ending in ENDINGS}
-        return parse(
-            {
-                ending: path.read_bytes().decode()
-                for ending, path in paths.items()
-                if ending != DIFFERENCES or path.exists()
-            }
-        )
+        if not paths[DIFFERENCES].exists():
+            del paths[DIFFERENCES]
+        return parse({ending: path.read_bytes().decode() for ending, path in paths.items()})
     except (OSError, ValueError, KeyError) as error:
         raise CalphaError(f"cannot read the results of {name} in {folder}: {one_line(error)}") from None
 
@@ -161,10 +171,10 @@ def load_all(folder: Path) -> list[Stored]:
     if not jobs and (folder / "multirun.yaml").is_file():  # hydra.sweep.subdir has named the jobs
         jobs = sorted(path for path in folder.glob("*") if (path / "results").is_dir())
     places = [folder / "results", folder, *(job / "results" for job in jobs)]
-    found = [load(place, name) for place in places for name in names(place)]
-    if not found:
+    studies = [load(place, name) for place in places for name in names(place)]
+    if not studies:
         raise CalphaError(f"{folder} holds no results; name the folder that a run wrote, or that of a multirun")
-    return found
+    return studies
 
 
 def parse(files: Mapping[str, str]) -> Stored:
@@ -174,7 +184,7 @@ def parse(files: Mapping[str, str]) -> Stored:
         raise ValueError(f"they have format {manifest['format_version']}, which needs a later calpha")
     table = _table(files[".csv"], manifest, MEASURES + MORE_MEASURES)
     paired = DIFFERENCES in files and manifest["config"].get("baseline")
-    differences = _table(files[DIFFERENCES], manifest, ["difference", "mcse"]) if paired else None
+    differences = _table(files[DIFFERENCES], manifest, PAIRED_MEASURES) if paired else None
     return Stored(table, manifest, files, differences)
 
 

@@ -3,7 +3,7 @@
 `labels` lists the ways to read them, each a clock of `clocks`. `order` chooses one, and `steps` finds one period.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -53,10 +53,12 @@ def timeline(time: pd.Series | None, units: Array, step: Step = None, time_forma
     if time is None:
         codes = np.zeros(len(units), dtype=int)
         places = Track.as_given(units, codes).places(1.0, len(units))
-        return Timeline(pd.Index([]), np.zeros(0, dtype=int), codes, places, NEXT_ROW, by_rows=True)
+        return Timeline(
+            pd.Index([]), grid=np.zeros(0, dtype=int), codes=codes, places=places, step=NEXT_ROW, by_rows=True
+        )
     codes, labels, clocks = _read(time, time_format)
     given = Track.as_given(units, codes)
-    started = [start for clock in clocks for start in ([clock] if clock.cycle is None else order.starts(clock, given))]
+    started = [start for clock in clocks for start in order.starts(clock, given)]
     candidates = [Reading.of(clock, given, step) for clock in started]
     reading = order.borne_out(candidates, given) if candidates else None
     if reading is None:
@@ -131,13 +133,16 @@ def _unordered(codes: Array, labels: pd.Index, given: Track, has_readings: bool,
     fault = "can be read in more than one order" if has_readings else "have no order that is known"
     doubt = f"labels such as {str(labels[-1])!r} {fault}"
     in_order = np.argsort(labels.astype(str))
-    grid, sorted_codes = np.arange(len(labels)), np.r_[np.argsort(in_order), -1][codes]
-    places = given.places(1.0, len(codes))
+    line = Timeline(
+        labels=labels[in_order],
+        grid=np.arange(len(labels)),
+        codes=np.r_[np.argsort(in_order), -1][codes],
+        places=given.places(1.0, len(codes)),
+    )
     if by_rows:
         caution = f"{doubt}, so each unit's rows were taken in the order in which they stand"
-        return Timeline(labels[in_order], grid, sorted_codes, places, NEXT_ROW, by_rows=True, cautions=(caution,))
-    advice = f"{ADVICE}, or step='next' if the rows are in order"
-    return Timeline(labels[in_order], grid, sorted_codes, places, doubt=f"{doubt}; {advice}")
+        return replace(line, step=NEXT_ROW, by_rows=True, cautions=(caution,))
+    return replace(line, doubt=f"{doubt}; {ADVICE}, or step='next' if the rows are in order")
 
 
 def earlier_rows(units: Array, places: Array, by: int) -> Array:
@@ -146,7 +151,8 @@ def earlier_rows(units: Array, places: Array, by: int) -> Array:
     rows = rows[np.argsort(places[rows], kind="stable")]
     ordered = places[rows]
     nearest = np.minimum(np.searchsorted(ordered, ordered - by - SAME_PLACE), len(rows) - 1)
-    found = (np.abs(ordered - by - ordered[nearest]) < SAME_PLACE) & (units[rows[nearest]] == units[rows])
+    is_on_time = np.abs(ordered - by - ordered[nearest]) < SAME_PLACE
+    exists = is_on_time & (units[rows[nearest]] == units[rows])
     earlier = np.full(len(units), -1)
-    earlier[rows[found]] = rows[nearest[found]]
+    earlier[rows[exists]] = rows[nearest[exists]]
     return earlier

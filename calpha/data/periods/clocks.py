@@ -11,6 +11,16 @@ from calpha.numerics.linalg import Array
 
 FIRST_YEAR, LAST_YEAR = 1800, 2199  # of a number that may be a year
 PARTS = {"month": 12, "quarter": 4, "half-year": 2}  # in a year
+MOST_WEEKS = 53
+PIVOT = 68  # as in strftime's %y, later two-digit years are in the 1900s
+WIDE_GAP = 20  # years, between two-digit numbers that may lie on both sides of a new century
+# How a number may spell a year and its part: what makes it whole, what then divides off the year, and the parts.
+SPELLINGS = (
+    (1, 10, ["quarter"]),  # 20014
+    (10, 10, ["quarter"]),  # 2001.4
+    (1, 100, ["quarter", "month", "week"]),  # 200112
+    (100, 100, ["month"]),  # 2001.12
+)
 
 
 @dataclass(frozen=True)
@@ -60,7 +70,7 @@ def full_years(years: Array) -> Array:
     steps = np.diff(known)
     if steps.max(initial=0) > known[0] + 100 - known[-1]:
         return np.where(years <= known[steps.argmax()], 2000, 1900) + years
-    return years + (1900 if known[-1] > 68 else 2000)  # the pivot of strftime's %y
+    return years + (1900 if known[-1] > PIVOT else 2000)
 
 
 def of_years(years: Array, meaning: str = "") -> Clock:
@@ -89,7 +99,7 @@ def of_days_without_year(months: Array, days: Array, meaning: str) -> list[Clock
 def of_parts(years: Array, parts: Array, unit: str) -> list[Clock]:
     """The clock of these weeks, months, quarters or half-years, if all exist."""
     years, meaning = full_years(years), f"a year and its {unit}"
-    if parts.min() < 1 or parts.max() > PARTS.get(unit, 53) or years.min() < 1:
+    if parts.min() < 1 or parts.max() > PARTS.get(unit, MOST_WEEKS) or years.min() < 1:
         return []
     if unit == "week":
         first_mondays = np.array([date.fromisocalendar(year, 1, 1) for year in years.tolist()], dtype="datetime64[D]")
@@ -117,13 +127,7 @@ def of_numbers(values: Array) -> list[Clock]:
     if _may_cross_a_century(values):
         return [of_years(full_years(values), "two-digit years that cross a century"), Clock(values)]
     clocks = []
-    in_two_digits = ("quarter", "month", "week")
-    for factor, base, units in (
-        (1, 10, ["quarter"]),
-        (10, 10, ["quarter"]),
-        (1, 100, in_two_digits),
-        (100, 100, ["month"]),
-    ):
+    for factor, base, units in SPELLINGS:
         years, parts = np.divmod(np.round(values * float(factor), 6), base)
         if _are_years(years) and (parts % 1 == 0).all():
             clocks += of_unnamed_parts(years.astype(int), parts.astype(int), units)
@@ -143,4 +147,4 @@ def _may_cross_a_century(values: Array) -> bool:
     if len(known) < 3 or known[0] < 0 or known[-1] > 99 or (known % 1).any():
         return False
     *_, second_widest, widest = np.sort(np.diff(known))
-    return bool(widest > 20 and known[0] + 100 - known[-1] <= second_widest < widest)
+    return bool(widest > WIDE_GAP and known[0] + 100 - known[-1] <= second_widest < widest)

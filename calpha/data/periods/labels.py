@@ -98,9 +98,14 @@ def _plain(label: object) -> str:
 def _of_texts(texts: Sequence[str]) -> list[Clock]:
     """The readings of the first kind of label that all the texts are."""
     for reader in (_fiscal_years, _two_numbers, _decimals, _named_months, _parts_of_years, _numeric_dates, _counted):
-        if distinct := [clock for clock in reader(texts) if len(np.unique(clock.moments)) == len(texts)]:
-            return distinct
+        if possible := _keeping_apart(reader(texts)):
+            return possible
     return []
+
+
+def _keeping_apart(candidates: Sequence[Clock]) -> list[Clock]:
+    """Those on which no two labels are the same moment."""
+    return [clock for clock in candidates if len(np.unique(clock.moments)) == len(clock.moments)]
 
 
 def _with_times_of_day(texts: Sequence[str]) -> list[Clock]:
@@ -179,17 +184,18 @@ def _decimals(texts: Sequence[str]) -> list[Clock]:
 
 def _named_months(texts: Sequence[str]) -> list[Clock]:
     """A month's name, by itself or with one or two numbers."""
-    found = []
+    each_month = []
     for text in texts:
         named = [month for month, start in enumerate(_MONTHS, 1) if re.search(f"(?<![a-z])({start})", text)]
         if len(named) != 1:
             return []
-        found += named
-    months = np.array(found)
+        each_month += named
+    months = np.array(each_month)
     if _each(r"\D+", texts) is not None:
         return [Clock(months, "month", cycle=12, meaning="months of one year")]
     if (number := _each(r"\D*(\d{1,4})\D*", texts)) is not None:
-        as_years = clocks.of_parts(number[0], months, "month") if _each(r"\D*\d\d+\D*", texts) is not None else []
+        could_be_years = _each(r"\D*\d\d+\D*", texts) is not None  # a year has at least two digits
+        as_years = clocks.of_parts(number[0], months, "month") if could_be_years else []
         return [*as_years, *clocks.of_days_without_year(months, number[0], "a day and its month")]
     if (numbers := _each(r"\D*(\d{1,4})\D+(\d{1,4})\D*", texts)) is None:
         return []
@@ -212,15 +218,18 @@ def _parts_of_years(texts: Sequence[str]) -> list[Clock]:
     ):
         if (groups := _each(pattern, texts, str)) is None:
             continue
-        years, letters, parts = groups[order]
-        units = [_UNITS[letters[0]]] if letters[0] in _UNITS else ["half-year", "quarter"]
-        if letters[0] not in _UNITS and max(map(len, parts)) == 2:
-            units.append("month")
-        named = clocks.of_unnamed_parts(years.astype(int), parts.astype(int), units)
+        year_texts, letters, part_texts = groups[order]
+        years, parts = year_texts.astype(int), part_texts.astype(int)
+        if letters[0] in _UNITS:
+            units = [_UNITS[letters[0]]]
+        elif max(map(len, part_texts)) == 2:
+            units = ["half-year", "quarter", "month"]
+        else:
+            units = ["half-year", "quarter"]
+        if possible := _keeping_apart(clocks.of_unnamed_parts(years, parts, units)):
+            return possible
         # Any other part, such as a third or a fortnight, fills the year with as many as there are.
-        counted = clocks.full_years(years.astype(int)) * parts.astype(int).max() + parts.astype(int)
-        distinct = [clock for clock in named if len(np.unique(clock.moments)) == len(texts)]
-        return distinct or [Clock(counted, "part of a year")]
+        return [Clock(clocks.full_years(years) * parts.max() + parts, "part of a year")]
     return []
 
 
@@ -247,7 +256,8 @@ def _counted(texts: Sequence[str]) -> list[Clock]:
         if not all(re.search(r"-\d", text) for text in texts):
             return clocks.of_numbers(signed)
         after_hyphen = clocks.of_numbers(-signed)
-        if signed.min() <= -1000 or any(re.search(_NEVER_NEGATIVE, text) for text in texts):
+        has_years = signed.min() <= -1000
+        if has_years or any(re.search(_NEVER_NEGATIVE, text) for text in texts):
             return after_hyphen
         return [Clock(-signed, meaning="numbers after a hyphen"), Clock(signed, meaning="negative numbers")]
     if _each(r"\D*\d{4}\D.*", texts) is None:

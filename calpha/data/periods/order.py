@@ -13,6 +13,7 @@ from calpha.data.periods.steps import Moves, Scale, Step
 from calpha.numerics.linalg import Array
 
 FEWEST_EVEN = 4  # labels, before even spacing is evidence
+BREAK = 1.5  # times the next widest step, for a step to be the break between two seasons
 
 
 @dataclass(frozen=True)
@@ -91,14 +92,17 @@ class Reading:
 
 def starts(clock: Clock, given: Track) -> Iterator[Clock]:
     """Labels without a year may start anywhere in it: where the rows do, after a break, or with the calendar."""
-    assert clock.cycle is not None
+    if clock.cycle is None:
+        yield clock
+        return
     order = np.argsort(clock.moments)
     ordered = clock.moments[order]
     breaks = np.diff(ordered, prepend=ordered[-1] - clock.cycle)  # before each label
-    has_break = breaks.max() > 1.5 * np.sort(breaks)[-2]
+    has_break = breaks.max() > BREAK * np.sort(breaks)[-2]
     after_break = clock.starting_at(order[breaks.argmax()])
     never_follow = np.setdiff1d(order, given.moves.after)
-    if len(never_follow) == 1 and given.runs_with(by_rows := clock.starting_at(never_follow[0])):
+    by_rows = clock.starting_at(never_follow[0]) if len(never_follow) == 1 else None
+    if by_rows and given.runs_with(by_rows):
         yield by_rows
         if has_break and 4 * breaks.max() >= clock.cycle:  # a missing month is no rival, but a summer is
             yield after_break
@@ -116,7 +120,11 @@ def has_another_order(given: Track, ranks: Array, labels: pd.Index) -> bool:
     if len(before) <= len(labels) or (after < before).any():
         return False
     as_text = np.argsort(np.argsort(labels.astype(str)))
-    return all(np.ptp(np.sign(given.moves.lengths(order))) > 0 for order in (ranks, as_text))
+
+    def goes_both_ways(order: Array) -> bool:
+        return bool(np.ptp(np.sign(given.moves.lengths(order))) > 0)
+
+    return goes_both_ways(ranks) and goes_both_ways(as_text)
 
 
 def agree(readings: Sequence[Reading]) -> bool:

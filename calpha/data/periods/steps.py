@@ -83,8 +83,9 @@ def _scales(clock: Clock, moves: Moves) -> Iterator[Scale]:
         for unit, days in DAYS.items():
             positions = elapsed / (days * SECONDS["day"])
             lengths = moves.lengths(positions)
-            count = _commonest(np.rint(lengths))
-            if count and abs(np.median(lengths[np.rint(lengths) == count]) / count - 1) < EXACTLY:
+            rounded = np.rint(lengths)
+            count = _commonest(rounded)
+            if count and abs(np.median(lengths[rounded == count]) / count - 1) < EXACTLY:
                 yield Scale(positions / count, _counted(count, unit), ROUGHLY)
     usual = _commonest(moves.lengths(elapsed))
     yield Scale(elapsed / usual, _length(usual, clock))
@@ -104,7 +105,7 @@ def named_scale(clock: Clock, step: Step) -> Scale | None:
     """The scale of a number or a pandas frequency; None if the clock has no calendar for the frequency."""
     elapsed = _elapsed(clock.moments)
     if isinstance(step, Real):
-        length = float(step) * (SECONDS["day"] if clock.is_time else 1)
+        length = float(step) * SECONDS["day"] if clock.is_time else float(step)
         return Scale(elapsed / length, _length(length, clock))
     assert isinstance(step, pd.offsets.BaseOffset)
     is_days = isinstance(step, pd.offsets.Day)  # by the calendar, a day may have 23 or 25 hours
@@ -130,8 +131,10 @@ def checked(step: Step) -> Step:
         if isinstance(step, float | Real) or (isinstance(step, str) and re.fullmatch(r"[-+\d.]+", step)):
             if 0 < float(step) < np.inf and not isinstance(step, bool):
                 return float(step)
-        elif (offset := to_offset(_as_offset(step) if isinstance(step, str) else step)).n > 0:
-            return offset
+        else:
+            offset = to_offset(_as_offset(step) if isinstance(step, str) else step)
+            if offset.n > 0:
+                return offset
     except (TypeError, ValueError):
         pass
     raise CalphaError(f"`step` must be a positive number, a pandas frequency such as '7D', or 'next', not {step!r}")
@@ -167,4 +170,5 @@ def _counted(count: float, unit: str, digits: int = 6) -> str:
     if not unit:
         return number
     noun, of, rest = unit.partition(" of ")
-    return f"{number} {noun if number == '1' else noun + 's'}{of}{rest}"
+    plural = "" if number == "1" else "s"
+    return f"{number} {noun}{plural}{of}{rest}"

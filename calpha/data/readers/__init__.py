@@ -1,10 +1,18 @@
 """One reader for each file format. A reader finds the cells; `calpha.data.columns` says what they mean."""
 
+from dataclasses import replace
+
 from calpha.data.readers.cells import Cells, DataFile, Wanted
 from calpha.data.readers.compressed import ZIP, unpacked
 from calpha.errors import CalphaError, one_line
 
 __all__ = ["Cells", "DataFile", "Wanted", "read"]
+
+# The first bytes of each binary format.
+PARQUET = b"PAR1"
+OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+SPSS = (b"$FL2", b"$FL3")
+STATA = b"<stata_dta>"  # from Stata 13 on; older files are known by their ending
 
 
 def read(file: DataFile, wanted: Wanted) -> Cells:
@@ -19,19 +27,19 @@ def read(file: DataFile, wanted: Wanted) -> Cells:
         raise CalphaError(f"cannot read {file.path}: {one_line(error)}") from None
     if cells.frame.empty:
         raise CalphaError(f"{file.path} has no rows of data")
-    return cells
+    return replace(cells, file=file)
 
 
 def _by_format(content: bytes, file: DataFile, wanted: Wanted) -> Cells:
     from calpha.data.readers import arrow, labelled, text, workbook
 
     content, name = unpacked(content, file.path.name)
-    if content.startswith(b"PAR1"):
+    if content.startswith(PARQUET):
         return arrow.read_parquet(content, wanted)
-    if content.startswith((ZIP, b"\xd0\xcf\x11\xe0")):
+    if content.startswith((ZIP, OLD_EXCEL)):
         return workbook.read(content, file.sheet, wanted)
-    if content.startswith((b"$FL2", b"$FL3")):
+    if content.startswith(SPSS):
         return labelled.read(content, "spss", file.encoding, wanted)
-    if content.startswith(b"<stata_dta>") or name.lower().endswith(".dta"):
+    if content.startswith(STATA) or name.lower().endswith(".dta"):
         return labelled.read(content, "stata", file.encoding, wanted)
     return text.read(content, file, wanted)

@@ -26,9 +26,8 @@ def _converted(table: pa.Table) -> pd.DataFrame:
             table = table.set_column(j, column.name, table[j].cast(pa.large_string()))
         elif pa.types.is_dictionary(column.type):
             values = pa.large_string() if column.type.value_type == pa.string_view() else column.type.value_type
-            table = table.set_column(
-                j, column.name, table[j].cast(pa.dictionary(pa.int32(), values, column.type.ordered))
-            )
+            plain_type = pa.dictionary(pa.int32(), values, column.type.ordered)
+            table = table.set_column(j, column.name, table[j].cast(plain_type))
     frame: pd.DataFrame = table.to_pandas(types_mapper={pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}.get)
     return frame
 
@@ -37,4 +36,6 @@ def read_parquet(content: bytes, wanted: Wanted) -> Cells:
     from pyarrow import parquet
 
     frame = to_frame(parquet.ParquetFile(pa.BufferReader(content)).read(), wanted)
-    return Cells(frame if any(frame.index.names) else frame.set_axis(range(1, len(frame) + 1)), typed=True)
+    if not any(frame.index.names):
+        frame = frame.set_axis(range(1, len(frame) + 1))
+    return Cells(frame, typed=True)

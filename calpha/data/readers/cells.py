@@ -2,12 +2,14 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
 
 from calpha.data import numbers
+from calpha.errors import CalphaError, unknown
 
 HEADER_WITHIN = 50  # rows
 LONG = 50_000  # rows, beyond which only the first column and those of the model are looked at
@@ -31,7 +33,7 @@ class Cells:
     """A table as its format stores it, indexed by the row numbers that the user's program shows.
 
     In a ``typed`` format a missing value is stored as such, so no word stands for one in a column of text.
-    ``merged`` gives, by column, the rows of its first cell that spans several.
+    ``merged`` gives, by column, the rows of its first cell that spans several. A user's frame has no ``file``.
     """
 
     frame: pd.DataFrame
@@ -40,6 +42,46 @@ class Cells:
     point_is_decimal: bool = True
     merged: Mapping[str, str] = field(default_factory=dict)
     value_labels: Mapping[str, Mapping[object, str]] = field(default_factory=dict)
+    file: DataFile | None = None
+
+    @cached_property
+    def _header(self) -> list[str]:
+        return [str(name) for name in self.frame.columns]
+
+    @cached_property
+    def _index_levels(self) -> list[str]:
+        """The named levels of the index, which serve as columns too."""
+        return [name for name in self.frame.index.names if isinstance(name, str) and name not in self._header]
+
+    @property
+    def names(self) -> list[str]:
+        """The columns that a dot stands for: neither the index nor one without a name."""
+        return [name for name in self._header if name]
+
+    def find(self, name: str) -> str | None:
+        """The column of this name. In a file it may differ in case and spacing."""
+        if name in self._header or name in self._index_levels:
+            return name
+        if not self.file:
+            return None
+        alike = [other for other in self.names if name_key(other) == name_key(name)]
+        if len(alike) > 1:
+            raise CalphaError(f"{name!r} could be any of the columns {alike}")
+        return alike[0] if alike else None
+
+    def unknown_column(self, name: str) -> CalphaError:
+        return unknown("column", name, self.names + self._index_levels)
+
+    def raw(self, name: str) -> pd.Series:
+        """A column as it is stored."""
+        stored_name = self.find(name)
+        if stored_name is None:
+            raise self.unknown_column(name)
+        if self._header.count(stored_name) > 1:
+            raise CalphaError(f"the data have more than one column named {name!r}")
+        if stored_name in self._index_levels:
+            return pd.Series(self.frame.index.get_level_values(stored_name), self.frame.index, name=stored_name)
+        return self.frame.iloc[:, self._header.index(stored_name)].rename(stored_name)
 
 
 class Wanted(NamedTuple):
@@ -53,11 +95,12 @@ class Wanted(NamedTuple):
 
     def rank(self, row: Sequence[object]) -> tuple[int, int]:
         """A header is the first row that has most of the names; failing that, the first full row."""
-        cells = [key for cell in row if (key := name_key(cell))]
-        matches = len({name_key(name) for name in self.names} & set(cells))
-        return matches, 0 if matches else len(cells)
+        filled = [name_key(cell) for cell in row if name_key(cell)]
+        matches = len({name_key(name) for name in self.names} & set(filled))
+        return (matches, 0) if matches else (0, len(filled))
 
     def positions(self, header: Sequence[str], rows: int) -> list[int]:
+        """Of the columns to parse."""
         return [j for j, name in enumerate(header) if rows <= LONG or j == 0 or self.includes(name)]
 
 
@@ -80,7 +123,8 @@ def observations(body: pd.DataFrame, header: Sequence[object], notes: list[str])
     while end > 1 and body.shape[1] > 1:
         texts = [str(cell).strip() for cell in body.iloc[end - 1]]
         first = next(j for j, name in enumerate(header) if name or texts[j])
-        if sum(map(bool, texts)) > 1 or not texts[first] or numbers.is_number(pd.Series(texts[first])).any():
+        fills_first_cell_alone = texts[first] and sum(map(bool, texts)) == 1
+        if not fills_first_cell_alone or numbers.is_number(pd.Series(texts[first])).any():
             break
         end -= 1
         notes.append(f"row {body.index[end]} ({texts[first][:40]!r}) was read as a footer, not as data")

@@ -29,9 +29,10 @@ def unpacked(content: bytes, name: str) -> tuple[bytes, str]:
     """The content and name of the one file inside. Any other file, a workbook too, comes back as it is."""
     for magic, open_stream in STREAMS.items():
         if content.startswith(magic):
-            content, name = _read_all(open_stream(io.BytesIO(content))), PurePosixPath(name).stem
+            content = _read_all(open_stream(io.BytesIO(content)))
+            name = PurePosixPath(name).stem
             break
-    if content[257:263] in (b"ustar\0", b"ustar ") and b"\0" in content[:257]:
+    if _is_tar(content):
         with tarfile.open(fileobj=io.BytesIO(content)) as tar:
             name = _only([member.name for member in tar if member.isfile()])
             return _read_all(tar.extractfile(name)), name
@@ -40,10 +41,16 @@ def unpacked(content: bytes, name: str) -> tuple[bytes, str]:
             names = [member.filename for member in archive.infolist() if not member.is_dir()]
             if "mimetype" in names or "xl/workbook.bin" in names:
                 raise CalphaError("OpenDocument and .xlsb workbooks are not read; save the sheet as .xlsx or CSV")
-            if "[Content_Types].xml" not in names:
+            is_workbook = "[Content_Types].xml" in names
+            if not is_workbook:
                 name = _only(names)
                 return _read_all(archive.open(name)), name
     return content, name
+
+
+def _is_tar(content: bytes) -> bool:
+    """Its mark follows a header of 257 bytes. That is padded with zeros, which no text file has."""
+    return content[257:263] in (b"ustar\0", b"ustar ") and b"\0" in content[:257]
 
 
 def _only(names: Sequence[str]) -> str:

@@ -12,25 +12,30 @@ from calpha.data.readers.cells import Cells, DataFile, Wanted, observations
 from calpha.data.readers.dialect import SAMPLE_LINES, Dialect, as_utf8, is_quoted, record
 from calpha.errors import CalphaError
 
+BLOCK = 2**22  # bytes that Arrow parses at once, and so the longest line
+SCAN = 2**24  # bytes that are searched for quotes at once
+
 
 def read(content: bytes, file: DataFile, wanted: Wanted) -> Cells:
     notes: list[str] = []
     content = as_utf8(content, file.encoding, notes)
-    sample = content[: 2**22].split(b"\n", SAMPLE_LINES)[:SAMPLE_LINES]
+    sample = content[:BLOCK].split(b"\n", SAMPLE_LINES)[:SAMPLE_LINES]
     dialect = Dialect.of([line.decode(errors="replace") for line in sample], wanted, file.decimal)
     if dialect.row_names:
         notes.append("each row has one field more than the header, which was read as R's row names")
     start = sum(len(line) + 1 for line in sample[: dialect.top])
-    lines = content.count(b"\n", start) + (start < len(content) and not content.endswith(b"\n"))
+    lines = content.count(b"\n", start)
+    if start < len(content) and not content.endswith(b"\n"):
+        lines += 1
     if not lines:
         return Cells(pd.DataFrame())
     used = wanted.positions(dialect.header, lines)
-    numbers: Sequence[int] = range(dialect.top + 1, dialect.top + 1 + lines)
+    line_numbers: Sequence[int] = range(dialect.top + 1, dialect.top + 1 + lines)
     table = _as_it_stands(content, start, lines, dialect, used)
     if table is None:
-        tidy, numbers = _tidied(content[start:].decode().split("\n"), dialect)
+        tidy, line_numbers = _tidied(content[start:].decode().split("\n"), dialect)
         table = _split(tidy, dialect, used, whole_lines=False)
-    frame = table.to_pandas(types_mapper=lambda _: pd.StringDtype("pyarrow")).set_axis(numbers)
+    frame = table.to_pandas(types_mapper=lambda _: pd.StringDtype("pyarrow")).set_axis(line_numbers)
     if b'"' in b"".join(sample[dialect.top :]):
         _empty_bare_nas(frame, used, content, dialect.delimiter, file)
     body = observations(frame, [dialect.header[j] for j in used], notes)
@@ -57,7 +62,7 @@ def _split(body: bytes | memoryview, dialect: Dialect, used: Sequence[int], whol
     names = [str(j) for j in range(len(dialect.header))]
     return csv.read_csv(
         pa.BufferReader(pa.py_buffer(body)),
-        csv.ReadOptions(column_names=names, block_size=2**22),
+        csv.ReadOptions(column_names=names, block_size=BLOCK),
         csv.ParseOptions(delimiter=dialect.delimiter, newlines_in_values=not whole_lines, ignore_empty_lines=False),
         csv.ConvertOptions(
             check_utf8=False,
@@ -69,7 +74,9 @@ def _split(body: bytes | memoryview, dialect: Dialect, used: Sequence[int], whol
 
 def _as_it_stands(content: bytes, start: int, lines: int, dialect: Dialect, used: Sequence[int]) -> pa.Table | None:
     """The table, if each line is one record of the header's width and its quotes are in order."""
-    if dialect.delimiter == " " or (content.find(b'"', start) >= 0 and _odd_quote(content, start, dialect.delimiter)):
+    if dialect.delimiter == " ":
+        return None
+    if content.find(b'"', start) >= 0 and _odd_quote(content, start, dialect.delimiter):
         return None
     try:
         table = _split(memoryview(content)[start:], dialect, used, whole_lines=True)
@@ -81,9 +88,12 @@ def _as_it_stands(content: bytes, start: int, lines: int, dialect: Dialect, used
 def _odd_quote(content: bytes, start: int, delimiter: str) -> bool:
     """Whether some pair of quotes does anything but enclose a field, or stand for a quote within one."""
     text = np.frombuffer(content, np.uint8, offset=start - 1)
-    quotes = np.concatenate([i + np.flatnonzero(text[i : i + 2**24] == ord('"')) for i in range(0, len(text), 2**24)])
-    around = np.r_[text[quotes[::2] - 1], text[np.minimum(quotes[1::2] + 1, len(text) - 1)]]
-    return bool(len(quotes) % 2 or not np.isin(around, list(f'{delimiter}\n"'.encode())).all())
+    quotes = np.concatenate([i + np.flatnonzero(text[i : i + SCAN] == ord('"')) for i in range(0, len(text), SCAN)])
+    if len(quotes) % 2:
+        return True
+    before_opening = text[quotes[::2] - 1]
+    after_closing = text[np.minimum(quotes[1::2] + 1, len(text) - 1)]
+    return not np.isin(np.r_[before_opening, after_closing], list(f'{delimiter}\n"'.encode())).all()
 
 
 def _tidied(lines: Sequence[str], dialect: Dialect) -> tuple[bytes, list[int]]:
@@ -101,8 +111,13 @@ def _tidied(lines: Sequence[str], dialect: Dialect) -> tuple[bytes, list[int]]:
                     f"row {dialect.top + i + 1} has more fields than the header has names; "
                     f"name every column, and quote values that hold a {delimiter!r}"
                 )
-            cells = ['"' + cell.replace('"', '""') + '"' if needs_quotes(cell) else cell for cell in cells[:width]]
-            line, resume = delimiter.join(cells + [""] * (width - len(cells))), i + taken
+            cells = [_quoted(cell) if needs_quotes(cell) else cell for cell in cells[:width]]
+            line = delimiter.join(cells + [""] * (width - len(cells)))
+            resume = i + taken
         tidy.append(line)
         numbers.append(dialect.top + i + 1)
     return "\n".join([*tidy, ""]).encode(), numbers
+
+
+def _quoted(cell: str) -> str:
+    return '"' + cell.replace('"', '""') + '"'

@@ -12,8 +12,9 @@ import pandas as pd
 
 from calpha.data.columns import Table
 from calpha.data.readers.cells import LONG
+from calpha.data.remarks import Remarks
 from calpha.data.totals import aggregates, labels, search
-from calpha.data.totals.evidence import BEYOND_DOUBT, DOUBTFUL, PLAIN, Column
+from calpha.data.totals.evidence import BEYOND_DOUBT, DOUBTFUL, PLAIN, SAMPLE, Column
 from calpha.data.totals.search import Sums
 from calpha.errors import CalphaError
 from calpha.numerics.linalg import Array
@@ -24,43 +25,60 @@ SHORTEST_RUN = 7  # under a lone subtotal without a label. A large portion is of
 LARGEST = 1e100  # beyond it sums overflow
 MOST_COLUMNS = 30  # that are looked at for a warning
 FEWEST_NAMES = 12  # in a column of words that names units, and not the arms or visits of a design
+FEWEST_ROWS = 4  # among which a total is looked for
+MOST_NOT_NUMBERS = 0.4  # of the cells of a column with words, which then still counts as numbers
+SOME_SURPRISE = 0.5  # for a column to count as a second witness
 
 
 @np.errstate(all="ignore")  # an overflow is no match
-def without_totals(table: Table, outcome: Sequence[str], roles: Mapping[str, pd.Series], panel: bool) -> Array:
+def without_totals(
+    table: Table, outcome: Sequence[str], roles: Mapping[str, pd.Series], *, follows_units: bool
+) -> Array:
     """The mask of the rows that are no totals. ``roles`` holds the entity and the time, where there are any."""
-    numbers = _numbers(table, [*outcome, *table.used_as_numbers])
-    is_outcome = np.array([name in outcome for name in numbers])
-    names = labels.label_columns(table, list(roles.values()))
-    kept, doubtful = np.ones(len(table), dtype=bool), np.zeros(0, dtype=int)
-    while numbers and kept.sum() > 3:
-        rows = np.flatnonzero(kept)
-        taken = slice(None) if kept.all() else rows
-        columns = [Column(values[taken]) for values in numbers.values()]
-        left = [label.iloc[taken] for label in names]
-        entity = roles["entity"].iloc[taken] if "entity" in roles else None
-        candidates = sorted(_candidates(columns, is_outcome, left, entity), key=lambda sums: -sums.surprise)
-        plain = next((sums for sums in candidates if _is_plain(sums, is_outcome, left)), None)
-        if plain is None:
-            doubtful = next((rows[sums.rows] for sums in candidates if _is_doubtful(sums, is_outcome)), doubtful)
-            break
-        kept[rows[plain.rows]] = False
-    # A last row alone in its unit could not enter a panel test, so nothing is lost if this Total is a firm.
-    if panel and len(table) > 1 and labels.says_total(roles["entity"], np.array([len(table) - 1])):
+    names = labels.label_columns(table.cells, list(roles.values()))
+    kept, doubtful = _search(table, outcome, names, roles.get("entity"))
+    # A last row alone in its unit could not enter such a test, so nothing is lost if this Total is a firm.
+    if follows_units and len(table) > 1 and labels.says_total(roles["entity"], np.array([len(table) - 1])):
         kept[-1] = False
 
     if not kept.all():
-        totals = labels.named(table, names, np.flatnonzero(~kept))
-        table.notes[f"left out as a total of other rows: {totals}; {KEEP} keeps every row"] = None
+        totals = labels.named(table.index, names, np.flatnonzero(~kept))
+        table.remarks.note(f"left out as a total of other rows: {totals}; {KEEP} keeps every row")
     if len(doubtful):
-        table.warnings[
-            f"a row that equals the sum of others was kept: {labels.named(table, names, doubtful)}; "
+        table.remarks.warn(
+            f"a row that equals the sum of others was kept: {labels.named(table.index, names, doubtful)}; "
             f"if it is a total, delete it, and if not, pass {KEEP}"
-        ] = None
-    is_named = len(doubtful) == 1 and "entity" not in roles
-    if len(table) <= LONG and not is_named and (warning := _of_aggregates(table, kept, names, roles)):
-        table.warnings[f"{warning}; take any aggregates out of the data, or pass {KEEP}"] = None
+        )
+    is_warned_of = len(doubtful) == 1 and "entity" not in roles
+    if len(table) <= LONG and not is_warned_of and (warning := _of_aggregates(table, kept, names, roles)):
+        table.remarks.warn(f"{warning}; take any aggregates out of the data, or pass {KEEP}")
     return kept
+
+
+def _search(
+    table: Table, outcome: Sequence[str], names: Sequence[pd.Series], entity: pd.Series | None
+) -> tuple[Array, Array]:
+    """Take out plain totals, one layer at a time. Returns the mask of the rest, and the rows of a doubtful total."""
+    numbers = _numbers(table, [*outcome, *table.used_as_numbers])
+    is_outcome = np.array([name in outcome for name in numbers])
+    kept = np.ones(len(table), dtype=bool)
+    while numbers and kept.sum() >= FEWEST_ROWS:
+        rows = np.flatnonzero(kept)
+        taken = slice(None) if kept.all() else rows  # a slice saves a copy
+        columns = [Column(values[taken]) for values in numbers.values()]
+        their_names = [label.iloc[taken] for label in names]
+        their_entity = None if entity is None else entity.iloc[taken]
+        candidates = _candidates(columns, their_names, their_entity)
+        by_surprise = sorted(candidates, key=lambda sums: -sums.surprise)
+        plain = next((sums for sums in by_surprise if _is_plain(sums, is_outcome, their_names)), None)
+        if plain is not None:
+            kept[rows[plain.rows]] = False
+            continue
+        doubtful = next((sums for sums in by_surprise if _is_doubtful(sums, is_outcome)), None)
+        if doubtful is not None:
+            return kept, rows[doubtful.rows]
+        break
+    return kept, np.zeros(0, dtype=int)
 
 
 def _numbers(table: Table, names: Sequence[str]) -> dict[str, Array]:
@@ -68,26 +86,27 @@ def _numbers(table: Table, names: Sequence[str]) -> dict[str, Array]:
     numbers, shapes = {}, set()
     for name in dict.fromkeys(names):
         with suppress(CalphaError, OverflowError):  # a column that the model needs is refused later
-            parsed = table.parsed(name)
-            head = np.nan_to_num(parsed.values[:200], posinf=0, neginf=0)
+            parsed = table.numbers.parsed(name)
+            head = np.nan_to_num(parsed.values[:SAMPLE], posinf=0, neginf=0)
             shape = np.round(head / (np.abs(head).max(initial=0) or 1), 6).tobytes()
-            if shape not in shapes and (not parsed.words or np.isnan(parsed.values).mean() < 0.4):
+            is_mostly_numbers = not parsed.has_words or np.isnan(parsed.values).mean() < MOST_NOT_NUMBERS
+            if is_mostly_numbers and shape not in shapes:
                 numbers[name] = parsed.values
                 shapes.add(shape)
     return numbers
 
 
-def _candidates(
-    columns: Sequence[Column], is_outcome: Array, names: Sequence[pd.Series], entity: pd.Series | None
-) -> Iterator[Sums]:
-    forwards = np.arange(len(columns[0].values))
+def _candidates(columns: Sequence[Column], names: Sequence[pd.Series], entity: pd.Series | None) -> Iterator[Sums]:
+    """A grand total, lone subtotals, and totals that repeat in runs or groups."""
     yield from search.of_the_whole(columns)
-    repeated = [sums for order in (forwards, forwards[::-1]) for sums in search.closing_runs(columns, order)]
+    forwards = np.arange(len(columns[0].values))
+    orders = (forwards, forwards[::-1])
+    repeated = [sums for order in orders for sums in search.closing_runs(columns, order)]
     for label in names:
         groups, levels = pd.factorize(label, use_na_sentinel=False)
-        if 1 < len(levels) <= len(groups) / 3:
+        if 1 < len(levels) <= len(groups) / search.SMALLEST_GROUP:
             repeated += search.within_groups(columns, groups)
-    for order in (forwards, forwards[::-1]):
+    for order in orders:
         for sums in search.lone_subtotals(columns, order):
             is_lone = not any(sums.rows[0] in pattern.rows for pattern in repeated)
             if is_lone and (entity is None or labels.only_these(entity, sums.rows)):
@@ -96,11 +115,11 @@ def _candidates(
         if entity is not None and labels.only_these(entity, sums.rows):  # units of their own are no shared pattern
             yield sums
         else:
-            designed = [
-                bool(own) and search.is_design(column, sums)
-                for column, own in zip(columns, sums.surprises, strict=True)
+            by_design = [
+                surprise != 0 and search.is_design(column, sums)
+                for column, surprise in zip(columns, sums.surprises, strict=True)
             ]
-            yield sums._replace(surprises=np.where(designed, 0, sums.surprises))
+            yield sums._replace(surprises=np.where(by_design, 0, sums.surprises))
 
 
 def _is_plain(sums: Sums, is_outcome: Array, names: Sequence[pd.Series]) -> bool:
@@ -112,7 +131,8 @@ def _is_plain(sums: Sums, is_outcome: Array, names: Sequence[pd.Series]) -> bool
         return True
     if sums.length is not None and sums.length < SHORTEST_RUN:
         return False
-    return sums.surprise >= BEYOND_DOUBT or (sums.surprise >= PLAIN and int(np.sum(sums.surprises > 0.5)) > 1)
+    witnesses = int(np.sum(sums.surprises > SOME_SURPRISE))
+    return sums.surprise >= BEYOND_DOUBT or (sums.surprise >= PLAIN and witnesses > 1)
 
 
 def _is_doubtful(sums: Sums, is_outcome: Array) -> bool:
@@ -124,13 +144,13 @@ def _is_doubtful(sums: Sums, is_outcome: Array) -> bool:
 
 def _of_aggregates(table: Table, kept: Array, names: Sequence[pd.Series], roles: Mapping[str, pd.Series]) -> str:
     """A warning of the units that stay and seem to be aggregates, or nothing."""
-    if kept.sum() < 4:
+    if kept.sum() < FEWEST_ROWS:
         return ""
-    scratch = Table(table.cells, table.file)  # so that an unused column leaves no note
+    cells = table.cells
     used = _numbers(table, table.used_as_numbers)
-    labelling = [table.find(str(role.name)) for role in roles.values()]
-    others = [name for name in table.names[:MOST_COLUMNS] if name not in (*labelling, *map(table.find, used))]
-    unused = _numbers(scratch, others)
+    taken = {cells.find(str(name)) for name in [*(role.name for role in roles.values()), *used]}
+    silent = Table(cells, Remarks())  # so that an unused column leaves no note
+    unused = _numbers(silent, [name for name in cells.names[:MOST_COLUMNS] if name not in taken])
 
     def positive(numbers: Mapping[str, Array]) -> list[Column]:
         columns = [Column(values[kept]) for values in numbers.values()]

@@ -13,6 +13,7 @@ from calpha.numerics.linalg import Array
 DOUBTFUL, PLAIN, BEYOND_DOUBT = 3.5, 6.0, 12.0
 SAMPLE = 200  # values, enough to see how a column is written
 SINGLE_PRECISION = 1.2e-7  # Stata stores no more
+MOST_DECIMALS = 7  # that are looked for
 # A published total is rounded apart from its terms. It may be off by this share at most, in decimals and in counts.
 MOST_OFF, MOST_OFF_WHOLE = 0.05, 0.002
 
@@ -32,8 +33,8 @@ class Column:
     @cached_property
     def last_place(self) -> float:
         """The last decimal place written, or 0 beyond seven."""
-        scaled = self.head * 10.0 ** np.arange(8)[:, None]
-        allowed = SINGLE_PRECISION * np.minimum(np.abs(scaled), 1e4)
+        scaled = self.head * 10.0 ** np.arange(MOST_DECIMALS + 1)[:, None]
+        allowed = SINGLE_PRECISION * np.minimum(np.abs(scaled), 1e4)  # capped, or any large number would look whole
         whole = (np.abs(scaled - np.rint(scaled)) <= allowed).all(axis=1)
         return float(10.0 ** -whole.argmax()) if whole.any() else 0.0
 
@@ -47,7 +48,8 @@ class Column:
 
     def rounding(self, totals: Array, terms: Array) -> Array:
         """How far each of these totals may be from the sum of so many terms."""
-        size, share = np.abs(totals), MOST_OFF if self.last_place < 1 else MOST_OFF_WHOLE
+        size = np.abs(totals)
+        share = MOST_OFF if self.last_place < 1 else MOST_OFF_WHOLE
         written = np.minimum(self.last_place * (1 + np.sqrt(np.abs(terms))), share * size)
         return np.asarray(written + 2 * SINGLE_PRECISION * size)
 
@@ -57,7 +59,7 @@ class Column:
         smallest = max(1e-9 * self.typical, 1.5 * self.last_place)  # centred data sum to zero, and 1 + 0 is 1
         hits = np.flatnonzero((gap <= self.rounding(totals, terms)) & (terms >= 2) & (size > smallest))
         gap, size, terms = gap[hits], size[hits], terms[hits]
-        if self.signed:
+        if self.signed:  # the sum wanders as a random walk does
             reach = np.maximum(size, 4 * self.typical * np.sqrt(terms))
         else:
             reach = size * (terms - 1) ** 2  # one positive value is seldom as large as many together

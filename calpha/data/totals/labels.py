@@ -6,12 +6,14 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 from pandas.api.types import infer_dtype
 
-from calpha.data.columns import Table
-from calpha.data.readers.cells import LONG
+from calpha.data.readers.cells import LONG, Cells
 from calpha.errors import listing
 from calpha.numerics.linalg import Array
 
 MOST_LABELS = 12
+MOST_COLUMNS = 50  # that are looked at for labels
+END_ROWS = 150  # at each end of a column, which show whether it holds words
+MOST_NAMED, LONGEST_NAME = 6, 40  # rows in a message, and characters of each one's label
 TOTAL = re.compile(
     r"\b(grand |sub-? ?)?(tota+l[aesit]*|sum(m[ae])?|(ins)?gesamt\w*|zwischensumme|all|overall|ensemble|razem|ogółem"
     r"|celkem|yhteensä|toplam|итого|всего|合計|合计|总计|합계)\b",
@@ -20,24 +22,30 @@ TOTAL = re.compile(
 WORLD = re.compile(r"\b(world|wld|welt|monde|mundo|global|national|nationwide)\b", re.IGNORECASE)
 
 
-def label_columns(table: Table, roles: Sequence[pd.Series]) -> list[pd.Series]:
+def label_columns(cells: Cells, roles: Sequence[pd.Series]) -> list[pd.Series]:
     """The units and periods, then the columns of words, those of a few codes, and the index."""
+    index = cells.frame.index
     words, codes = [], []
-    for name, column in _plain_columns(table):
-        ends = pd.concat([column[:150], column[-150:]]).dropna()
-        is_text = column.dtype.kind == "O"
-        if is_text and pd.to_numeric(ends.astype(str).str.replace(",", "."), errors="coerce").isna().any():
+    for name, column in _plain_columns(cells.frame):
+        if _holds_words(column):
             words.append(column.rename(name))
-        elif len(table) <= LONG and 1 < column.nunique() <= len(table) / 3:
+        elif len(index) <= LONG and 1 < column.nunique() <= len(index) / 3:
             codes.append(column.rename(name))
-    index = table.index
     levels = [] if index.dtype.kind == "i" else [pd.Series(index.get_level_values(j)) for j in range(index.nlevels)]
-    return [*roles, *[*words, *codes][:MOST_LABELS], *levels]
+    return [*roles, *(words + codes)[:MOST_LABELS], *levels]
 
 
-def _plain_columns(table: Table) -> Iterator[tuple[str, pd.Series]]:
+def _holds_words(column: pd.Series) -> bool:
+    if column.dtype.kind != "O":
+        return False
+    ends = pd.concat([column[:END_ROWS], column[-END_ROWS:]]).dropna()
+    return bool(pd.to_numeric(ends.astype(str).str.replace(",", "."), errors="coerce").isna().any())
+
+
+def _plain_columns(frame: pd.DataFrame) -> Iterator[tuple[str, pd.Series]]:
     """Those of numbers, dates or text. A list or an object in a cell names nothing."""
-    for name, column in table.cells.frame.iloc[:, : 50 if len(table) <= LONG else 1].items():
+    count = MOST_COLUMNS if len(frame) <= LONG else 1
+    for name, column in frame.iloc[:, :count].items():
         if column.dtype == object:
             if all(isinstance(cell, str | int | float | None) for cell in column) or infer_dtype(column) == "date":
                 yield str(name), column.astype("string")
@@ -61,16 +69,14 @@ def is_blank(label: pd.Series, rows: Array) -> bool:
     return only_these(label, rows)
 
 
-def named(table: Table, labels: Sequence[pd.Series], rows: Array) -> str:
+def named(index: pd.Index, labels: Sequence[pd.Series], rows: Array) -> str:
     """The rows, as a user would find them."""
 
     def name(row: int) -> str:
         label = labels[0].iloc[row] if labels else ""
-        return (
-            f"row {table.index[row]} ({label[:40]!r})"
-            if isinstance(label, str) and label
-            else f"row {table.index[row]}"
-        )
+        if isinstance(label, str) and label:
+            return f"row {index[row]} ({label[:LONGEST_NAME]!r})"
+        return f"row {index[row]}"
 
-    shown = listing(map(name, rows[:6]))
-    return f"{shown} and {len(rows) - 6:,} more" if len(rows) > 6 else shown
+    shown = listing(map(name, rows[:MOST_NAMED]), MOST_NAMED)
+    return f"{shown} and {len(rows) - MOST_NAMED:,} more" if len(rows) > MOST_NAMED else shown

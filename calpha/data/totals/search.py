@@ -12,6 +12,9 @@ LONGEST_RUN = 5000  # rows under one subtotal
 PROBE = 5000  # rows that tell whether the groups of a long table are worth the work
 NEARLY_ALL = 0.8  # of the groups
 SUSPECTS = 4  # the largest rows, which may be lone subtotals
+SMALLEST_GROUP = 3  # a total and two terms
+# A grand total is half of its column's sum. Only rows near that share are examined.
+NEARLY_HALF, OFF_HALF = 0.45, 0.015
 
 
 class Sums(NamedTuple):
@@ -37,8 +40,8 @@ def of_the_whole(columns: Sequence[Column]) -> Iterator[Sums]:
     wholes = [column.values.sum() for column in columns]
     is_near = np.zeros(len(columns[0].values), dtype=bool)
     for column, whole in zip(columns, wholes, strict=True):
-        if whole and (column.signed or column.values.max() > 0.45 * whole):
-            is_near |= np.abs(column.values - whole / 2) <= 0.015 * abs(whole)
+        if whole and (column.signed or column.values.max() > NEARLY_HALF * whole):
+            is_near |= np.abs(column.values - whole / 2) <= OFF_HALF * abs(whole)
     rows = np.flatnonzero(is_near)
     if not len(rows):
         return
@@ -58,29 +61,35 @@ def of_the_whole(columns: Sequence[Column]) -> Iterator[Sums]:
 def within_groups(columns: Sequence[Column], groups: Array) -> Iterator[Sums]:
     """A total in nearly every group, wherever its rows stand: "World" in each year, say."""
     sizes = np.bincount(groups)
+    is_large_enough = sizes >= SMALLEST_GROUP
     if len(groups) > 2 * PROBE:
-        first_few = (sizes > 2) & (np.cumsum(sizes > 2) <= max(PROBE * len(sizes) // len(groups), 2))
-        if not _steady(_in_groups(columns, groups, np.flatnonzero(first_few[groups]))[1], first_few.sum()).any():
+        probed = max(PROBE * len(sizes) // len(groups), 2)
+        is_probed = is_large_enough & (np.cumsum(is_large_enough) <= probed)
+        _, surprises = _in_groups(columns, groups, np.flatnonzero(is_probed[groups]))
+        if not _steady(surprises, is_probed.sum()).any():
             return
     rows, surprises = _in_groups(columns, groups, np.arange(len(groups)))
-    steady = _steady(surprises, int(np.sum(sizes > 2)))
+    steady = _steady(surprises, int(is_large_enough.sum()))
     if not steady.any():
         return
     matched = surprises[steady].any(axis=0)
-    rows, surprises = rows[matched], surprises[:, matched] * steady[:, None]
+    rows = rows[matched]
+    surprises = np.where(steady[:, None], surprises[:, matched], 0)
     block_of_group = np.full(len(sizes), -1)
     block_of_group[groups[rows]] = np.arange(len(rows))
-    searched = np.log10(sizes[groups[rows]] / 3).sum() + np.log10(len(columns))
-    yield Sums(rows, _summed(columns, rows, surprises), searched, block_of_group[groups])
+    searched = np.log10(sizes[groups[rows]] / SMALLEST_GROUP).sum() + np.log10(len(columns))
+    yield Sums(rows, _summed(columns, rows, surprises), searched, blocks=block_of_group[groups])
 
 
 def _in_groups(columns: Sequence[Column], groups: Array, rows: Array) -> tuple[Array, Array]:
     """Among these rows, each group's best match, and its surprises, (columns, matches)."""
-    groups, surprises = groups[rows], np.zeros((len(columns), len(rows)))
+    groups = groups[rows]
+    surprises = np.zeros((len(columns), len(rows)))
     for j, column in enumerate(columns):
         values = column.values[rows]
-        others, terms = np.bincount(groups, values)[groups] - values, np.bincount(groups, values != 0)[groups] - 1
-        surprises[j] = column.surprise(values, others, terms)
+        sums_of_others = np.bincount(groups, values)[groups] - values
+        terms = np.bincount(groups, values != 0)[groups] - 1
+        surprises[j] = column.surprise(values, sums_of_others, terms)
     overall = surprises.sum(axis=0)
     hits = np.flatnonzero(overall)
     hits = hits[np.argsort(-overall[hits], kind="stable")]
@@ -94,13 +103,16 @@ def _steady(surprises: Array, blocks: int) -> Array:
 
 
 def _summed(columns: Sequence[Column], rows: Array, surprises: Array) -> Array:
-    return np.array([of_distinct(own, column.values[rows]) for column, own in zip(columns, surprises, strict=True)])
+    """Each column's surprise over all these rows."""
+    pairs = zip(columns, surprises, strict=True)
+    return np.array([of_distinct(its_surprises, column.values[rows]) for column, its_surprises in pairs])
 
 
 def closing_runs(columns: Sequence[Column], order: Array) -> Iterator[Sums]:
     """Subtotals that each close a run, and together cover the rows in this ``order``."""
     for first in (0, 1):  # a grand total may come before them
-        ends, links, start, reach = [], [], first, LONGEST_RUN
+        ends, links = [], []
+        start, reach = first, LONGEST_RUN
         while len(order) - start > 2:
             window = order[start : start + reach]
             surprises = _against_runs(columns, window[1:], window[:-1])
@@ -108,7 +120,8 @@ def closing_runs(columns: Sequence[Column], order: Array) -> Iterator[Sums]:
                 length = surprises.sum(axis=0).argmax() + 1
                 ends.append(start + length)
                 links.append(surprises[:, length - 1])
-                start, reach = start + length + 1, 4 * length + 50  # the next run is most likely as long
+                start += length + 1
+                reach = 4 * length + 50  # for speed: the next run is most likely about as long
             elif reach < LONGEST_RUN:
                 reach = LONGEST_RUN
             else:
@@ -117,8 +130,9 @@ def closing_runs(columns: Sequence[Column], order: Array) -> Iterator[Sums]:
             rows, surprises = order[ends], np.array(links).T
             blocks = np.full(len(order), -1)
             blocks[order[first:start]] = np.searchsorted(ends, np.arange(first, start))
-            steady = surprises * _steady(surprises, len(ends))[:, None]
-            yield Sums(rows, _summed(columns, rows, steady), len(rows) * np.log10(len(columns)), blocks)
+            surprises = np.where(_steady(surprises, len(ends))[:, None], surprises, 0)
+            searched = len(rows) * np.log10(len(columns))
+            yield Sums(rows, _summed(columns, rows, surprises), searched, blocks=blocks)
 
 
 def lone_subtotals(columns: Sequence[Column], order: Array) -> Iterator[Sums]:

@@ -63,13 +63,6 @@ def test_a_variance_that_falls_is_not_called_heterogeneity():
     assert "cannot produce" in default.to_dict()["verdict"]
 
 
-def test_combined_is_fishers_sum_of_ranks():
-    found = panel("y ~ x", DATA, n_resamples=199, rng=0)
-    joined = [found.tests[name].pvalue for name in ("calpha", "pesaran_yamagata_one_sided")]
-    assert found.tests["combined"].statistic == pytest.approx(-2 * np.log(joined).sum())
-    assert "combined" not in panel("y ~ x", DATA).tests
-
-
 def test_each_known_failure_is_flagged():
     rng, firms = np.random.default_rng(0), partial(calpha.panel_slope_test, entity="firm", time="year")
     overdispersed = DATA.assign(count=rng.negative_binomial(2, 0.3, len(DATA)))
@@ -84,23 +77,3 @@ def test_each_known_failure_is_flagged():
     assert "conservative" in str(calpha.poisson_test("trips ~ .", load("recreation_demand")).notes)
     assert "conservative" in str(calpha.binomial_test("count ~ C(unit)", DATA, trials=30).notes)
     assert "swamy, swamy_joint, delta_hac are unreliable" in str(panel("y ~ x", DATA).notes)
-
-
-@pytest.mark.parametrize(
-    ("options", "message"),
-    [
-        ({"robust": True, "bootstrap": "wild"}, "leave `bootstrap` out"),
-        ({"robust": True, "n_resamples": 0}, "n_resamples"),
-        ({"robust": "yes"}, "robust"),
-        ({"n_resamples": 10**9}, "limit is 1,000,000"),
-    ],
-)
-def test_refusals(options, message):
-    with pytest.raises(calpha.CalphaError, match=message):
-        panel("y ~ x", DATA, **options)
-
-
-def test_a_slowly_moving_outcome_has_one_lag_and_not_many():
-    data = DATA.assign(y=1e6 * DATA.unit + DATA.groupby("unit").y.cumsum())
-    lags = panel("y ~ lag(y) + I(1e6 * unit + x)", data)._problem.panel.lags
-    assert [(column, cumulative) for column, _, cumulative in lags] == [(0, False)]

@@ -9,7 +9,9 @@ from scipy.special import expit
 
 import calpha
 import sims
-from calpha.cli import MODELS, main
+from calpha.cli import main
+from calpha.models import MODELS
+from calpha.models.panel.null import transformed
 from tests.datasets import load
 from tests.helpers import assert_rate, mixed_frame
 
@@ -52,7 +54,7 @@ CASES = {
 
 @pytest.mark.parametrize("model", CASES)
 def test_the_critical_value_holds_in_a_plain_loop(model):
-    (name, formula, options, draw), test = CASES[model], getattr(calpha, MODELS[model][0])
+    (name, formula, options, draw), test = CASES[model], MODELS[model].load()
     data, rng = load(name), np.random.default_rng(0)
     design = sims.FromData(model, formula, data, h=0, **options)
     table = sims.run(
@@ -84,12 +86,12 @@ def test_h_is_in_the_units_of_the_result():
 def test_a_panel_is_made_again_as_the_test_would_make_it(options):
     options |= {"entity": "unit", "time": "year"}
     data = mixed_frame().sample(frac=0.95, random_state=0)
-    null = sims.FromData("panel", "y ~ x + lag(y)", data, **options)._null
+    null = sims.FromData("panel", "y ~ x + lag(y)", data, **options).prepared.null
     same = null.source.with_errors(null.source.null, null.source.null.errors)
     again = (
         null.sample.with_errors(null.source.null, null.source.null.errors)
         if "robust" in options
-        else null._transformed(null.sample, same)
+        else transformed(same, like=null.sample)
     )
     expected = calpha.panel_slope_test("y ~ x + lag(y)", data, n_resamples=1, **options)
     assert again.statistic("calpha").value[0] == pytest.approx(expected.statistic)

@@ -1,0 +1,48 @@
+"""What a model makes of the parts of its input whose meaning depends on the model."""
+
+from collections.abc import Mapping
+from typing import ClassVar
+
+from calpha.data.expressions import Bound, Expression
+from calpha.data.roles import Layout
+from calpha.data.selection import Selection
+from calpha.errors import CalphaError
+from calpha.models import MODELS
+from calpha.numerics.linalg import Array
+
+
+class InputRules:
+    """As it stands this takes one outcome and its regressors, and refuses the rest. A model overrides what it takes."""
+
+    layout: ClassVar[Layout] = Layout()
+    has_unit_intercepts: ClassVar[bool] = False  # then X needs no constant
+    fit_class: ClassVar[str | None] = None  # the statsmodels model whose fit can stand for a formula and its data
+
+    def outcome(self, left: Expression) -> dict[str, Expression]:
+        """The left of a formula, by role: "y", and any other role that it gives."""
+        for word, model in MODELS.items():
+            if model.outcome and model.outcome[0] == left.function:
+                raise CalphaError(f"{model.outcome[1]}; call {model.function} (calpha {word})")
+        return {"y": left}
+
+    def settled(
+        self, values: Mapping[str, Array], outcome: Mapping[str, Bound], selection: Selection
+    ) -> dict[str, Array]:
+        """The ``values`` of "y" and the other roles, in the model's coding. ``outcome`` is the formula's, if any."""
+        return dict(values)
+
+    def check_offset(self, offset: Expression) -> None:
+        """Refuse an offset(), before any data are read."""
+        raise CalphaError(f"this test takes no offset(); enter {offset} as a regressor")
+
+    def with_offset(self, values: Mapping[str, Array], offset: Bound, selection: Selection) -> dict[str, Array]:
+        """The same ``values`` once this offset is in them. A model whose `check_offset` lets one pass defines it."""
+        raise NotImplementedError
+
+    def random_coefficients(self, group: str, names: list[str]) -> list[str]:
+        """Which of the coefficients in a (1 + x | group) to test."""
+        raise CalphaError(f"this test takes no random part, such as (1 | {group})")
+
+    def moments_of_fit(self, y: Array, index: Array, roles: Mapping[str, Array]) -> tuple[Array, Array]:
+        """The mean and variance of y at the index x'β of a user's fit. A model with a ``fit_class`` defines it."""
+        raise NotImplementedError

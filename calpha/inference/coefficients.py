@@ -1,0 +1,74 @@
+"""Steps that the tests of random coefficients share: a safe basis for their regressors, their cone, their words."""
+
+from collections.abc import Sequence
+from typing import Literal, get_args
+
+import numpy as np
+
+from calpha.core.cone import Cone, check_dimension, covariance_directions
+from calpha.core.limit import LimitExperiment
+from calpha.errors import check_choice, listing
+from calpha.numerics.arrays import pairs
+from calpha.numerics.factor import quick_qr
+from calpha.numerics.linalg import Array, independent_columns
+
+ConeName = Literal["orthant", "psd"]
+MOST_NAMED = 10  # coefficients in a sentence
+
+
+def whiten(x: Array) -> tuple[Array, Array]:
+    """w (r, n) and C (r, k) with x = w'C, where w is a constant and orthogonal rows of mean square one.
+
+    The products of a year with itself and other regressors are nearly collinear. Those of w are not, so scores
+    are built from w, and C carries the cone over.
+    """
+    check_dimension(x.shape[1])
+    n, mean = len(x), x.mean(axis=0)
+    if factors := quick_qr(np.vstack([np.ones(n), x.T])):
+        w, R = factors
+        w *= np.sqrt(n)
+        return w, R[:, 1:] / np.sqrt(n)
+    centred = x - mean
+    centred[:, np.ptp(x, axis=0) == 0] *= 0  # a constant less its mean may leave rounding
+    Q = np.linalg.qr(centred[:, independent_columns(centred)])[0]
+    return np.vstack([np.ones(n), np.sqrt(n) * Q.T]), np.vstack([mean, Q.T @ centred / np.sqrt(n)])
+
+
+def identified_cone(covariance: Array, C: Array, correlated: bool, noise: float = 0.0) -> Cone:
+    """The cone of the coefficients on x = w'C, for a score built from w with this covariance, (1, d, d)."""
+    a, b = pairs(C.shape[1], correlated)
+    return Cone.identified(covariance[0], covariance_directions(C, correlated), a == b, noise)
+
+
+def calpha_method(name: ConeName, cone: Cone) -> str:
+    """The method of a sample that gives C(α) on the cone of this name."""
+    check_choice("cone", name, get_args(ConeName))
+    if name == "orthant" or cone.has_variances_alone:
+        return "calpha"
+    cone.check_semidefinite()
+    return "calpha_psd"
+
+
+def on_cone(limit: LimitExperiment, name: ConeName) -> LimitExperiment:
+    check_choice("cone", name, get_args(ConeName))
+    return limit.on_psd_cone() if name == "psd" else limit
+
+
+def rank_notes(cone: Cone, names: Sequence[str]) -> list[str]:
+    """Which variances and covariances the data cannot tell from the rest."""
+    has_covariances = cone.generators.shape[1] > len(names)
+    lost = []
+    for parameter, (a, b) in enumerate(zip(*pairs(len(names), has_covariances), strict=True)):
+        if parameter not in cone.kept:
+            lost.append(f"var({names[a]})" if a == b else f"cov({names[a]}, {names[b]})")
+    if not lost:
+        return []
+    return [f"the degrees of freedom follow the rank, to which these add nothing: {listing(lost)}"]
+
+
+def varying(names: Sequence[str], across: str, *, correlated: bool | None = None, noun: str = "coefficient") -> str:
+    """The alternative in words. It speaks of the correlation only if that is given."""
+    if len(names) == 1:
+        return f"the {noun} of {names[0]} varies across {across}"
+    jointly = {True: ", perhaps together", False: ", independently", None: ""}[correlated]
+    return f"some of the {noun}s of {listing(names, MOST_NAMED)} vary across {across}{jointly}"

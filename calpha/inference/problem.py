@@ -1,0 +1,75 @@
+"""What a model hands to the shared code: its data, its sample and its words."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from calpha.core.distributions import Statistic
+from calpha.core.sample import Sample
+from calpha.data.model_data import ModelData
+from calpha.inference.resampling import Resampling
+from calpha.numerics.linalg import Array
+from calpha.result.parts import Detail, Heterogeneity, Wording
+from calpha.result.verdict import Objection
+from calpha.simulation.null import FittedNull
+
+
+@dataclass(frozen=True, kw_only=True)
+class Simulation:
+    """What a study on the user's own design needs of a model.
+
+    Attributes
+    ----------
+    null
+        Draws the data sets.
+    meaning_of_h
+        A sentence for the report.
+    data, arrays, switches
+        With the sample's class and tests, these name the study's random streams: the rows as they were read, any
+        further numbers that the draws depend on, and the options that change the statistic.
+    more_tests
+        Tests that a study may ask for, besides those that the result resamples.
+    shown
+        The tests that a study reports unless told otherwise. By default those of the result.
+    """
+
+    null: FittedNull
+    meaning_of_h: str
+    data: ModelData
+    arrays: Sequence[Array] = ()
+    switches: Mapping[str, object] = field(default_factory=dict)
+    more_tests: Sequence[str] = ()
+    shown: Sequence[str] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem:
+    """A user's data as a batch of one, with all that its result needs besides the statistics.
+
+    Attributes
+    ----------
+    tests
+        Those of the ``sample`` to report, headline first.
+    simulation
+        Called only for a study on these data.
+    asymptotic_only
+        Further statistics, which are never resampled.
+    combine
+        Two tests that are also joined into one, when resampling.
+    objections, excuses
+        The failed checks that could alone explain a rejection, and those that could explain its absence.
+    """
+
+    data: ModelData
+    sample: Sample
+    tests: Sequence[str]
+    resampling: Resampling
+    wording: Wording
+    coefficients: Mapping[str, float]
+    heterogeneity: Heterogeneity
+    detail: Detail
+    simulation: Callable[[], Simulation]
+    asymptotic_only: Mapping[str, Statistic] = field(default_factory=dict)
+    combine: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+    objections: Sequence[Objection] = ()
+    excuses: Sequence[Objection] = ()

@@ -1,0 +1,54 @@
+"""Extra-binomial variation and random coefficients in a logistic regression, on a user's data."""
+
+from calpha.data.inputs import Column, Data, Model, model_data
+from calpha.data.model_data import Names
+from calpha.data.periods.steps import Step
+from calpha.data.selection import Guesses, Totals
+from calpha.inference.coefficients import ConeName
+from calpha.inference.conclusion import public_test
+from calpha.inference.problem import Problem
+from calpha.inference.resampling import Resampling, Seed
+from calpha.models.counts.inputs import BinomialRules, usable_proportions
+from calpha.models.counts.random_coefficients import effects_problem
+
+
+@public_test
+def binomial_test(
+    formula: Model,
+    data: Data = None,
+    *,
+    trials: Column = 1,
+    random: Names | None = None,
+    entity: Column = None,
+    correlated: bool = True,
+    cone: ConeName = "orthant",
+    step: Step = None,
+    totals: Totals = "auto",
+    robust: bool = False,
+    n_resamples: int | None = None,
+    rng: Seed = None,
+) -> Problem:
+    """Test a binomial regression with a logit link for extra-binomial variation.
+
+    Parameters
+    ----------
+    formula, data
+        A formula for the number of successes, or for cbind(successes, failures), and a frame; or y and X as arrays.
+    trials : str, int or array_like
+        The number of trials in each row.
+    random, entity, correlated, cone, robust, n_resamples, rng
+        As in `poisson_test`. By default the intercept may vary from row to row.
+    step, totals
+        As in `panel_slope_test`.
+
+    Returns
+    -------
+    Result
+        With the tests ``calpha`` and ``information_matrix``.
+    """
+    resampling = Resampling.checked(n_resamples, rng, robust=robust)
+    trials = 1 if trials is None else trials
+    given = model_data(formula, data, BinomialRules(), Guesses(step, totals), trials=trials, entity=entity)
+    model = usable_proportions(given)
+    random, correlated = model.asked(random, correlated)
+    return effects_problem(model, resampling, random=random, correlated=correlated, cone=cone)

@@ -1,0 +1,111 @@
+"""What could give a test on counts its result, other than the heterogeneity: the fit itself, or other variation."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from calpha.core.limit import LimitExperiment
+from calpha.core.score import Score
+from calpha.errors import listing
+from calpha.inference.diagnostics import ENOUGH_ROWS
+from calpha.inference.problem import Problem
+from calpha.inference.resampling import ROBUST
+from calpha.models.counts import other_variation
+from calpha.models.counts.kernel.effects import EffectsSample, fitting_loss
+from calpha.models.counts.kernel.poisson import PoissonSample
+from calpha.models.counts.other_variation import Counts
+from calpha.numerics.arrays import Groups
+from calpha.numerics.linalg import Array
+from calpha.result.parts import LEVEL
+from calpha.result.verdict import Objection
+
+# How far fitting the coefficients lowers a statistic, in its standard deviations.
+SOME_LOSS = 0.25  # which about halves the size of a 5% test
+GREAT_LOSS = 0.75  # which leaves it under 1%
+
+PEARSON_Z = 3.2  # about the 0.3% level of a sum of χ² terms, whose tail is long
+INTERCEPTS_Z = 3.7  # the same level with one term a group, and so a longer tail
+EVEN_SPREAD = 4.5  # a log likelihood ratio that true random slopes give about as seldom
+
+
+def with_dispersion_checked(problem: Problem, sample: PoissonSample) -> Problem:
+    """For an asymptotic p-value. Dean and Lawless's correction measures what the fit takes from the statistic."""
+    corrected = sample.dean_lawless()
+    loss = float(corrected.value[0] - sample.second_moment().value[0])
+    if loss <= GREAT_LOSS:
+        return replace(problem, data=problem.data.noting(*_conservative(loss)))
+    excuses = []
+    if corrected.pvalue[0] <= LEVEL:
+        excuses.append(Objection(_lowered_by(loss), problem.resampling.to_robust()))
+    return replace(problem, warnings=_conservative(loss), excuses=excuses)
+
+
+def _lowered_by(loss: float) -> str:
+    return f"fitting the coefficients lowers the statistic by about {loss:.1f} standard deviations"
+
+
+def _conservative(loss: float) -> list[str]:
+    if loss > SOME_LOSS:
+        return [f"{_lowered_by(loss)}, so this p-value is conservative; use {ROBUST}"]
+    return []
+
+
+def with_effects_checked(problem: Problem, sample: EffectsSample, x: Array) -> Problem:
+    """For the likelihood's own score, which takes the law of the single rows for granted. ``x`` is (n, k)."""
+    notes = []
+    if not problem.resampling.n:
+        shift = fitting_loss(sample.model.cumulants[0][0], sample.model.X, sample.z, sample.groups)
+        standardised = LimitExperiment.of(Score(shift[None], sample.score().covariance), sample.cone).w
+        notes += _conservative(float(np.linalg.norm(standardised)))
+    if sample.groups is not None and are_all_slopes(x):
+        notes.append(f"a random intercept alone makes every slope look random; {ROBUST} gives each group its own")
+    problem = replace(problem, data=problem.data.noting(*notes))
+    with np.errstate(all="ignore"):
+        if sample.groups is None:
+            return _with_rows_checked(problem, sample, x)
+        return _with_groups_checked(problem, sample, x, sample.groups)
+
+
+def are_all_slopes(x: Array) -> bool:
+    """Whether no column of x (n, k) is a constant."""
+    return bool(np.ptp(x, axis=0).all())
+
+
+def _with_rows_checked(problem: Problem, sample: EffectsSample, x: Array) -> Problem:
+    """Rows that are overdispersed whatever their x pass for a random slope."""
+    if not are_all_slopes(x):
+        return problem
+    rows = slice(ENOUGH_ROWS)
+    if other_variation.evidence_for_even_spread(_counts(problem, sample, rows), x[rows].T) < EVEN_SPREAD:
+        return problem
+    reason = f"the rows are overdispersed whatever the size of {listing(problem.heterogeneity.names)}"
+    return replace(
+        problem,
+        warnings=[f"{reason}, which alone passes for a random slope; leave `random` out to test the intercept"],
+        objections=[Objection(reason, {"random": None}, advice="To test the intercept instead, run")],
+    )
+
+
+def _with_groups_checked(problem: Problem, sample: EffectsSample, x: Array, every_group: Groups) -> Problem:
+    """Overdispersed rows pass for any effect of the groups, and the groups' intercepts for their slopes."""
+    groups = Groups(every_group.sizes[every_group.starts < ENOUGH_ROWS])
+    rows = slice(int(groups.sizes.sum()))
+    common, own = sample.model.X.x[:, rows], x[rows].T
+    fitted = other_variation.with_own_coefficients(_counts(problem, sample, rows), common, own, groups)
+    if other_variation.rows_z(fitted, own, groups) > PEARSON_Z:
+        reason = "single rows are overdispersed within groups"
+    elif are_all_slopes(x) and other_variation.intercepts_z(fitted, own, groups) > INTERCEPTS_Z:
+        reason = "the groups differ in their intercepts"
+    else:
+        return problem
+    return replace(
+        problem,
+        warnings=[f"{reason}, which alone passes for a group effect; use {ROBUST}"],
+        objections=[Objection(reason, problem.resampling.to_robust())],
+    )
+
+
+def _counts(problem: Problem, sample: EffectsSample, rows: slice) -> Counts:
+    data = problem.data
+    trials = data.extra["trials"][rows] if "trials" in data.extra else None
+    return Counts(data.y[rows], sample.model.mean[0, rows], trials)

@@ -1,0 +1,120 @@
+"""How counts and proportions are read: exposures, cbind(successes, failures), and the rows that can be fitted."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from calpha import limits
+from calpha.data import matrices
+from calpha.data.expressions import Bound, Expression
+from calpha.data.model_data import ModelData
+from calpha.data.rules import InputRules
+from calpha.data.selection import Selection
+from calpha.errors import CalphaError
+from calpha.inference.fit_checks import without_separated
+from calpha.numerics.linalg import Array
+
+
+class PoissonRules(InputRules):
+    fit_class = "Poisson"
+
+    def check_offset(self, offset: Expression) -> None:
+        """Any offset is taken."""
+
+    def with_offset(self, values: Mapping[str, Array], offset: Bound, selection: Selection) -> dict[str, Array]:
+        """An offset is the log of an exposure. It may be −∞, for an exposure of zero."""
+        with np.errstate(over="ignore"):
+            exposure = values.get("exposure", 1) * np.exp(selection.numbers(offset, finite=False))
+        return {**values, "exposure": matrices.finite_column(exposure, f"exp(offset({offset.text}))")}
+
+    def random_coefficients(self, group: str, names: list[str]) -> list[str]:
+        return names
+
+    def moments_of_fit(self, y: Array, index: Array, roles: Mapping[str, Array]) -> tuple[Array, Array]:
+        mean = np.exp(index) * roles.get("exposure", 1.0)
+        return mean, mean
+
+
+class BinomialRules(InputRules):
+    def outcome(self, left: Expression) -> dict[str, Expression]:
+        parts = left.arguments("successes", "failures") if left.function == "cbind" else []
+        if len(parts) != 2:
+            return super().outcome(left)
+        return {"y": parts[0], "trials": parts[1]}
+
+    def check_offset(self, offset: Expression) -> None:
+        raise CalphaError(
+            f"binomial_test takes no offset(); enter {offset} as a regressor, or for counts call poisson_test"
+        )
+
+    def random_coefficients(self, group: str, names: list[str]) -> list[str]:
+        return names
+
+    def settled(
+        self, values: Mapping[str, Array], outcome: Mapping[str, Bound], selection: Selection
+    ) -> dict[str, Array]:
+        """The second column of cbind() holds the failures, to which the successes are still to be added."""
+        if "trials" not in outcome:
+            return dict(values)
+        failures = values["trials"]
+        if (failures < 0).any():
+            raise CalphaError(f"the failures {outcome['trials'].text!r} are negative in some rows")
+        return {**values, "trials": values["y"] + failures}
+
+
+def usable_counts(model: ModelData) -> ModelData:
+    """The data of a Poisson regression, checked, less the rows that say nothing."""
+    _check_whole(f"the counts {model.response!r}", model.y)
+    if "weights" in model.extra:
+        _check_whole("frequency weights", model.extra["weights"])
+        model = model.without(model.extra["weights"] == 0, "with zero weight")
+    if "exposure" in model.extra:
+        exposure = model.extra["exposure"]
+        if (exposure < 0).any():
+            raise CalphaError(f"the exposure is negative in {(exposure < 0).sum():,} of the rows; is it a log?")
+        if model.y[exposure == 0].any():
+            raise CalphaError("some rows have zero exposure and a positive count, which no Poisson model allows")
+        model = model.without(exposure == 0, "with zero exposure")
+    if not model.y.any():
+        raise CalphaError(f"the counts {model.response!r} are all zero, so there is no mean to estimate")
+    side = np.where(model.y == 0, -1, 0)
+    return without_separated(model, side, "whose fitted mean is zero (such as a level of all zeros)")
+
+
+def usable_proportions(model: ModelData) -> ModelData:
+    """The same for a binomial regression."""
+    _check_whole(f"the successes {model.response!r}", model.y)
+    _check_whole("the trials", model.extra["trials"])
+    too_many = model.y > model.extra["trials"]
+    if too_many.any():
+        raise CalphaError(f"{too_many.sum():,} of the rows have more successes than trials; name the `trials` column")
+    model = model.without(model.extra["trials"] == 0, "with zero trials")
+    side = np.select([model.y == 0, model.y == model.extra["trials"]], [-1, 1], default=0)
+    model = without_separated(model, side, "whose fitted probability is 0 or 1 (separation)")
+    if model.units is not None or (model.extra["trials"] > 1).any():
+        return model
+    return model.noting(
+        "with one trial a row, heterogeneity shows only as a departure from the logit curve; "
+        "group the rows with `entity` to test more"
+    )
+
+
+def _check_whole(name: str, values: Array) -> None:
+    for fault, is_bad in [("negative", values < 0), ("fractional", values != np.round(values))]:
+        if is_bad.any():
+            raise CalphaError(
+                f"{name} must be whole numbers from 0 up, but {is_bad.sum():,} of the values are {fault}, "
+                f"such as {values[is_bad][0]:.10g}"
+            )
+
+
+def written_out(model: ModelData) -> ModelData:
+    """One row an observation in place of frequency weights, since each draws its own count and coefficients."""
+    if "weights" not in model.extra:
+        return model
+    weights = model.extra["weights"]
+    advice = "beyond that, weights serve only the asymptotic test of overdispersion"
+    limits.within_limit("the sum of the weights", weights.sum(), limits.WRITTEN_OUT, advice)
+    unweighted = replace(model, extra={role: values for role, values in model.extra.items() if role != "weights"})
+    return unweighted.rows(np.repeat(np.arange(len(weights)), weights.astype(int)))

@@ -1,0 +1,1 @@
+"""The fits and scores for counts. Start with `poisson`, which is the paper's example."""

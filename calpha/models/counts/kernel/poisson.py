@@ -1,0 +1,169 @@
+"""A Poisson regression's fit, and its tests of overdispersion (§3.1, §4.2).
+
+Under the null y is Poisson with the mean λ₀ = exposure · exp(x'β). Under the alternative the mean is λ₀ + ξ k(λ₀) U,
+for an unobserved U of mean 0 and variance 1.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from calpha.core.distributions import ChiSquare, Normal, Statistic
+from calpha.core.sample import Sample
+from calpha.core.score import Score
+from calpha.numerics.arrays import Regressors
+from calpha.numerics.linalg import TINY, Array, dot, solve, solve_matrix
+from calpha.numerics.newton import Fit, maximise
+
+START_SHIFT = 0.1  # added to the counts for the starting values, as R's glm does
+PERFECT_FIT = 1e-12  # a residual sum of squares below this share of the total is rounding
+LARGEST_MEAN = 1e15  # that a simulation draws from; NumPy refuses one near 2⁶³
+
+
+def fit_poisson(y: Array, X: Regressors, exposure: Array | None, start: Array | None = None) -> Fit:
+    """The MLE of β in y ~ Poisson(exposure · exp(x'β)), for y (B, n). All-zero counts have none."""
+    xy, ones = X.cross(y), np.ones(y.shape[1])
+
+    def evaluate(beta: Array) -> tuple[Array, Array, Array]:
+        mean = poisson_mean(beta, X, exposure)
+        return dot(xy, beta) - mean @ ones, xy - X.cross(mean), X.gram(mean)
+
+    if start is None:  # weighted least squares on the log counts
+        guess = y + START_SHIFT
+        log_rate = np.log(guess if exposure is None else guess / exposure)
+        start = solve(X.gram(guess), X.cross(guess * log_rate))
+    has_mle = (y @ ones > 0)[:, None]
+    if not has_mle.all():
+        start = np.where(has_mle, start, np.nan)
+    return maximise(evaluate, start)
+
+
+def poisson_mean(beta: Array, X: Regressors, exposure: Array | None) -> Array:
+    mean = X.index(beta)
+    np.exp(mean, out=mean)
+    return mean if exposure is None else mean * exposure
+
+
+def dispersion_score(excess: Array, mean: Array, scale: Array | None, counts: Array) -> Score:
+    """The score ½ Σ a v and its variance ½ Σ a²λ₀² (§4.2). ``scale`` is a = k(λ₀)²/λ₀², or None for 1.
+
+    ``excess`` (B, n) is v = (y − λ₀)² − y. That is uncorrelated with y − λ₀, so this is already the residual score,
+    with or without an intercept. Each row stands for ``counts`` observations.
+    """
+    if scale is not None:
+        excess, mean = scale * excess, scale * mean
+    value, variance = excess @ counts / 2, mean**2 @ counts / 2
+    return Score(value[:, None], variance[:, None, None])
+
+
+@dataclass(frozen=True)
+class PoissonSample(Sample):
+    """Counts y (B, n) with regressors X, and optionally exposures and frequency weights, (n,)."""
+
+    y: Array
+    X: Regressors
+    exposure: Array | None = None
+    weights: Array | None = None
+    start: Array | None = None
+    k: Callable[[Array], Array] | None = None
+
+    tests = (
+        "second_moment",
+        "second_factorial_moment",
+        "information_matrix",
+        "dean_lawless",
+        "cameron_trivedi_nb1",
+        "cameron_trivedi_nb2",
+        "calpha",
+    )
+
+    @cached_property
+    def fit(self) -> Fit:
+        if self.weights is None:
+            return fit_poisson(self.y, self.X, self.exposure, self.start)
+        # w equal rows have the likelihood of one row with w times the count and the exposure.
+        exposure = self.weights if self.exposure is None else self.weights * self.exposure
+        return fit_poisson(self.y * self.weights, self.X, exposure, self.start)
+
+    @cached_property
+    def mean(self) -> Array:
+        return poisson_mean(self.fit.theta, self.X, self.exposure)
+
+    @property
+    def cumulants(self) -> tuple[Array, Array, Array]:
+        """The second, third and fourth cumulants of y."""
+        return self.mean, self.mean, self.mean
+
+    @cached_property
+    def _excess(self) -> Array:
+        return np.asarray((self.y - self.mean) ** 2 - self.y)
+
+    @cached_property
+    def _counts(self) -> Array:
+        return np.ones(self.y.shape[1]) if self.weights is None else self.weights
+
+    @cached_property
+    def multiplicative_score(self) -> Score:
+        """The score for k(λ) = λ."""
+        return dispersion_score(self._excess, self.mean, None, self._counts)
+
+    def score(self) -> Score:
+        """The score for this sample's own k(λ), by default λ."""
+        if self.k is None:
+            return self.multiplicative_score
+        return dispersion_score(self._excess, self.mean, (self.k(self.mean) / self.mean) ** 2, self._counts)
+
+    def calpha(self) -> Statistic:
+        return self.score().z()
+
+    def second_moment(self) -> Statistic:
+        """§3.1.1."""
+        return self.multiplicative_score.z()
+
+    def second_factorial_moment(self) -> Statistic:
+        """§3.1.2: k(λ) = √λ, for which each observation's term has variance 2."""
+        return Statistic(self._relative_excess @ self._counts / np.sqrt(2 * self._counts.sum()), Normal())
+
+    def information_matrix(self) -> Statistic:
+        """White's test on the intercept's element (Example 4.2): the second moment test, in both tails."""
+        return Statistic(self.second_moment().value ** 2, ChiSquare(1))
+
+    def dean_lawless(self) -> Statistic:
+        """The second moment test with Σ hλ added, h being the leverage, for the variance that the fit takes."""
+        score = self.multiplicative_score
+        return Score(score.value + self._lost[:, None] / 2, score.covariance).z()
+
+    @cached_property
+    def _lost(self) -> Array:
+        """Σ hλ = tr (Σ λ xx')⁻¹ Σ λ² xx'."""
+        weight = self._counts * self.mean
+        ratio = solve_matrix(self.X.gram(weight), self.X.gram(weight * self.mean))
+        return np.asarray(np.trace(ratio, axis1=1, axis2=2))
+
+    def cameron_trivedi_nb1(self) -> Statistic:
+        """The t statistic of α in Var y = λ + αλ."""
+        return self._auxiliary_t(np.ones_like(self.mean))
+
+    def cameron_trivedi_nb2(self) -> Statistic:
+        """The t statistic of α in Var y = λ + αλ²."""
+        return self._auxiliary_t(self.mean)
+
+    @cached_property
+    def _relative_excess(self) -> Array:
+        divisor = self.mean + TINY
+        return np.asarray(np.divide(self._excess, divisor, out=divisor))
+
+    def _auxiliary_t(self, x: Array) -> Statistic:
+        """From the regression of u = ((y − λ)² − y)/λ on x, through the origin."""
+        u, w = self._relative_excess, self._counts
+        xx, xu, uu = (x * x) @ w, (x * u) @ w, (u * u) @ w
+        rss = uu - xu**2 / xx
+        rss = np.where(rss > PERFECT_FIT * uu, rss, np.nan)
+        return Statistic(xu / np.sqrt(xx * rss / (w.sum() - 1)), Normal())
+
+    def resample(self, rng: np.random.Generator, size: int) -> "PoissonSample":
+        assert self.weights is None, "weighted rows are written out before they are resampled"
+        y = rng.poisson(np.nan_to_num(self.mean), (size, self.y.shape[1])).astype(float)
+        return replace(self, y=y, start=self.fit.theta)

@@ -1,0 +1,67 @@
+"""How durations are read: Surv(time, event), the codes of an event, and the rows that can be fitted."""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+
+from calpha.data.expressions import Bound, Expression
+from calpha.data.model_data import ModelData
+from calpha.data.rules import InputRules
+from calpha.data.selection import Selection
+from calpha.errors import CalphaError
+from calpha.inference.fit_checks import without_separated
+from calpha.numerics.linalg import Array
+
+
+class HazardRules(InputRules):
+    def outcome(self, left: Expression) -> dict[str, Expression]:
+        if left.function != "Surv":
+            return super().outcome(left)
+        return dict(zip(("y", "event"), left.arguments("time", "event"), strict=False))
+
+    def check_offset(self, offset: Expression) -> None:
+        raise CalphaError(
+            f"hazard_test takes no offset(); enter {offset} as a regressor, or for counts call poisson_test"
+        )
+
+    def random_coefficients(self, group: str, names: list[str]) -> list[str]:
+        raise CalphaError(f"hazard_test tests a frailty for each row; for one shared by {group}, call likelihood_test")
+
+    def settled(
+        self, values: Mapping[str, Array], outcome: Mapping[str, Bound], selection: Selection
+    ) -> dict[str, Array]:
+        """Say which code was taken for the event. Inside Surv(), the codes 1 and 2 are read as R reads them."""
+        ended = values["event"]
+        name = outcome["event"].text if "event" in outcome else selection.role_names["event"]
+        if name is None:  # a number stood for the column
+            selection.read_as["event"] = "every spell, with none censored"
+            return dict(values)
+        is_condition = re.search("[=<>%&|!]", name)
+        meaning = name if is_condition else f"{name} = 1"
+        if "event" in outcome and set(np.unique(ended)) == {1, 2}:
+            ended = ended - 1
+            meaning = f"{name} = 2"
+            selection.record.add(f"{name} == 2", ended, selection.complete)
+            selection.remarks.note(
+                f"{name} is coded 1 and 2, and as in R 2 was taken as the event and 1 as censored; "
+                f"if 1 is the event, write {name} == 1 in Surv()"
+            )
+        selection.read_as["event"] = f"{meaning}, in {np.count_nonzero(ended):,} of {len(ended):,} spells"
+        return {**values, "event": ended}
+
+
+def usable_spells(model: ModelData) -> ModelData:
+    """The data, checked, less the rows whose hazard has no finite estimate."""
+    if (model.y <= 0).any():
+        raise CalphaError(f"durations must be positive, but {(model.y <= 0).sum():,} of {model.response!r} are not")
+    ended = model.extra["event"]
+    other_codes = ended[(ended != 0) & (ended != 1)]
+    if other_codes.size:
+        raise CalphaError(
+            f"`event` must be 1 for an ended spell and 0 for a censored one, but holds {other_codes[0]:g}"
+        )
+    if not ended.any():
+        raise CalphaError("every spell is censored, so there is no hazard to estimate")
+    side = np.where(ended == 0, -1, 0)  # a censored spell is fitted best by a hazard of zero
+    return without_separated(model, side, "whose fitted hazard is zero (such as a level without events)")

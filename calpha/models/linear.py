@@ -1,0 +1,38 @@
+"""How the three linear models read their input: offsets, a fit by OLS, and which of them takes a (1 + x | g)."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from calpha.data.expressions import Bound, Expression
+from calpha.data.rules import InputRules
+from calpha.data.selection import Selection
+from calpha.errors import CalphaError
+from calpha.models import MODELS
+from calpha.numerics.linalg import Array
+
+ROUNDING = 1e-20  # of a mean square; it keeps the variance of a perfect fit above zero
+
+
+class LinearRules(InputRules):
+    def check_offset(self, offset: Expression) -> None:
+        """Any offset is taken."""
+
+    def with_offset(self, values: Mapping[str, Array], offset: Bound, selection: Selection) -> dict[str, Array]:
+        return {**values, "y": values["y"] - selection.numbers(offset)}
+
+    def random_coefficients(self, group: str, names: list[str]) -> list[str]:
+        """Refused, with the call that takes them. Each of those two models overrides this for its own kind."""
+        kind, word = ("slopes", "panel") if slopes_among(names) else ("intercepts", "location-scale")
+        raise CalphaError(
+            f"for random {kind} by {group} in a linear model, "
+            f"call {MODELS[word].function}(..., entity={group!r}) (calpha {word} --entity {group})"
+        )
+
+    def moments_of_fit(self, y: Array, index: Array, roles: Mapping[str, Array]) -> tuple[Array, Array]:
+        variance = np.mean((y - index) ** 2) + ROUNDING * np.mean(y**2)
+        return index, np.full(len(y), variance)
+
+
+def slopes_among(names: list[str]) -> list[str]:
+    return [name for name in names if name != "Intercept"]

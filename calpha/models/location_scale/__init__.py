@@ -1,0 +1,1 @@
+"""Random location and scale in a Gaussian panel (§3.3)."""

@@ -1,0 +1,152 @@
+"""Random location and scale in a Gaussian panel, on a user's data."""
+
+from functools import partial
+
+import numpy as np
+
+from calpha.core.cone import Cone
+from calpha.data.inputs import Column, Data, Model, model_data
+from calpha.data.model_data import ModelData
+from calpha.data.periods.steps import Step
+from calpha.data.roles import Layout
+from calpha.data.selection import Guesses, Totals
+from calpha.errors import CalphaError
+from calpha.inference.coefficients import ConeName, calpha_method, on_cone
+from calpha.inference.conclusion import public_test
+from calpha.inference.fit_checks import refuse_perfect_fit
+from calpha.inference.problem import Problem, Simulation
+from calpha.inference.resampling import Resampling, Seed
+from calpha.models.linear import LinearRules, slopes_among
+from calpha.models.location_scale.checks import normality_checks
+from calpha.models.location_scale.detail import LocationScaleDetail
+from calpha.models.location_scale.kernel import LocationScaleSample
+from calpha.models.location_scale.null import LocationScaleNull
+from calpha.result.parts import Heterogeneity, Wording
+from calpha.simulation.null import meaning_of_h
+
+NAMES = ("mean", "log variance")
+ABSORBED = 1e-9  # the units' sums of residuals are rounding below this share of the residuals' length
+
+
+class LocationScaleRules(LinearRules):
+    layout = Layout(needs_units=True)
+    fit_class = "OLS"
+
+    def random_coefficients(self, group: str, names: list[str]) -> list[str]:
+        return super().random_coefficients(group, names) if slopes_among(names) else names
+
+
+@public_test
+def location_scale_test(
+    formula: Model,
+    data: Data = None,
+    *,
+    entity: Column = None,
+    time: Column = None,
+    correlated: bool = False,
+    cone: ConeName = "orthant",
+    step: Step = None,
+    totals: Totals = "auto",
+    robust: bool = False,
+    n_resamples: int | None = None,
+    rng: Seed = None,
+) -> Problem:
+    """Test whether the units of a Gaussian panel differ in mean or in variance (§3.3).
+
+    Parameters
+    ----------
+    formula, data
+        A formula and a frame; or y and X as arrays; or a fitted statsmodels OLS result alone.
+    entity : str or array_like
+        The units. By default the first level of an (entity, time) index.
+    time : str or array_like, optional
+        The periods, which only lag(), lead() and diff() need.
+    correlated : bool
+        Whether a unit's mean and variance may move together, which adds the cross term.
+    cone
+        As in `regression_test`.
+    robust : bool
+        A permutation test, for errors of any one law.
+    n_resamples, rng : optional
+        The size and seed of a Monte Carlo test, which is exact under normal errors.
+    step, totals
+        As in `panel_slope_test`.
+
+    Returns
+    -------
+    Result
+        With the tests ``calpha``, ``location`` (Honda's), ``scale`` and ``breusch_pagan``.
+    """
+    resampling = Resampling.checked(n_resamples, rng, robust=robust)
+    given = model_data(formula, data, LocationScaleRules(), Guesses(step, totals), entity=entity, time=time)
+    model, units = given.full_rank().by_entity()
+    Q, R = model.orthonormal()
+    two_variances = Cone.of(2, correlated)
+    sample = LocationScaleSample(
+        y=model.y[None],
+        Q=Q,
+        units=units,
+        cone=two_variances,
+        robust=robust,
+        calpha_method=calpha_method(cone, two_variances),
+    )
+    _check_residuals(sample)
+    warnings, objections = normality_checks(sample, resampling)
+    sigma = np.sqrt(np.mean(sample.residuals[0] ** 2))
+    return Problem(
+        data=model.noting(*resampling.describe("products of different rows in a unit, against permuted residuals")),
+        sample=sample,
+        tests=["calpha", "location", "scale", "breusch_pagan"],
+        resampling=resampling,
+        wording=_wording(correlated, resampling),
+        coefficients=model.coefficients(R, Q.cross(model.y[None])[0]),
+        heterogeneity=Heterogeneity(
+            limit=on_cone(sample.limit, cone),
+            names=NAMES,
+            n=len(units.sizes),
+            units=np.array([sigma, 1]),
+            local=not robust,
+        ),
+        detail=LocationScaleDetail(data=model, groups=units, sample=sample),
+        simulation=partial(_simulation, model, sample),
+        warnings=warnings,
+        objections=objections,
+    )
+
+
+def _check_residuals(sample: LocationScaleSample) -> None:
+    if sample.units.sizes.max() < 2:
+        raise CalphaError("every unit has a single row, so a unit's mean cannot be told from noise")
+    e = sample.residuals[0]
+    refuse_perfect_fit(e, sample.y[0])
+    if np.linalg.norm(sample.units.sum(e)) < ABSORBED * np.linalg.norm(e):
+        raise CalphaError("the regressors absorb every unit's mean; leave the unit dummies out of the formula")
+
+
+def _simulation(model: ModelData, sample: LocationScaleSample) -> Simulation:
+    first_regressor = model.X[:, (~model.constant).argmax()]
+    scales = np.array([sample.residuals.std(), 1])
+    return Simulation(
+        null=LocationScaleNull(x=np.tile(first_regressor, (2, 1)), scales=scales, groups=sample.units, sample=sample),
+        meaning_of_h=meaning_of_h(NAMES, scales),
+        data=model,
+        switches={"robust": sample.robust},
+    )
+
+
+def _wording(correlated: bool, resampling: Resampling) -> Wording:
+    if resampling.robust:
+        assumes = "independent errors of one distribution"
+    elif resampling.n:
+        assumes = "independent normal errors"
+    else:
+        assumes = "independent normal errors and many units"
+    claim = "the mean or the variance differs across units"
+    return Wording(
+        title="C(α) test for random location and scale in a Gaussian panel",
+        null="every unit has the same mean and variance, given the regressors",
+        alternative=f"{claim}, perhaps together" if correlated else claim,
+        assumes=assumes,
+        claim=claim,
+        remedy="fit random or fixed effects if the means differ, and weight the units if their variances do",
+    )

@@ -1,0 +1,1 @@
+"""Slope heterogeneity in a panel with fixed effects (§3.4)."""

@@ -1,0 +1,198 @@
+"""Slope heterogeneity in a panel, on a user's data."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from calpha.data.inputs import Column, Data, Model, model_data
+from calpha.data.model_data import Names
+from calpha.data.periods.steps import Step
+from calpha.data.roles import Layout
+from calpha.data.selection import Guesses, Totals
+from calpha.errors import CalphaError
+from calpha.inference.coefficients import ConeName, on_cone, varying
+from calpha.inference.conclusion import public_test
+from calpha.inference.problem import Problem, Simulation
+from calpha.inference.resampling import Resampling, Seed
+from calpha.models.linear import LinearRules, slopes_among
+from calpha.models.panel.checks import panel_checks
+from calpha.models.panel.comparisons import comparisons
+from calpha.models.panel.data import Basis, Panel, prepare_panel
+from calpha.models.panel.detail import PanelDetail
+from calpha.models.panel.kernel.moments import attenuation
+from calpha.models.panel.kernel.robust import RobustPanelSample
+from calpha.models.panel.kernel.rows import Bootstrap, PanelSample
+from calpha.models.panel.samples import fitted_null, plain_sample, robust_sample
+from calpha.result.parts import Heterogeneity, Wording
+from calpha.simulation.null import meaning_of_h
+
+# What each kind of p-value assumes of the errors.
+ASYMPTOTIC_ERRORS = "independent, near-normal errors of one variance within each unit, and many units"
+BOOTSTRAP_ERRORS = {
+    "parametric": "independent normal errors of one variance within each unit",
+    "wild": "independent errors, whose variance may change within a unit",
+    "block": "errors that are independent across units and close to AR(1) within them",
+}
+WHITENED_ERRORS = "errors that are independent across units and close to AR(1) or AR(2) within them"
+UNWHITENED_ERRORS = "errors that are independent across units and periods, though their variance may change"
+SHOWN_IN_STUDIES = ("calpha", "information_matrix", "pesaran_yamagata", "pesaran_yamagata_one_sided")
+
+
+class PanelRules(LinearRules):
+    layout = Layout(needs_units=True, follows_units=True)
+    has_unit_intercepts = True
+
+    def random_coefficients(self, group: str, names: list[str]) -> list[str]:
+        """Each unit has its own intercept anyway."""
+        return slopes_among(names) or super().random_coefficients(group, names)
+
+
+@public_test
+def panel_slope_test(
+    formula: Model,
+    data: Data = None,
+    *,
+    entity: Column = None,
+    time: Column = None,
+    random: Names | None = None,
+    correlated: bool = True,
+    cone: ConeName = "orthant",
+    controls: str | Sequence[str] | None = None,
+    time_effects: bool = False,
+    cce: bool = False,
+    bootstrap: Bootstrap | None = None,
+    step: Step = None,
+    totals: Totals = "auto",
+    robust: bool = False,
+    n_resamples: int | None = None,
+    rng: Seed = None,
+) -> Problem:
+    """Test whether slopes differ across the units of a panel with fixed effects (§3.4).
+
+    Parameters
+    ----------
+    formula, data
+        A formula and a frame; or y and X as arrays. Each unit has its own intercept and error variance.
+    entity, time : str or array_like
+        By default the two levels of the frame's index.
+    random : str or list of str, optional
+        The slopes that may differ; the others are common to all units. By default all may differ.
+    correlated, cone
+        As in `regression_test`.
+    controls : str or list of str, optional
+        Columns or terms with a coefficient for each unit, which are partialled out and not tested.
+    time_effects : bool
+        Remove an effect for each period.
+    cce : bool
+        Partial out the cross-sectional averages of y and X (Pesaran's common correlated effects).
+    bootstrap : {"parametric", "wild", "block"}, optional
+        "wild" allows heteroskedasticity, and "block" autocorrelation as well.
+    robust : bool
+        Allows autocorrelation, heteroskedasticity and lags of the outcome. Prefer it to ``bootstrap``.
+    n_resamples, rng : optional
+        The bootstrap's size and seed. ``n_resamples`` alone is parametric; ``bootstrap`` alone draws 999.
+    step : number, str or pandas offset, optional
+        One period, for lags and ``robust``: a number (of days, for dates), a pandas frequency, or "next" for each
+        unit's next row. By default the step that units usually take.
+    totals : {"auto", "keep"}
+        Whether rows that plainly sum other rows are left out, or every row is kept.
+
+    Returns
+    -------
+    Result
+        With the tests ``calpha``, ``information_matrix``, ``pesaran_yamagata`` (the adjusted Δ),
+        ``pesaran_yamagata_one_sided``, ``delta``, ``delta_xthst``, ``swamy``, ``swamy_joint`` and ``delta_hac``.
+        Resampling adds ``combined``, which joins ``calpha`` and the one-sided test.
+    """
+    resampling = Resampling.checked(n_resamples, rng, robust=robust, bootstrap=bootstrap, kinds=Bootstrap)
+    guesses = Guesses(step, totals, needs_order=robust or bootstrap == "block")
+    given = model_data(formula, data, PanelRules(), guesses, controls=controls, entity=entity, time=time)
+    random, correlated = given.asked(random, correlated)
+    panel = prepare_panel(given, random, time_effects=time_effects, cce=cce, resampled=resampling.n > 0)
+    if resampling.n and bootstrap == "block" and panel.doubt:
+        raise CalphaError(f"the block bootstrap needs the order of the periods, but {panel.doubt}")
+
+    plain, basis = plain_sample(panel, correlated=correlated, cone=cone, bootstrap=bootstrap or "parametric")
+    sample: PanelSample | RobustPanelSample = plain
+    model = panel.transformed
+    if robust:
+        sample = robust_sample(panel, plain, basis)
+        model = model.noting(*resampling.describe(_robust_method(sample)))
+    others = comparisons(panel, plain, basis, resampling)
+    findings = panel_checks(panel, plain, resampling)
+    return Problem(
+        data=model.noting(*others.notes),
+        sample=sample,
+        tests=["calpha", *others.tests],
+        resampling=resampling,
+        wording=_wording(panel, sample, resampling, correlated),
+        coefficients=dict(zip(model.names, basis.pooled_slopes(sample.moments).tolist(), strict=True)),
+        heterogeneity=Heterogeneity(
+            limit=on_cone(sample.moments.limit, cone),
+            names=panel.names,
+            n=len(panel.units.sizes),
+            units=attenuation(panel.within.m) ** -0.5,
+        ),
+        detail=PanelDetail(data=model, groups=panel.units, plain=plain.moments, tested=sample.moments, basis=basis),
+        simulation=partial(_simulation, panel, sample, plain, basis),
+        asymptotic_only=others.asymptotic_only,
+        combine=("calpha", "pesaran_yamagata_one_sided"),
+        warnings=findings.warnings,
+        objections=findings.objections,
+    )
+
+
+def _simulation(panel: Panel, sample: PanelSample | RobustPanelSample, plain: PanelSample, basis: Basis) -> Simulation:
+    null = fitted_null(panel, sample, plain, basis)
+    is_plain = isinstance(sample, PanelSample)
+    return Simulation(
+        null=null,
+        meaning_of_h=meaning_of_h(panel.names, null.scales),
+        data=panel.raw,
+        switches={
+            "bootstrap": plain.bootstrap if is_plain else None,
+            "cce": bool(panel.cce),
+            "time_effects": panel.within.time_effects is not None,
+        },
+        more_tests=["delta_hac"] if is_plain and not panel.doubt else [],
+        shown=SHOWN_IN_STUDIES,
+    )
+
+
+def _robust_method(sample: RobustPanelSample) -> str:
+    if sample.feedback:
+        return "a recursive wild bootstrap, as the panel is dynamic"
+    if sample.spacing:
+        return "whitening by each unit's autocorrelation, and a wild bootstrap that estimates it again"
+    return "the wild bootstrap"
+
+
+def _wording(
+    panel: Panel, sample: PanelSample | RobustPanelSample, resampling: Resampling, correlated: bool
+) -> Wording:
+    title = "C(α) test for slope heterogeneity in a panel"
+    if panel.cce:
+        title += " net of common correlated effects"
+    elif panel.within.time_effects:
+        title += " net of time effects"
+
+    regressors = "strictly exogenous regressors"
+    if isinstance(sample, RobustPanelSample):
+        title += ", by robust bootstrap"
+        errors = WHITENED_ERRORS if sample.spacing else UNWHITENED_ERRORS
+        if sample.feedback:
+            regressors += " besides the outcome's lags"
+    elif resampling.n:
+        title += f", by {sample.bootstrap} bootstrap"
+        errors = BOOTSTRAP_ERRORS[sample.bootstrap]
+    else:
+        errors = ASYMPTOTIC_ERRORS
+
+    names = panel.names
+    return Wording(
+        title=title,
+        null="the slopes are the same in every unit",
+        alternative=varying(names, "units", correlated=correlated),
+        assumes=f"{regressors}, {errors}",
+        claim="the slopes differ across units" if len(names) > 1 else varying(names, "units", noun="slope"),
+        remedy="use a mean-group or random coefficient estimator in place of the pooled one",
+    )

@@ -1,0 +1,68 @@
+"""Which other tests of slope homogeneity the data allow, to stand beside C(α)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from calpha.core.distributions import Statistic
+from calpha.errors import listing
+from calpha.inference.resampling import Resampling
+from calpha.models.panel.data import Basis, Panel
+from calpha.models.panel.kernel.moments import PanelMoments
+from calpha.models.panel.kernel.rivals import swamy
+from calpha.models.panel.kernel.rows import PanelSample
+from calpha.models.panel.kernel.within import unit_basis, unit_rank
+
+
+class Comparisons(NamedTuple):
+    """The sample's further ``tests``, the statistics that are never resampled, and notes on both."""
+
+    tests: list[str]
+    asymptotic_only: dict[str, Statistic]
+    notes: list[str]
+
+
+def comparisons(panel: Panel, sample: PanelSample, basis: Basis, resampling: Resampling) -> Comparisons:
+    tests = [name for name in PanelMoments.tests if not name.startswith("calpha")]
+    asymptotic_only, notes = {}, []
+    k = len(panel.raw.names)
+    has_unit_effects_alone = not len(panel.within.controls) and not panel.within.time_effects
+    if k > panel.random and (unit_rank(unit_basis(sample.x[0], panel.units), panel.units) < k).any():
+        tests.remove("swamy")
+        notes.append("Swamy's test is left out, as some unit cannot estimate all its slopes")
+    elif k == panel.random and has_unit_effects_alone:
+        asymptotic_only["swamy_joint"] = _swamy_joint(panel, sample.moments, basis)
+    if panel.doubt:
+        notes.append(f"with no order of the periods there is no HAC Δ and no check for autocorrelation: {panel.doubt}")
+    else:
+        asymptotic_only["delta_hac"] = sample.statistic("delta_hac")
+
+    unreliable = list(asymptotic_only)
+    if "swamy" in tests and not resampling.n:
+        unreliable.insert(0, "swamy")
+    if unreliable:
+        notes.append(
+            f"the asymptotic p-values of {listing(unreliable)} are unreliable unless the periods far outnumber the "
+            "units; they are here to compare with other programs"
+        )
+    return Comparisons(tests, asymptotic_only, notes)
+
+
+def _swamy_joint(panel: Panel, within: PanelMoments, basis: Basis) -> Statistic:
+    """Swamy's test of intercepts and slopes together, which is the one that plm's pvcm prints.
+
+    A unit's raw moments are those within it plus those of its means.
+    """
+    raw, units = panel.raw, panel.units
+    T = units.sizes
+    x_means = np.linalg.solve(basis.R.T, units.sum(raw.X.T) / T - raw.X.mean(axis=0)[:, None])
+    y_means = units.sum(raw.y) / T - raw.y.mean() - basis.ols @ x_means
+    with_constant = np.vstack([np.ones(len(T)), x_means])
+
+    xx = T * with_constant[:, None] * with_constant
+    xx[1:, 1:] += within.xx[0]
+    xy = T * with_constant * y_means
+    xy[1:] += within.xy[0]
+    yy = within.yy + T * y_means**2
+    with np.errstate(all="ignore"):
+        return swamy(xx[None], xy[None], yy, m=T, tested=len(with_constant))

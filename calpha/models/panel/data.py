@@ -1,0 +1,160 @@
+"""A user's panel, sorted, checked and transformed within units."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from calpha import limits
+from calpha.core.cone import check_dimension
+from calpha.data.model_data import ModelData, Names
+from calpha.data.readers.cells import LONG
+from calpha.data.rows import refuse_duplicates
+from calpha.errors import CalphaError, listing
+from calpha.models.panel.dynamics import Lag, lagged_outcomes
+from calpha.models.panel.kernel.moments import PanelMoments
+from calpha.models.panel.kernel.within import Within, averages_vary, plainly_full_rank, unit_basis, unit_rank
+from calpha.numerics.arrays import Groups, Periods
+from calpha.numerics.factor import quick_qr
+from calpha.numerics.linalg import RANK_TOLERANCE, Array, independent_columns
+
+
+@dataclass(frozen=True, kw_only=True)
+class Panel:
+    """The data before and after ``within``. The first ``random`` columns of X are under test."""
+
+    raw: ModelData
+    transformed: ModelData
+    within: Within
+    random: int
+    periods: Periods | None
+    cce: bool
+
+    @property
+    def units(self) -> Groups:
+        return self.within.units
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Of the regressors under test."""
+        return tuple(self.raw.names[: self.random])
+
+    @cached_property
+    def lags(self) -> list[Lag]:
+        return lagged_outcomes(self.raw, self.units)
+
+    @property
+    def doubt(self) -> str | None:
+        """Why the order of the periods is not known; None if it is."""
+        return self.raw.periods.doubt if self.raw.periods else "`time` is not given"
+
+
+class Basis(NamedTuple):
+    """For accuracy, the kernels get the orthonormal regressors X R⁻¹, and y less its fit ``ols`` on those."""
+
+    R: Array
+    ols: Array
+
+    def pooled_slopes(self, moments: PanelMoments) -> Array:
+        """The weighted fixed effects estimate, on the user's regressors."""
+        return np.linalg.solve(self.R, self.ols + moments.fit.weighted[0])
+
+
+def prepare_panel(model: ModelData, random: Names | None, *, time_effects: bool, cce: bool, resampled: bool) -> Panel:
+    """Transform the data, leaving out regressors that it absorbs and units that cannot estimate their slopes."""
+    if time_effects and cce:
+        raise CalphaError("common correlated effects include time effects; give one of the two")
+    if (time_effects or cce) and "time" not in model.extra:
+        raise CalphaError("time effects and cross-sectional averages need the `time` column")
+    model = model.columns(np.flatnonzero(~model.constant).tolist())
+    while True:  # dropping a unit changes the averages and the ranks, so look again
+        model, units = model.by_entity(any_order=not resampled and len(model.y) > LONG)
+        periods = _periods(model)
+        within = _within(model, units, periods, time_effects=time_effects, cce=cce)
+        model, transformed = _transform(model, within)
+        chosen = model.select(random)
+        check_dimension(len(chosen))
+        is_short = within.m <= len(chosen)
+        is_flat = _lack_variation(model, transformed, within, chosen) & ~is_short
+        if not (is_short | is_flat).any():
+            break
+        model = _without_units(model, within, chosen, is_short=is_short, is_flat=is_flat)
+
+    tested_first = chosen + [j for j in range(len(model.names)) if j not in chosen]
+    return Panel(
+        raw=model.columns(tested_first),
+        transformed=transformed.columns(tested_first),
+        within=within,
+        random=len(chosen),
+        periods=periods,
+        cce=cce,
+    )
+
+
+def _periods(model: ModelData) -> Periods | None:
+    """The periods that the rows have, numbered without gaps."""
+    if model.periods is None or model.units is None or "time" not in model.extra:
+        return None
+    time = model.extra["time"]
+    refuse_duplicates(model.extra["entity"], time, model.units, model.periods)
+    new_number = np.cumsum(np.bincount(time) > 0) - 1
+    return Periods(new_number[time])
+
+
+def _within(model: ModelData, units: Groups, periods: Periods | None, *, time_effects: bool, cce: bool) -> Within:
+    controls = model.extra["controls"].T if "controls" in model.extra else np.empty((0, len(model.y)))
+    if periods is not None and cce:
+        series = np.vstack([model.y, model.X.T])
+        averages = periods.averages(series)
+        controls = np.vstack([controls, averages[averages_vary(averages, series)]])
+    if periods is not None and time_effects:
+        limits.within_limit("the number of time effects", len(periods.sizes), limits.TIME_EFFECTS, "use cce")
+    basis = unit_basis(controls, units)
+    return Within(units, controls=basis[basis.any(axis=1)], time_effects=periods if time_effects else None)
+
+
+def _transform(model: ModelData, within: Within) -> tuple[ModelData, ModelData]:
+    """The data before and after ``within``, both without the regressors that it leaves collinear."""
+    series = within.residuals(np.vstack([model.y, model.X.T]))
+    y, x = series[0], series[1:]
+    for after, before in zip(x, model.X.T, strict=True):
+        if np.linalg.norm(after) <= RANK_TOLERANCE * np.linalg.norm(before - before.mean()):
+            after[:] = 0  # only rounding is left
+    if factors := quick_qr(x):  # then X has full rank
+        return model, replace(model, y=y, X=x.T, factors=factors)
+    kept = independent_columns(x.T) if model.names else []
+    if model.names and not kept:
+        raise CalphaError(f"no regressor varies within units, beyond what is partialled out: {listing(model.names)}")
+    model = model.columns(kept, "collinear, or absorbed by the fixed effects or controls")
+    return model, replace(model, y=y, X=x.T[:, kept], factors=None)
+
+
+def _lack_variation(model: ModelData, transformed: ModelData, within: Within, chosen: list[int]) -> Array:
+    """The mask of the units in which some tested regressor has no variation of its own."""
+    units, k = within.units, len(chosen)
+    # Raw values show whether what is left in a unit is variation or rounding. Time effects do not act unit by unit.
+    raw = (transformed if within.time_effects else model).X.T[chosen]
+    x = transformed.X.T[:k] if chosen == list(range(k)) else transformed.X.T[chosen]  # a slice saves a copy
+    if plainly_full_rank(x, raw, units):
+        return np.zeros(len(units.sizes), dtype=bool)
+    basis = unit_basis(np.vstack([within.controls, raw]), units)
+    return np.asarray(unit_rank(basis, units) - unit_rank(within.controls, units) < k)
+
+
+def _without_units(
+    model: ModelData, within: Within, chosen: list[int], *, is_short: Array, is_flat: Array
+) -> ModelData:
+    units, is_lost = within.units, is_short | is_flat
+    if (~is_lost).sum() < 2:
+        names = listing(model.names[j] for j in chosen)
+        needed = (units.sizes - within.m).max() + len(chosen) + 1
+        raise CalphaError(
+            f"fewer than two units can estimate the slopes of {names}: {is_short.sum():,} have too few periods "
+            f"(they need {needed}) and in {is_flat.sum():,} a regressor "
+            "has no variation of its own; choose fewer with `random`"
+        )
+    model = model.noting(f"units left out: {listing(model.labels(units)[is_lost])}")
+    short_rows, flat_rows = units.spread(is_short), units.spread(is_flat)
+    model = model.without(short_rows, "in units with too few periods")
+    return model.without(flat_rows[~short_rows], "in units where a tested regressor has no variation of its own")

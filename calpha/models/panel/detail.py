@@ -1,0 +1,86 @@
+"""Each unit's own slopes, its part in the test, and how far the slopes spread."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from calpha.inference.detail import MOST_PICTURES, DataDetail
+from calpha.inference.spread import between_units, pooled_variances
+from calpha.models.panel.data import Basis
+from calpha.models.panel.kernel.moments import PanelMoments
+from calpha.numerics.linalg import Array, dot, inverse_of_each
+from calpha.result.parts import Heterogeneity, Slopes, Spread, Terms
+from calpha.result.pictures import Z_95, Intervals, Picture
+
+# A unit that keeps less of the information than this, once its variance is shrunk to the others', had it by chance.
+STEADY_SHARE = 0.6
+
+
+class UnitRegressions(NamedTuple):
+    """Each unit's own regression on the r tested regressors, in the user's units."""
+
+    slopes: Array  # (N, r)
+    factors: Array  # the diagonal of (X'X)⁻¹, (N, r)
+    variances: Array  # of the residuals, (N,)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PanelDetail(DataDetail):
+    """``plain`` are the moments of the rows themselves. ``tested`` are behind the statistic, and perhaps whitened."""
+
+    plain: PanelMoments
+    tested: PanelMoments
+    basis: Basis
+
+    def _unit_regressions(self, moments: PanelMoments) -> UnitRegressions:
+        r, fit = moments.random, moments.fit
+        xx_inverse = np.moveaxis(inverse_of_each(moments.xx[:1, :r, :r])[0], -1, 0)
+        xe = fit.xe[0, :r].T
+        gaps = np.einsum("nij,nj->ni", xx_inverse, xe)  # from the pooled slopes
+        rss = np.maximum(fit.variance[0] * moments.m - dot(gaps, xe), 0)
+        to_users_units = np.linalg.inv(self.basis.R[:r, :r])
+        return UnitRegressions(
+            slopes=gaps @ to_users_units.T + self.basis.pooled_slopes(moments)[:r],
+            factors=dot(to_users_units @ xx_inverse, to_users_units),
+            variances=rss / (moments.m - r),
+        )
+
+    def slopes(self) -> Slopes:
+        own = self._unit_regressions(self.plain)
+        return Slopes(own.slopes, errors=np.sqrt(own.factors * own.variances[:, None]))
+
+    def terms(self) -> Terms:
+        """The g² − A of `slope_score`, for each of the user's regressors."""
+        moments, r = self.tested, self.tested.random
+        variance = moments.fit.variance[0]
+        for regressor in self.basis.R[:r, :r].T:
+            g = regressor @ moments.fit.xe[0, :r] / variance
+            A = np.tensordot(np.outer(regressor, regressor), moments.xx[0, :r, :r]) / variance
+            yield g**2 - A, 2 * A**2 * (1 - 1 / moments.m)
+
+    def by_chance(self, coefficient: int, unit: int) -> bool:
+        _, information = list(self.terms())[coefficient]
+        variance = self.tested.fit.variance[0]
+        steadied = information * (variance / pooled_variances(variance, self.tested.m)) ** 2
+        return bool(steadied[unit] < STEADY_SHARE * steadied.sum())
+
+    def spreads(self, heterogeneity: Heterogeneity) -> list[Spread]:
+        """A unit's estimate of one slope is unbiased however its others vary, so each slope is taken by itself."""
+        own = self._unit_regressions(self.tested)
+        variances = pooled_variances(own.variances, df=self.tested.m - self.tested.random)
+        return [
+            between_units(slopes, factors * variances)
+            for slopes, factors in zip(own.slopes.T, own.factors.T, strict=True)
+        ]
+
+    def pictures(self, heterogeneity: Heterogeneity) -> list[Picture]:
+        estimates, errors = self.slopes()
+        # The picture draws normal intervals, so the errors are widened to give Student's.
+        errors = errors * special.stdtrit(self.plain.m - self.plain.random, 0.975)[:, None] / Z_95
+        pooled = self.basis.pooled_slopes(self.tested)
+        return [
+            Intervals(f"slope of {name}", self.labels(), estimates[:, j], errors[:, j], centre=pooled[j])
+            for j, name in enumerate(heterogeneity.names[:MOST_PICTURES])
+        ]

@@ -1,0 +1,81 @@
+"""The tests of slope homogeneity that the paper compares C(α) with (§3.4, §5), and their HAC form.
+
+Units run along the last axis: xx is (B or 1, k, k, N), xy and xe are (B, k, N), and yy is (B, N).
+"""
+
+import numpy as np
+
+from calpha.core.distributions import ChiSquare, Statistic
+from calpha.numerics.arrays import Groups
+from calpha.numerics.linalg import Array, inverse_of_each, solve
+
+PERFECT_FIT = 1e-12  # a residual sum of squares below this share of y'y is rounding
+
+
+def quadratic_forms(A: Array, v: Array) -> Array:
+    """Each unit's v'A⁻¹v, (B, N), by Gaussian elimination: one coordinate's square is taken out at a time."""
+    total = v[:, 0] ** 2 / A[:, 0, 0]
+    while v.shape[1] > 1:
+        on_first = A[:, 1:, 0] / A[:, :1, 0]
+        A = A[:, 1:, 1:] - on_first[:, :, None] * A[:, None, 0, 1:]
+        v = v[:, 1:] - on_first * v[:, :1]
+        total += v[:, 0] ** 2 / A[:, 0, 0]
+    return np.asarray(total)
+
+
+def delta(d: Array, k: int, variance: Array | float) -> Array:
+    """Pesaran and Yamagata's Δ = N^(−1/2) Σᵢ (dᵢ − k)/√varianceᵢ, for each unit's distance d (B, N) from the pool."""
+    N = d.shape[1]
+    return np.asarray((d - k) @ (np.ones(N) / np.sqrt(variance * N)))
+
+
+def swamy(xx: Array, xy: Array, yy: Array, m: Array, tested: int) -> Statistic:
+    """Swamy's Σᵢ (bᵢ − b̄)' Pᵢ (bᵢ − b̄) on the first ``tested`` coefficients.
+
+    bᵢ is a unit's own estimate, Pᵢ its precision, and b̄ their mean with the weights Pᵢ. ``m`` (N,) holds the degrees
+    of freedom before the k slopes are fitted.
+    """
+    k = xy.shape[1]
+    xx_inverse = inverse_of_each(xx)
+    slopes = _times(xx_inverse, xy)
+    rss = yy - (slopes * xy).sum(axis=1)
+    variance = np.where(rss > PERFECT_FIT * yy, rss, np.nan) / (m - k)
+    tested_xx = xx if tested == k else inverse_of_each(xx_inverse[:, :tested, :tested])
+    precision = tested_xx / variance[:, None, None]
+    slopes = slopes[:, :tested]
+    mean = solve(precision.sum(axis=-1), np.einsum("bijn,bjn->bi", precision, slopes))
+    gaps = slopes - mean[..., None]
+    return Statistic((_times(precision, gaps) * gaps).sum(axis=(1, 2)), ChiSquare(tested * (len(m) - 1)))
+
+
+def hac_delta(x: Array, xx: Array, e: Array, units: Groups) -> Array:
+    """Blomquist and Westerlund's (2013) Δ, for x (B or 1, k, n) and within residuals e (B, n).
+
+    Each unit's Xᵢ'(yᵢ − Xᵢβ) is weighted by the inverse long-run covariance of x·e, and β is the estimate that those
+    weights give.
+    """
+    k = x.shape[1]
+    scores = x * e[:, None]
+    xe = units.sum(scores)
+    precision = inverse_of_each(_long_run_covariance(scores, units))
+    weight = np.einsum("bijn,bjln->biln", xx, precision)
+    beta = solve((weight.swapaxes(1, 2) @ xx.mT).sum(axis=1), np.einsum("bijn,bjn->bi", weight, xe))
+    gaps = xe - np.einsum("bijn,bj->bin", xx, beta)
+    return delta((_times(precision, gaps) * gaps).sum(axis=1), k, variance=2 * k)
+
+
+def _long_run_covariance(scores: Array, units: Groups) -> Array:
+    """Each unit's, by Bartlett's kernel with Newey and West's ⌊4(Tᵢ/100)^(2/9)⌋ lags."""
+    lags = np.floor(4 * (units.sizes / 100) ** (2 / 9))
+    smoothed = scores / 2  # half, since the transpose is added below
+    for lag in range(1, int(lags.max()) + 1):
+        bartlett = units.spread(np.maximum(1 - lag / (lags + 1), 0))
+        weight = np.where(units.position >= lag, bartlett, 0)
+        smoothed[..., lag:] += weight[lag:] * scores[..., :-lag]
+    half = units.outer(scores, smoothed)
+    return np.asarray(half + half.swapaxes(1, 2))
+
+
+def _times(matrices: Array, vectors: Array) -> Array:
+    """Each unit's matrix times its vector."""
+    return np.asarray(np.einsum("bijn,bjn->bin", matrices, vectors))

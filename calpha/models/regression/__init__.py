@@ -1,0 +1,1 @@
+"""Random slopes in a linear regression (§3.2)."""

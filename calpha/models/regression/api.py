@@ -1,0 +1,177 @@
+"""Random slopes in a linear regression, on a user's data."""
+
+from functools import partial
+
+import numpy as np
+
+from calpha.data.inputs import Data, Model, model_data
+from calpha.data.model_data import ModelData, Names
+from calpha.data.periods.steps import Step
+from calpha.data.selection import Guesses, Totals
+from calpha.errors import CalphaError
+from calpha.inference.coefficients import ConeName, calpha_method, identified_cone, on_cone, rank_notes, varying, whiten
+from calpha.inference.conclusion import public_test
+from calpha.inference.fit_checks import refuse_perfect_fit
+from calpha.inference.problem import Problem, Simulation
+from calpha.inference.resampling import Resampling, Seed
+from calpha.models.linear import LinearRules
+from calpha.models.regression.checks import regression_checks
+from calpha.models.regression.detail import RegressionDetail
+from calpha.models.regression.kernel import Bootstrap, LongProducts, RegressionSample, centred_products, squares_sd
+from calpha.models.regression.null import RegressionNull
+from calpha.numerics.arrays import ols_residuals
+from calpha.result.parts import Heterogeneity, Wording
+from calpha.simulation.null import coefficient_scales, meaning_of_h
+
+MOST_STORED_PRODUCTS = 2**22  # numbers in the squares and products of the regressors: 32 MB
+EQUAL_SQUARES = 1e-7  # a range of the squared residuals, relative to their mean, that is rounding
+ROUNDING_A_ROW = 1e-12  # in the covariance of products of size 1
+ROBUST_METHOD = "permuted residuals, and the cone of covariance matrices that slopes can have"
+
+
+class RegressionRules(LinearRules):
+    fit_class = "OLS"
+
+
+@public_test
+def regression_test(
+    formula: Model,
+    data: Data = None,
+    *,
+    random: Names | None = None,
+    correlated: bool = True,
+    studentize: bool = True,
+    cone: ConeName = "orthant",
+    bootstrap: Bootstrap | None = None,
+    step: Step = None,
+    totals: Totals = "auto",
+    robust: bool = False,
+    n_resamples: int | None = None,
+    rng: Seed = None,
+) -> Problem:
+    """Test whether the slopes of a linear regression vary across observations (§3.2).
+
+    Parameters
+    ----------
+    formula, data
+        A formula and a frame; or y and X as arrays; or a fitted statsmodels OLS result alone.
+    random : str or list of str, optional
+        The terms or columns whose coefficients may vary. By default every slope.
+    correlated : bool
+        Whether they may vary together. If not, the cross-products are left out.
+    studentize : bool
+        Koenker's form, which does not need normal errors. False gives the paper's.
+    cone : {"orthant", "psd"}
+        The paper's cone, or that of positive semidefinite covariances.
+    bootstrap : {"parametric", "permutation"}, optional
+        A Monte Carlo test, which is exact under normal errors; or permuted residuals, for errors of any one law.
+    robust : bool
+        Permuted residuals, on the cone of possible covariance matrices.
+    n_resamples, rng : optional
+        The bootstrap's size and seed. ``n_resamples`` alone is parametric; ``bootstrap`` alone draws 999.
+    step, totals
+        As in `panel_slope_test`.
+
+    Returns
+    -------
+    Result
+        With the tests ``calpha`` and ``breusch_pagan``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> x, u, e = np.random.default_rng(0).standard_normal((3, 500))
+    >>> result = regression_test("y ~ x", {"y": (1 + 0.8 * u) * x + e, "x": x})
+    >>> result.pvalue < 0.001, result.components[0].name
+    (True, 'x')
+    """
+    resampling = Resampling.checked(n_resamples, rng, robust=robust, bootstrap=bootstrap, kinds=Bootstrap)
+    model = model_data(formula, data, RegressionRules(), Guesses(step, totals)).full_rank()
+    chosen = model.select(random)
+    names = tuple(model.names[j] for j in chosen)
+    sample = _sample(model, chosen, resampling, correlated=correlated, studentize=studentize, cone=cone)
+    model = model.noting(*rank_notes(sample.cone, names), *resampling.describe(ROBUST_METHOD))
+
+    assumes_normal = sample.bootstrap == "parametric" if resampling.n else not studentize
+    warnings, objections = regression_checks(model, chosen, sample, resampling, assumes_normal=assumes_normal)
+    Q, R = model.orthonormal()
+    return Problem(
+        data=model,
+        sample=sample,
+        tests=["calpha", "breusch_pagan"],
+        resampling=resampling,
+        wording=_wording(
+            names, resampling, correlated=correlated, studentize=studentize, assumes_normal=assumes_normal
+        ),
+        coefficients=model.coefficients(R, Q.cross(model.y[None])[0]),
+        heterogeneity=Heterogeneity(
+            limit=on_cone(sample.limit, cone),
+            names=names,
+            n=len(model.y),
+            units=np.sqrt(squares_sd(sample.squares, studentize)),
+        ),
+        detail=RegressionDetail(data=model, sample=sample, chosen=chosen),
+        simulation=partial(_simulation, model, chosen, sample),
+        warnings=warnings,
+        objections=objections,
+    )
+
+
+def _sample(
+    model: ModelData, chosen: list[int], resampling: Resampling, *, correlated: bool, studentize: bool, cone: ConeName
+) -> RegressionSample:
+    """Its outcome is the residuals, on which alone the statistics depend."""
+    w, C = whiten(model.X.T[chosen].T)
+    Q = model.orthonormal()[0]
+    e = ols_residuals(model.y[None], Q)
+    refuse_perfect_fit(e, model.y)
+    if studentize and np.ptp(e**2) <= EQUAL_SQUARES * np.mean(e**2):
+        raise CalphaError("all residuals have the same size, so there is nothing to studentize by")
+
+    k, n = w.shape
+    z = LongProducts(w) if n * k * k / 2 > MOST_STORED_PRODUCTS else centred_products(w)
+    identified = identified_cone(z.covariance, C, correlated, noise=ROUNDING_A_ROW * n)
+    method = calpha_method(cone, identified)
+    if resampling.robust:
+        method = "calpha_robust" if correlated and len(chosen) > 1 else "calpha"
+    is_permuted = resampling.robust or resampling.bootstrap == "permutation"
+    return RegressionSample(
+        y=e,
+        Q=Q,
+        z=z,
+        cone=identified,
+        studentize=studentize,
+        bootstrap="permutation" if is_permuted else "parametric",
+        calpha_method=method,
+    )
+
+
+def _simulation(model: ModelData, chosen: list[int], sample: RegressionSample) -> Simulation:
+    x = model.X.T[chosen]
+    scales = coefficient_scales(x, error_sd=float(np.sqrt(sample.squares.mean())))
+    return Simulation(
+        null=RegressionNull(x=x, scales=scales, sample=sample),
+        meaning_of_h=meaning_of_h(tuple(model.names[j] for j in chosen), scales),
+        data=model,
+        switches={"studentize": sample.studentize, "bootstrap": sample.bootstrap},
+    )
+
+
+def _wording(
+    names: tuple[str, ...], resampling: Resampling, *, correlated: bool, studentize: bool, assumes_normal: bool
+) -> Wording:
+    title = "C(α) test for random slopes in a linear regression"
+    errors = "normal errors" if assumes_normal else "errors of one distribution"
+    assumes = f"a linear mean, independent {errors}"
+    if not resampling.n:
+        assumes += ", and a large sample"
+    claim = varying(names, "observations")
+    return Wording(
+        title=f"{title}, studentized" if studentize else title,
+        null="the coefficients are the same for every observation",
+        alternative=varying(names, "observations", correlated=correlated),
+        assumes=f"{assumes}; heteroskedasticity from any other source also rejects",
+        claim=claim,
+        evidence=f"the errors spread as they would if {claim}",
+        remedy="fit a random coefficient model (Hildreth and Houck), or at least use sandwich standard errors",
+    )

@@ -1,0 +1,106 @@
+"""The score for random slopes in a linear model (§3.2).
+
+If y = x'βᵢ + u and βᵢ has the covariance V, the error's variance is σ² + x'Vx, which is linear in z, the squares and
+cross-products of x. So the residual score is Σ (z − z̄) û², as in Breusch and Pagan's test. C(α) differs from theirs
+by its cone: a variance cannot be negative.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from calpha.core.cone import Cone
+from calpha.core.distributions import Statistic
+from calpha.core.sample import ConeSample
+from calpha.core.score import Score
+from calpha.numerics.arrays import Regressors, ols_residuals, pairs, permuted, products
+from calpha.numerics.linalg import Array, dot
+
+Bootstrap = Literal["parametric", "permutation"]
+
+ROWS_AT_ONCE = 2048  # whose products stay in the processor's cache
+
+
+@dataclass(frozen=True)
+class LongProducts:
+    """What ``centred_products`` gives, for x (k, n) so long that the products are made a block at a time."""
+
+    x: Array
+
+    @cached_property
+    def _mean(self) -> Array:
+        return np.asarray((self.x @ self.x.T)[pairs(len(self.x))] / self.x.shape[1])
+
+    @cached_property
+    def covariance(self) -> Array:
+        starts = range(0, self.x.shape[1], ROWS_AT_ONCE)
+        blocks = (products(self.x[:, start : start + ROWS_AT_ONCE]) - self._mean[:, None] for start in starts)
+        return np.asarray(sum(block @ block.T for block in blocks))[None]
+
+    def cross(self, v: Array) -> Array:
+        return Regressors(self.x).gram(v - v.mean(axis=1, keepdims=True))[:, *pairs(len(self.x))]
+
+    def index(self, beta: Array) -> Array:
+        form = np.zeros((len(beta), len(self.x), len(self.x)))
+        form[:, *pairs(len(self.x))] = beta
+        return np.asarray(np.einsum("bkn,kn->bn", form @ self.x, self.x) - (beta @ self._mean)[:, None])
+
+
+def centred_products(x: Array) -> Regressors:
+    """z − z̄, where z holds the squares and cross-products of x (..., k, n). Centring projects out σ²."""
+    z = products(x)
+    z -= z.mean(axis=-1, keepdims=True)
+    return Regressors(z)
+
+
+def squares_sd(squares: Array, studentize: bool) -> Array:
+    """The standard deviation of û², (B,): the sample's own (Koenker), or the Gaussian √2 σ² (the paper)."""
+    n = squares.shape[1]
+    variance = squares @ np.full(n, 1 / n)
+    if not studentize:
+        return np.asarray(np.sqrt(2) * variance)
+    return np.asarray(np.sqrt(dot(squares, squares) / n - variance**2))
+
+
+@dataclass(frozen=True)
+class RegressionSample(ConeSample):
+    """Outcomes y (B, n), orthonormal regressors Q, and z from ``centred_products``."""
+
+    y: Array
+    Q: Regressors
+    z: Regressors | LongProducts
+    cone: Cone
+    studentize: bool
+    bootstrap: Bootstrap = "parametric"
+    calpha_method: str = "calpha"
+
+    tests = ("calpha", "breusch_pagan", "calpha_psd")
+
+    @cached_property
+    def squares(self) -> Array:
+        """The squared residuals."""
+        e = ols_residuals(self.y, self.Q)
+        return np.square(e, out=e)
+
+    def score(self) -> Score:
+        """Σ (z − z̄) û², in units of ``squares_sd``, so that its covariance is the same for the whole batch."""
+        value = self.z.cross(self.squares) / squares_sd(self.squares, self.studentize)[:, None]
+        return Score(value, self.z.covariance)
+
+    def calpha_robust(self) -> Statistic:
+        """C(α) on the semidefinite cone at any rank. Where its own law is costly, that of the wider cone bounds it."""
+        semidefinite = self.limit.on_psd_cone(checked=False).calpha()
+        if self.cone.generators.shape == (3, 3):  # two coefficients, for which its law is exact
+            return semidefinite
+        return Statistic(semidefinite.value, self.limit.mixture)
+
+    def breusch_pagan(self) -> Statistic:
+        return self.limit.unconstrained()
+
+    def resample(self, rng: np.random.Generator, size: int) -> "RegressionSample":
+        if self.bootstrap == "permutation":
+            return replace(self, y=permuted(rng, size, ols_residuals(self.y, self.Q)))
+        # The statistics depend on neither β nor σ, so this is an exact Monte Carlo test.
+        return replace(self, y=rng.standard_normal((size, self.y.shape[1])))

@@ -1,0 +1,72 @@
+"""Making the call that a user would make, and keeping what a simulation needs of it."""
+
+import inspect
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from calpha.data.readers import DataFile
+from calpha.errors import check_choice
+from calpha.inference.conclusion import conclude
+from calpha.inference.problem import Problem
+from calpha.models import MODELS
+from calpha.options import OF_THE_FILE, split_names
+from calpha.result import Result
+from calpha.seam import Prepared
+from calpha.seam.digests import digests
+
+NOT_OPTIONS = ("formula", "data", "n_resamples", "rng")
+
+
+def prepared_call(model: str, formula: str, data: Any, options: Mapping[str, Any]) -> Prepared:
+    check_choice("model", model, MODELS)
+    prepare: Callable[..., Problem] = inspect.unwrap(MODELS[model].load())
+    is_file = isinstance(data, str | os.PathLike)
+    of_the_file = [option.argument for option in OF_THE_FILE] if is_file else []
+    of_the_test = [name for name in inspect.signature(prepare).parameters if name not in NOT_OPTIONS]
+    for name in options:
+        check_choice(f"option of {model}", name, [*of_the_test, *of_the_file])
+    arguments = _with_lists_split(model, options)
+    if is_file:
+        data = DataFile(Path(data), **{name: arguments.pop(name) for name in of_the_file if name in arguments})
+
+    # One resample makes the test prepare for drawing, as by writing out frequency weights.
+    problem = prepare(formula, data, **arguments, n_resamples=1, rng=0)
+    result = conclude(problem)
+    simulation = problem.simulation()
+    tests = tuple(dict.fromkeys([*problem.tests, *simulation.more_tests]))
+    observed = {name: result.tests[name].statistic for name in tests if name in result.tests}
+    stream_digest, exact_digest = digests(problem, simulation)
+    return Prepared(
+        null=simulation.null,
+        n=problem.heterogeneity.n,
+        tests=tests,
+        shown=tuple(simulation.shown or observed),
+        stream_digest=stream_digest,
+        exact_digest=exact_digest,
+        about={
+            "formula": result.formula,
+            "title": result.title.split(", by ")[0],  # less the kind of bootstrap
+            "nobs": result.nobs,
+            "strength": simulation.meaning_of_h,
+            "observed": observed,
+            "remarks": _remarks(problem, result),
+        },
+    )
+
+
+def _with_lists_split(model: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    """A config gives a list of names as one text, perhaps in brackets."""
+    arguments = dict(options)
+    for option in (*MODELS[model].options, *OF_THE_FILE):
+        value = arguments.get(option.argument)
+        if option.parse is split_names and isinstance(value, str):
+            arguments[option.argument] = split_names(value[1:-1] if value.startswith("[") else value)
+    return arguments
+
+
+def _remarks(problem: Problem, result: Result) -> list[str]:
+    """The warnings, and the notes on the data. Those on the call's own p-values have no place in a study."""
+    notes = [note for note in problem.data.notes if "resamples" not in note and "unreliable" not in note]
+    return [*result.warnings, *notes]

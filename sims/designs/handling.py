@@ -1,0 +1,156 @@
+"""How the harness builds, varies and describes a design. None of it is the business of a design's author.
+
+There are two kinds of design: a dataclass, which is its fields, and a FromData, which is a call to a test.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields, replace
+from functools import partial
+from typing import Any, Literal, get_type_hints
+
+import numpy as np
+
+from calpha import seam
+from calpha.simulation.errors import ERROR_LAWS
+from calpha.simulation.laws import Dependence, Mixing
+from sims.designs.base import Design
+from sims.designs.from_data import FromData, switches
+
+TYPICAL_H = 0.1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Schema:
+    """What a config may say of a class of designs.
+
+    ``types`` holds every setting, and ``axes`` those that a grid can vary. ``report`` is for a run of such a design
+    alone. If it ``chooses_h``, a pilot picks the values of h unless the study gives some.
+    """
+
+    axes: list[str]
+    types: dict[str, Any]
+    report: str = "power"
+    chooses_h: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Description:
+    """What the harness needs to know of one design.
+
+    Attributes
+    ----------
+    identity
+        What names its random streams.
+    content
+        What stands for it in a cache key.
+    config
+        The config that would build it.
+    settings, about
+        For the manifest: every setting, and what else reports should say of it.
+    tests, shown
+        The tests that it offers, and those reported by default. If empty, all that its sample has.
+    typical_h
+        Where a pilot starts its search for values of h.
+    """
+
+    identity: Mapping[str, Any]
+    content: object
+    config: Mapping[str, Any]
+    settings: Mapping[str, Any]
+    about: Mapping[str, Any] = field(default_factory=dict)
+    tests: tuple[str, ...] = ()
+    shown: tuple[str, ...] = ()
+    typical_h: float = TYPICAL_H
+
+
+def schema(kind: type[Design]) -> Schema:
+    if issubclass(kind, FromData):
+        return _schema_of_data()
+    try:
+        hints = get_type_hints(kind)
+    except NameError:  # a class made in a function may name types that only that function knows
+        hints = {}
+    types = {setting.name: hints.get(setting.name, setting.type) for setting in fields(kind) if setting.init}
+    return Schema(axes=list(types), types=types)
+
+
+def builder(target: type[Design] | Design, given: Mapping[str, Any]) -> Callable[..., Design]:
+    """A function from the values of a grid's axes to a design. ``given`` holds the settings that are not varied."""
+    if isinstance(target, type) and issubclass(target, FromData):
+        arguments: dict[str, Any] = {"model": None, "formula": None, "data": None, **given}
+        return partial(varied, target(**arguments))
+    if isinstance(target, FromData):
+        axes = _schema_of_data().axes
+        return partial(varied, varied(target, **{name: value for name, value in given.items() if name in axes}))
+    return partial(target if isinstance(target, type) else type(target), **given)
+
+
+def varied(design: Design, /, **changes: Any) -> Design:
+    """The same design with other settings."""
+    if not isinstance(design, FromData):
+        return replace(design, **changes)
+    options = {**design.options, **design.laws_given, **changes}
+    other = object.__new__(type(design))  # a subclass's own constructor may take other arguments
+    FromData.__init__(other, design.model, design.formula, design.source, **options)
+    return other
+
+
+def describe(design: Design) -> Description:
+    if isinstance(design, FromData):
+        return _describe_data(design)
+    settings = {setting.name: getattr(design, setting.name) for setting in fields(design) if setting.init}
+    # Defaults are left out, so that a new field does not move existing streams.
+    defaults = {setting.name: setting.default for setting in fields(design)}
+    changed = {name: value for name, value in settings.items() if not _same(value, defaults[name])}
+    return Description(
+        identity=changed,
+        content=design,
+        config={"_target_": type(design), **changed},
+        settings=settings,
+        shown=design.tests,
+    )
+
+
+def _same(value: object, default: object) -> bool:
+    if isinstance(value, float) and isinstance(default, float):
+        return f"{value:.12g}" == f"{default:.12g}"
+    try:
+        return (value == default) is True
+    except (TypeError, ValueError):  # arrays and frames of other shapes refuse to be compared
+        return False
+
+
+def _schema_of_data() -> Schema:
+    laws = {"h": float, "mixing": Mixing, "slopes": Dependence, "errors": _one_of(*ERROR_LAWS, "overdispersed")}
+    laws["rho"] = float
+    types: dict[str, Any] = {**laws, "model": Any, "formula": Any, "data": Any}
+    for option in seam.options():
+        if option.sets is not None:
+            types[option.argument] = bool
+        elif option.is_axis and option.choices:
+            types[option.argument] = _one_of(*option.choices)
+        else:
+            types[option.argument] = Any
+    return Schema(axes=[*laws, *switches()], types=types, report="from_data", chooses_h=True)
+
+
+def _one_of(*choices: str) -> Any:
+    return Literal[choices]
+
+
+def _describe_data(design: FromData) -> Description:
+    prepared, laws = design.prepared, design.laws._asdict()
+    x = prepared.null.x
+    typical_h = TYPICAL_H
+    if len(x) == 1:  # h is then in the coefficient's own units
+        typical_h = TYPICAL_H * prepared.null.error_sd / float(np.sqrt(np.mean(x**2)))
+    return Description(
+        identity={"content": prepared.stream_digest, **laws},
+        content=prepared.exact_digest,
+        config={"_target_": design, **design.arguments(), **design.laws_given},
+        settings={**design.arguments(), **laws, "content": prepared.stream_digest},
+        about=prepared.about,
+        tests=prepared.tests,
+        shown=prepared.shown,
+        typical_h=typical_h,
+    )
