@@ -73,8 +73,9 @@ def run(
         raise CalphaError(
             "redraw, replay and dry_run are for the command; in Python, sims.load(folder).save(folder) redraws"
         )
+    folder = None if job.run.out is None else Path(job.run.out)
     with _importing_from(Path.cwd()):
-        return pipeline.simulate(studies(job), job.run, lambda: None if job.run.out is None else Path(job.run.out))
+        return pipeline.simulate(studies(job), job.run, lambda: folder)
 
 
 def load(*folders: Folder) -> "Results":
@@ -104,14 +105,13 @@ def _attempt(job: Job) -> None:
     with chdir(job.cwd), _importing_from(job.cwd):
         if job.run.redraw:
             check_redraw(job.overrides)
-            return pipeline.redraw(here / job.run.out if job.run.out else job.folder or here)
-        chosen = studies(job)
-        if job.run.dry_run:
-            return pipeline.describe(chosen, job.run)
-        if job.run.replay is not None:
-            return pipeline.replay(chosen, job.run.replay)
-        pipeline.simulate(chosen, job.run, lambda: _folder(job, here), announce=True)
-    return None
+            pipeline.redraw(here / job.run.out if job.run.out else job.folder or here)
+        elif job.run.dry_run:
+            pipeline.describe(studies(job), job.run)
+        elif job.run.replay is not None:
+            pipeline.replay(studies(job), job.run.replay)
+        else:
+            pipeline.simulate(studies(job), job.run, lambda: _folder(job, here), announce=True)
 
 
 def _folder(job: Job, here: Path) -> Path:
@@ -132,4 +132,5 @@ def _importing_from(folder: Path) -> Iterator[None]:
     try:
         yield
     finally:
-        del sys.path[len(sys.path) - 1 - sys.path[::-1].index(str(folder))]
+        ours = max(position for position, entry in enumerate(sys.path) if entry == str(folder))
+        del sys.path[ours]  # an earlier entry of the same folder is the caller's

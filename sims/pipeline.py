@@ -31,14 +31,18 @@ def simulate(
 ) -> "Results":
     """Simulate, and with a folder store and report. It is asked for only once the studies are known to be possible."""
     check_backend(run.backend, run.n_jobs)
-    log, command = Log(), studies[0].command
+    log = Log()
+    command = studies[0].command
     with _explained(command, log):
         with captured() as lines:
             plans = plan(studies)
-        cache, out = Cache(run.cache), folder()
+        cache = Cache(run.cache)
+        out = folder()
         if out is not None:
-            writable_folder(out / "results"), writable_folder(out / "figures")
-            log.path = None if command in COMMITTED and out == Path() else out / "run.log"
+            writable_folder(out / "results")
+            writable_folder(out / "figures")
+            remakes_committed_results = command in COMMITTED and out == Path()
+            log.path = None if remakes_committed_results else out / "run.log"
         log.write([command, *lines])
         blocks = [block for curves in plans for curve in curves for block in curve.blocks()]
         with results(blocks, cache, run.backend, run.n_jobs, log) as numbers:
@@ -49,17 +53,18 @@ def simulate(
             stored, remarks = [], []
             for study, curves in zip(studies, plans, strict=True):
                 stored.append(_summarised(study, curves, numbers))
-                remarks += publish.study(stored[-1], out) if out is not None else []
+                if out is not None:
+                    remarks += publish.study(stored[-1], out)
                 remarks += [f"warning: {study.name}: {text}" for text in findings.cautions(stored[-1])]
     for remark in remarks:
         log.say(remark)
-    found = Results(stored, plans, run)
+    outcome = Results(stored, plans, run)
     if out is not None:
         closing = f"wrote {out / 'results'} and {out / 'figures'}; open {publish.page(out)}"
-        log.write([repr(found), closing])
-    if announce:
-        print(f"{found}\n\n{closing}")
-    return found
+        log.write([repr(outcome), closing])
+        if announce:
+            print(f"{outcome}\n\n{closing}")
+    return outcome
 
 
 @contextmanager
@@ -69,10 +74,11 @@ def _explained(command: str, log: Log) -> Iterator[None]:
     except BlockError as error:
         message, block, lines = error.args
         log.write([*lines, message])
-        how = f"{command} replay={block}" if command.startswith("calpha-sim") else ""
-        told = CalphaError(f"{message}. To replay just that: {how}" if how else message)
-        told.add_note(lines[-1])  # the worker's traceback, which a Python caller sees
-        raise told from None
+        if command.startswith("calpha-sim"):
+            message += f". To replay just that: {command} replay={block}"
+        failure = CalphaError(message)
+        failure.add_note(lines[-1])  # the worker's traceback, which a Python caller sees
+        raise failure from None
     except (CalphaError, KeyboardInterrupt) as error:
         log.write([str(error) or "interrupted"])
         raise
@@ -81,20 +87,25 @@ def _explained(command: str, log: Log) -> Iterator[None]:
 def _summarised(study: Study, curves: Sequence[Curve], numbers: Iterator[Array]) -> "Stored":
     from sims.storage import store
 
+    baseline = study.config.get("baseline")
     rates: list[dict[str, Any]] = []
-    differences, baseline = [], study.config.get("baseline")
-    for cell in (cell for curve in curves for cell in drawn(curve, numbers)):
-        rates += cell.rates()
-        for test in (test for test in cell.curve.recipe.tests if baseline and test != baseline):
-            differences += [{**row, "test": test} for row in cell.differences(test, str(baseline))]
-    return store.parse(store.record(study, [cell for curve in curves for cell in curve.cells], rates, differences))
+    differences = []
+    for curve in curves:
+        rivals = [test for test in curve.recipe.tests if test != baseline] if baseline else []
+        for cell in drawn(curve, numbers):
+            rates += cell.rates()
+            for test in rivals:
+                differences += [{**row, "test": test} for row in cell.differences(test, str(baseline))]
+    cells = [cell for curve in curves for cell in curve.cells]
+    return store.parse(store.record(study, cells, rates, differences))
 
 
 def describe(studies: Sequence[Study], run: RunConfig) -> None:
     """Print what a run would do, and write nothing."""
     check_backend(run.backend, run.n_jobs)
     with _explained(studies[0].command, Log()):
-        plans, cache = plan(studies), Cache(run.cache, read_only=True)
+        plans = plan(studies)
+    cache = Cache(run.cache, read_only=True)
     for study, curves in zip(studies, plans, strict=True):
         cells = [cell for curve in curves for cell in curve.cells]
         blocks = [block for curve in curves for block in curve.blocks()]

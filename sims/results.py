@@ -1,7 +1,7 @@
 """What `sims.run` and `sims.load` return."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import fields, replace
 from functools import cached_property
 from pathlib import Path
@@ -28,6 +28,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Kind = Literal["power", "difference", "qq"]
+STORED_ROUNDING = 1e-6
+# Another processor's rounding may move a few replications across a critical value, but never more than this share.
+MOVED_REPLICATIONS, MOST_MOVED = 3, 1e-3
+QQ_POINTS = 40
 
 
 class Results:
@@ -36,8 +40,10 @@ class Results:
     def __init__(
         self, stored: Sequence[Stored], plans: Sequence[Sequence[Curve]] | None = None, run: RunConfig | None = None
     ) -> None:
-        self._stored, self._plans = list(stored), dict(enumerate(plans or ()))
-        self._run = run or RunConfig(cache=".calpha-cache" if Path(".calpha-cache").is_dir() else None)
+        self._stored = list(stored)
+        self._plans = dict(enumerate(plans or ()))  # by the study's position; a loaded one is planned when needed
+        usual_cache = ".calpha-cache" if Path(".calpha-cache").is_dir() else None
+        self._run = run or RunConfig(cache=usual_cache)
         self._cache = self._run.cache and Path(self._run.cache).absolute()
 
     @cached_property
@@ -46,23 +52,21 @@ class Results:
 
         So is any design parameter that differs between runs of one study, as between the jobs of a multirun.
         """
-        return self._joined([one.table for one in self._stored])
+        return self._joined({i: stored.table for i, stored in enumerate(self._stored)})
 
     def draws(self) -> pd.DataFrame:
         """A row for each replication and test: the axes, ``test``, ``statistic`` and asymptotic ``pvalue``.
 
         They come from the cache, or are drawn again. NaN marks a failed replication.
         """
-        return self._joined([self._draws(i) for i in range(len(self._stored))])
+        return self._joined({i: self._draws(i) for i in range(len(self._stored))})
 
     def difference(self, a: str, b: str) -> pd.DataFrame:
         """For each cell, level and kind of critical value: the rate of test ``a`` less that of ``b``.
 
         The columns are ``difference`` and its ``mcse``, which is paired and includes the critical values' noise.
         """
-        return self._joined(
-            [self._difference(i, a, b) if i in self._having(a, b) else None for i in range(len(self._stored))]
-        )
+        return self._joined({i: self._difference(i, a, b) for i in self._having(a, b)})
 
     def plot(
         self, kind: Kind = "power", *tests: str, study: str | None = None, ax: "Axes | Sequence[Axes] | None" = None
@@ -87,14 +91,16 @@ class Results:
         if kind == "difference" and len(tests) != 2:
             raise CalphaError("a difference takes two tests, as in plot('difference', 'calpha', 'information_matrix')")
         if study is not None:
-            check_choice("study", study, {one.name: None for one in self._stored})
+            check_choice("study", study, dict.fromkeys(stored.name for stored in self._stored))
         plots = []
-        for i in (i for i in self._having(*tests) if study in (None, self._stored[i].name)):
+        for i in self._having(*tests):
             stored = self._stored[i]
+            if study not in (None, stored.name):
+                continue
             if kind == "difference":
-                plots.append(
-                    figures.difference_plot(stored, self._difference(i, *tests).assign(test=tests[0]), tests[1])
-                )
+                test, baseline = tests
+                paired = self._difference(i, test, baseline).assign(test=test)
+                plots.append(figures.difference_plot(stored, paired, baseline))
             elif kind == "qq":
                 plots.append(figures.qq_plot(stored, self._quantiles(i, tests)))
             else:
@@ -109,10 +115,11 @@ class Results:
         """
         from sims.reports import publish
 
-        names, log = [one.name for one in self._stored], Log()
-        places = [
-            Path(folder, str(names[:i].count(name)) * (len(set(names)) < len(names))) for i, name in enumerate(names)
-        ]
+        names = [stored.name for stored in self._stored]
+        places = [Path(folder)] * len(names)
+        if len(set(names)) < len(names):
+            places = [Path(folder, str(names[:i].count(name))) for i, name in enumerate(names)]
+        log = Log()
         for stored, place in zip(self._stored, places, strict=True):
             for remark in publish.study(stored, place):
                 log.say(remark)
@@ -130,19 +137,18 @@ class Results:
         """The studies that ran all these tests."""
         for test in tests:
             check_choice("test", test, self.table["test"].unique())
-        found = [i for i, one in enumerate(self._stored) if set(tests) <= set(one.table["test"])]
-        if not found:
+        positions = [i for i, stored in enumerate(self._stored) if set(tests) <= set(stored.table["test"])]
+        if not positions:
             raise CalphaError(f"no one study ran all of {', '.join(tests)}")
-        return found
+        return positions
 
-    def _joined(self, frames: Sequence[pd.DataFrame | None]) -> pd.DataFrame:
+    def _joined(self, frames: Mapping[int, pd.DataFrame]) -> pd.DataFrame:
+        """One table from a frame for each study, by its position."""
         parts = []
-        for stored, frame in zip(self._stored, frames, strict=True):
-            if frame is not None:
-                apart = {
-                    key: frame["dgp"].map(values) for key, values in self._apart(stored).items() if key not in frame
-                }
-                parts.append(frame.assign(**apart, study=stored.name, seed=stored.manifest["seed"]))
+        for i, frame in frames.items():
+            stored = self._stored[i]
+            apart = {key: frame["dgp"].map(values) for key, values in self._apart(stored).items() if key not in frame}
+            parts.append(frame.assign(**apart, study=stored.name, seed=stored.manifest["seed"]))
         table = pd.concat(parts, ignore_index=True)
         axes = {axis for stored in self._stored for axis in stored.axes if axis not in ("h", *stored.text_axes)}
         for axis in axes & set(table.columns):
@@ -155,13 +161,14 @@ class Results:
 
     def _apart(self, stored: Stored) -> dict[str, dict[str, Any]]:
         """The parameters that tell this run from others of its study, with their value in each design."""
-        found: dict[str, dict[str, Any]] = {}
+        runs = [run for run in self._stored if run.name == stored.name]
+        differing: dict[str, dict[str, Any]] = {}
         for dgp, settings in stored.manifest["designs"].items():
-            others = [one.manifest["designs"].get(dgp, {}) for one in self._stored if one.name == stored.name]
+            others = [run.manifest["designs"].get(dgp, {}) for run in runs]
             for key, value in settings.items():
                 if any(other.get(key, value) != value for other in others):
-                    found.setdefault(key, {})[dgp] = str(value) if isinstance(value, list) else value
-        return found
+                    differing.setdefault(key, {})[dgp] = str(value) if isinstance(value, list) else value
+        return differing
 
     def _cells(self, i: int, pvalues: bool = False) -> Iterator[Drawn]:
         """A study's cells, checked against its stored rates."""
@@ -173,14 +180,13 @@ class Results:
         curves, kinds = self._plans[i], stored.config["critical"]
         if pvalues and "asymptotic" not in kinds:
             curves = plan([replace(curves[0].study, critical=("asymptotic", *curves[0].study.critical))])[0]
-        blocks, rates = [block for curve in curves for block in curve.blocks()], iter(stored.table["rate"])
+        blocks = [block for curve in curves for block in curve.blocks()]
+        stored_rates = iter(stored.table["rate"])
+        tolerance = STORED_ROUNDING + min(MOVED_REPLICATIONS / stored.config["replications"], MOST_MOVED)
         with results(blocks, cache, self._run.backend, self._run.n_jobs, Log(), quiet=True) as numbers:
             for cell in (cell for curve in curves for cell in drawn(curve, numbers)):
-                # Another processor's rounding may move a replication or two across a critical value.
-                near = 1e-6 + min(3 / stored.config["replications"], 1e-3)
-                if any(
-                    abs(row["rate"] - next(rates, np.inf)) > near for row in cell.rates() if row["critical"] in kinds
-                ):
+                rates = [row["rate"] for row in cell.rates() if row["critical"] in kinds]
+                if any(abs(rate - next(stored_rates, np.inf)) > tolerance for rate in rates):
                     raise CalphaError(
                         f"drawn again, {stored.name} does not give its stored rates at ({cell.cell}): its code, its "
                         "data or NumPy has changed since; run the study again"
@@ -190,14 +196,15 @@ class Results:
     def _draws(self, i: int) -> pd.DataFrame:
         parts = []
         for cell in self._cells(i, pvalues=True):
-            tests, (values, pvalues) = cell.curve.recipe.tests, (cell.records[key] for key in ("value", "pvalue"))
-            own = {
-                "replication": np.tile(np.arange(values.shape[1]), len(tests)),
-                "test": np.repeat(tests, values.shape[1]),
+            tests = cell.curve.recipe.tests
+            replications = cell.records["value"].shape[1]
+            columns = {
+                "replication": np.tile(np.arange(replications), len(tests)),
+                "test": np.repeat(tests, replications),
+                "statistic": cell.records["value"].ravel(),
+                "pvalue": cell.records["pvalue"].ravel(),
             }
-            parts.append(
-                pd.DataFrame({**as_stored(cell.labels), **own, "statistic": values.ravel(), "pvalue": pvalues.ravel()})
-            )
+            parts.append(pd.DataFrame({**as_stored(cell.labels), **columns}))
         return pd.concat(parts, ignore_index=True)
 
     def _difference(self, i: int, a: str, b: str) -> pd.DataFrame:
@@ -209,7 +216,8 @@ class Results:
         parts = []
         for cell in (cell for cell in self._cells(i, pvalues=True) if cell.cell.design.h == 0):
             for test, values in zip(cell.curve.recipe.tests, cell.records["value"], strict=True):
-                tails = np.geomspace(0.99, min(5 / len(values), 0.05), 40)
+                smallest_tail = min(5 / len(values), 0.05)  # which still holds five draws
+                tails = np.geomspace(0.99, smallest_tail, QQ_POINTS)
                 if (test in tests or not tests) and np.isfinite(values).any():
                     y = np.nanquantile(np.abs(values) if test in cell.curve.two_sided else values, 1 - tails)
                     limit = cell.curve.laws[test].isf(tails)

@@ -42,21 +42,26 @@ class Job:
 
     @property
     def command(self) -> str:
-        typed_in = shlex.join(["calpha-sim", *self.defining])
-        return "sims.run(...), with a design or tests given in Python" if self.in_python else typed_in
+        if self.in_python:
+            return "sims.run(...), with a design or tests given in Python"
+        return shlex.join(["calpha-sim", *self.defining])
 
     def with_keys(self, critical: Any, **keys: Any) -> "Job":
         """The job with these keys of the run set from Python, and recorded as the overrides that they stand for."""
         for key, value in keys.items():
             if key == "levels":
                 keys[key] = [typed("a level", level, float) for level in as_list(value)]
+            elif key == "out":
+                keys[key] = os.fspath(value)
             else:
-                keys[key] = os.fspath(value) if key == "out" else typed(key, value, int)
-        run, told = replace(self.run, **keys), dict(keys)
+                keys[key] = typed(key, value, int)
+        run = replace(self.run, **keys)
+        overrides = [spelt(key, value) for key, value in keys.items()]
         if critical is not None:
-            told["study.critical"] = as_list(critical)
-            run = replace(run, study=replace(run.study, critical=told["study.critical"]))
-        return replace(self, run=run, overrides=[*self.overrides, *(spelt(*entry) for entry in told.items())])
+            kinds = as_list(critical)
+            run = replace(run, study=replace(run.study, critical=kinds))
+            overrides.append(spelt("study.critical", kinds))
+        return replace(self, run=run, overrides=[*self.overrides, *overrides])
 
 
 def spelt(key: str, value: object) -> str:

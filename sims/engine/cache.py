@@ -9,6 +9,8 @@ from calpha.numerics.linalg import Array
 from sims.engine.blocks import Block
 from sims.storage.files import writable_folder, write_files
 
+CHECKSUM_BYTES = 32  # of SHA-256
+
 
 class Cache:
     """With no folder nothing is kept, and nor is a block whose fingerprint has a doubt."""
@@ -27,9 +29,10 @@ class Cache:
             content = (self.folder / f"{block.key}.block").read_bytes()
         except OSError:
             return None
-        if content[:32] != _checksum(block, content[32:]):
+        checksum, numbers = content[:CHECKSUM_BYTES], content[CHECKSUM_BYTES:]
+        if checksum != _checksum(block, numbers):
             return None
-        return np.frombuffer(content, dtype="<f8", offset=32).reshape(block.shape)
+        return np.frombuffer(numbers, dtype="<f8").reshape(block.shape)
 
     def save(self, block: Block, numbers: Array) -> None:
         if self.folder is None or self.read_only or block.recipe.fingerprint.doubt:

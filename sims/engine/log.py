@@ -11,6 +11,7 @@ from pathlib import Path
 from sims.engine.shared import SharedSetting
 
 MOST_LINES = 200  # from one block
+MOST_SHOWN = 10  # distinct warnings on the screen
 _QUIET = ("matplotlib", "distributed", "tornado", "asyncio", "fontTools", "PIL")
 
 # Each thread's `lines`, while it collects them. A Dask worker computes several blocks at once.
@@ -62,11 +63,14 @@ class Log:
     def write(self, lines: Iterable[str], source: str = "") -> None:
         lines = list(lines)
         for line in lines:
-            if line.startswith(("WARNING", "ERROR", "CRITICAL")) and line not in self._shown and len(self._shown) < 10:
+            is_serious = line.startswith(("WARNING", "ERROR", "CRITICAL"))
+            if is_serious and line not in self._shown and len(self._shown) < MOST_SHOWN:
                 self._shown.add(line)
                 print(line, file=sys.stderr)
         if self.path is not None and lines:
-            stamp = time.strftime("%Y-%m-%d %H:%M:%S") + f" [{source}]" * bool(source)
+            stamp = time.strftime("%Y-%m-%d %H:%M:%S")
+            if source:
+                stamp += f" [{source}]"
             with suppress(OSError), self.path.open("a", encoding="utf-8") as file:  # a log must not end a run
                 file.writelines(f"{stamp} {line}\n" for line in lines)
 

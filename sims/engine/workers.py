@@ -13,6 +13,9 @@ from sims.engine.blocks import Block, run_block
 from sims.engine.cache import Cache
 from sims.engine.log import Log, captured
 
+# The time left is shown once this share is done, or after so many seconds.
+ENOUGH_DONE, ENOUGH_SECONDS = 0.02, 60
+
 
 @contextmanager
 def results(
@@ -65,12 +68,11 @@ def _progress(total: float) -> Iterator[Callable[[float], object]]:
     """The time left is shown only once enough is done to know it."""
     watched = sys.stderr.isatty() or "ipykernel" in sys.modules
     form = "{percentage:3.0f}%|{bar}| {elapsed} gone"
-    with tqdm(
-        total=total * (1 + 1e-9), disable=not total, smoothing=0, mininterval=0.2 if watched else 5, bar_format=form
-    ) as bar:
+    room = total * (1 + 1e-9)  # tqdm warns if rounding takes the sum of the costs past its total
+    with tqdm(total=room, disable=not total, smoothing=0, mininterval=0.2 if watched else 5, bar_format=form) as bar:
 
         def advance(cost: float) -> None:
-            if bar.n > 0.02 * total or bar.format_dict["elapsed"] > 60:
+            if bar.n > ENOUGH_DONE * total or bar.format_dict["elapsed"] > ENOUGH_SECONDS:
                 bar.bar_format = form + ", {remaining} left"
             bar.update(cost)
 

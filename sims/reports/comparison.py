@@ -1,14 +1,16 @@
 """Our rates beside those printed in the paper's Table 1."""
 
+from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from sims.designs.panel import Panel
 from sims.designs.values import as_label
 from sims.reports.captions import change_notice
-from sims.reports.labels import value_label
+from sims.reports.labels import SIZES, USUAL_LEVEL, value_label
 from sims.reports.markup import Table, number
 from sims.storage.store import Stored
 
@@ -17,46 +19,61 @@ MEASURES = {"size": 0.0, "power": 0.15}  # the h of each
 
 def beside_printed(stored: Stored) -> pd.DataFrame:
     """The stored rows that Table 1 also has, with the columns ``printed`` and ``difference``."""
-    rows = stored.table
-    rows = rows[(rows["critical"] == "asymptotic") & (rows["level"] == 0.05)]
-    paper = {key: as_label(value) for key, value in asdict(Panel()).items() if key not in ("N", "T", "h", "full")}
-    matching = []
-    for dgp, own in rows.groupby("dgp", sort=False):
-        if stored.config["dgps"][dgp]["_target_"] == f"{Panel.__module__}.Panel":
-            given = stored.manifest["designs"][dgp]
-            for key, value in paper.items():
-                if key in given:
-                    own = own if as_label(given[key]) == value else own[:0]
-                elif key in own:
-                    own = own[own[key].map(as_label) == value]
-            matching.append(own)
+    table = stored.table
+    rows = table[(table["critical"] == "asymptotic") & (table["level"] == USUAL_LEVEL)]
+    matching = [
+        _with_the_papers_settings(of_design, stored.manifest["designs"][dgp])
+        for dgp, of_design in rows.groupby("dgp", sort=False)
+        if stored.config["dgps"][dgp]["_target_"] == f"{Panel.__module__}.Panel"
+    ]
     if not matching:
         return rows[:0]
-    printed = pd.read_csv(Path(__file__).with_name("printed_table1.csv"), comment="#", dtype=float)
-    printed = printed.melt(["T", "N"], value_name="printed")
-    printed[["measure", "test"]] = printed.pop("variable").str.split("_", n=1, expand=True)
-    printed = pd.concat([printed, printed[printed["test"] == "calpha"].assign(test="calpha_as_printed")])
-    both = printed.assign(h=printed["measure"].map(MEASURES)).merge(pd.concat(matching), on=["T", "N", "h", "test"])
+    both = _printed().merge(pd.concat(matching), on=["T", "N", "h", "test"])
     return both.assign(difference=both["rate"] - both["printed"])
 
 
+def _with_the_papers_settings(rows: pd.DataFrame, settings: Mapping[str, Any]) -> pd.DataFrame:
+    """Those are the design's defaults. Each is either one of the stored ``settings`` or an axis of the rows."""
+    for key, default in asdict(Panel()).items():
+        if key in SIZES or key == "full":  # `full` only changes how the same law is drawn
+            continue
+        if key in settings:
+            if as_label(settings[key]) != as_label(default):
+                return rows[:0]
+        elif key in rows:
+            rows = rows[rows[key].map(as_label) == as_label(default)]
+    return rows
+
+
+def _printed() -> pd.DataFrame:
+    """Table 1, with a row for each T, N, h and test. Its C(α) stands beside both of ours."""
+    wide = pd.read_csv(Path(__file__).with_name("printed_table1.csv"), comment="#", dtype=float)
+    printed = wide.melt(["T", "N"], value_name="printed")
+    printed[["measure", "test"]] = printed.pop("variable").str.split("_", n=1, expand=True)
+    printed = pd.concat([printed, printed[printed["test"] == "calpha"].assign(test="calpha_as_printed")])
+    return printed.assign(h=printed["measure"].map(MEASURES))
+
+
 def comparison_tables(stored: Stored) -> list[Table]:
-    tables = []
-    both, changed = beside_printed(stored), "".join(f" {text}." for text in filter(None, [change_notice(stored)]))
-    for measure, rows in both.groupby("measure", sort=False) if len(both) else ():
-        tests, gaps = list(rows["test"].unique()), rows["difference"].abs()
-        cells: dict[tuple[str, str], dict[str, list[str]]] = {}
-        for row in rows.to_dict("records"):
-            texts = [number(row["rate"]), number(row["printed"]), number(row["difference"], "+.3f")]
-            cells.setdefault((as_label(row["T"]), as_label(row["N"])), {})[row["test"]] = texts
-        tables.append(
-            Table(
-                f"{str(measure).capitalize()} at the 5% level: ours beside the values printed in Gu (2016), §5. The "
-                f"absolute difference is {gaps.mean():.4f} on average and {gaps.max():.4f} at most.{changed}",
-                [("", "T"), ("", "N")]
-                + [(value_label("test", test), name) for test in tests for name in ("Ours", "Printed", "Diff.")],
-                [[*key, *(text for test in tests for text in row[test])] for key, row in cells.items()],
-                stub=2,
-            )
-        )
-    return tables
+    both = beside_printed(stored)
+    if both.empty:
+        return []
+    return [_table(stored, str(measure), rows) for measure, rows in both.groupby("measure", sort=False)]
+
+
+def _table(stored: Stored, measure: str, rows: pd.DataFrame) -> Table:
+    tests = list(rows["test"].unique())
+    cells: dict[tuple[str, str], dict[str, list[str]]] = {}
+    for row in rows.to_dict("records"):
+        texts = [number(row["rate"]), number(row["printed"]), number(row["difference"], "+.3f")]
+        cells.setdefault((as_label(row["T"]), as_label(row["N"])), {})[row["test"]] = texts
+    gaps = rows["difference"].abs()
+    caption = (
+        f"{measure.capitalize()} at the 5% level: ours beside the values printed in Gu (2016), §5. The "
+        f"absolute difference is {gaps.mean():.4f} on average and {gaps.max():.4f} at most."
+    )
+    if notice := change_notice(stored):
+        caption += f" {notice}."
+    measures = [(value_label("test", test), name) for test in tests for name in ("Ours", "Printed", "Diff.")]
+    body = [[*size, *(text for test in tests for text in by_test[test])] for size, by_test in cells.items()]
+    return Table(caption, columns=[("", "T"), ("", "N"), *measures], rows=body, stub=2)

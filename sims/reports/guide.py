@@ -12,22 +12,26 @@ MARK = "<!-- Written by calpha-sim from the manifests in this folder. Edits are 
 
 def environment(stored: Stored) -> str:
     versions = ", ".join(f"{name} {version}" for name, version in stored.manifest["versions"].items())
-    return versions + (f", on {stored.manifest['platform']}" if "platform" in stored.manifest else "")
+    if "platform" not in stored.manifest:
+        return versions
+    return f"{versions}, on {stored.manifest['platform']}"
 
 
 def readme(studies: Sequence[Stored], files: Mapping[str, Sequence[str]]) -> str:
     """``files`` lists each study's, relative to results/."""
-    sources = {str(node["data"]): None for one in studies for node in one.config["dgps"].values() if node.get("data")}
-    real = (
-        f" Some designs take their regressors from data that are not stored here: {markdown_text(', '.join(sources))}."
-    )
+    designs = [node for stored in studies for node in stored.config["dgps"].values()]
+    sources = dict.fromkeys(str(node["data"]) for node in designs if node.get("data"))
+    availability = "Every outcome is simulated."
+    if sources:
+        listed = markdown_text(", ".join(sources))
+        availability += f" Some designs take their regressors from data that are not stored here: {listed}."
     lines = [
         MARK,
         "# Guide to these results",
         "Simulations of the tests in Jiaying Gu (2016), “Neyman's C(α) test for unobserved heterogeneity”, "
         "*Econometric Theory* 32(6). [report.html](report.html) shows them all, with the findings.",
         "## Data availability",
-        "Every outcome is simulated." + real * bool(sources),
+        availability,
         "## Computational requirements",
         "\n".join(f"- {markdown_text(text)}" for text in dict.fromkeys(map(environment, studies))),
         "With these versions and its seed, a command gives the same files on any number of cores.",
@@ -42,9 +46,10 @@ def readme(studies: Sequence[Stored], files: Mapping[str, Sequence[str]]) -> str
         facts = [
             f"Section of the paper: {STUDIES.get(stored.name, OTHER).section}",
             f"Replications: {stored.config['replications']:,} a cell, from the seed {stored.manifest['seed']}",
-            *map(markdown_text, filter(None, [captions.change_notice(stored)])),
-            f"Files: {links}",
         ]
+        if notice := captions.change_notice(stored):
+            facts.append(markdown_text(notice))
+        facts.append(f"Files: {links}")
         command = "    " + " ".join(captions.command(stored).splitlines())
         lines += [f"### {markdown_text(captions.title(stored))}", command, "\n".join(f"- {fact}" for fact in facts)]
     return "\n\n".join(lines) + "\n"

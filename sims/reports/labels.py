@@ -8,6 +8,8 @@ import pandas as pd
 from sims.designs.values import as_label
 from sims.storage.store import Stored
 
+USUAL_LEVEL = 0.05
+SIZES = {"N", "T", "h"}  # the settings that can change while a design stays what its label says
 TESTS = {
     "calpha": "C(α)",
     "calpha_psd": "C(α), PSD cone",
@@ -97,30 +99,48 @@ def value_label(column: str, value: Any) -> str:
     if isinstance(value, float) and not value.is_integer():
         return f"{value:.4g}"
     names = {"test": TESTS, "critical": CRITICAL, **VALUES}.get(column)
-    return as_label(value) if names is None else names.get(value, as_label(value).replace("_", " "))
+    if names is None:
+        return as_label(value)
+    return names.get(value, as_label(value).replace("_", " "))
 
 
 def setting_label(column: str, value: Any) -> str:
     """A value that must stand without its column's heading."""
     text = value_label(column, value)
     form = SETTINGS.get(column, column.replace("_", " ") + " = {}")
-    return form.replace("{}", text) if isinstance(form, str) else form[text != "true"]
+    if isinstance(form, str):
+        return form.replace("{}", text)
+    if_true, if_false = form
+    return if_true if text == "true" else if_false
 
 
 def design_label(stored: Stored, dgp: str, as_labelled: bool = True) -> str:
     """A label holds only while none of the design's own parameters has changed."""
     label = stored.config["dgps"][dgp].get("label")
-    altered = (set(stored.manifest.get("changed", ())) & set(stored.manifest["designs"][dgp])) - {"N", "T", "h"}
-    fallback = DESIGNS.get(dgp, dgp.replace("_", " ").capitalize())
-    return str(label if label and (dgp not in DESIGNS or (as_labelled and not altered)) else fallback)
+    changed = set(stored.manifest.get("changed", ()))
+    altered = (changed & set(stored.manifest["designs"][dgp])) - SIZES
+    if label and (dgp not in DESIGNS or (as_labelled and not altered)):
+        return str(label)
+    return DESIGNS.get(dgp, dgp.replace("_", " ").capitalize())
 
 
 def shown(stored: Stored) -> pd.DataFrame:
-    """The rows of the kinds of critical value that the study displays."""
+    """The rows of the kinds of critical value that the study displays; by default, of its first kind."""
     table = stored.table
-    wanted = stored.config["show"] or ["size_corrected"] * (stored.config["report"] == "from_data")
+    wanted = stored.config["show"] or []
+    if not wanted and stored.config["report"] == "from_data":
+        wanted = ["size_corrected"]
     kinds = [kind for kind in wanted if kind in stored.config["critical"]]
     return table[table["critical"].isin(kinds or [table["critical"].iloc[0]])]
+
+
+def main_level(rows: pd.DataFrame) -> float:
+    """The level nearest 5%."""
+    return float(min(rows["level"], key=lambda level: abs(level - USUAL_LEVEL)))
+
+
+def apart_from_h(stored: Stored) -> list[str]:
+    return [axis for axis in stored.axes if axis != "h"]
 
 
 def by_design(table: pd.DataFrame, axes: Sequence[str]) -> Iterator[tuple[str, pd.DataFrame, list[str]]]:
@@ -140,8 +160,8 @@ def groups(rows: pd.DataFrame, columns: Sequence[str]) -> list[tuple[tuple[Any, 
 
 def curves(stored: Stored, table: pd.DataFrame) -> Iterator[tuple[str, dict[str, Any], pd.DataFrame]]:
     """Each set of cells that differ only in h: its design, its other axes, and its rows."""
-    for dgp, own, axes in by_design(table, [axis for axis in stored.axes if axis != "h"]):
-        for values, rows in groups(own, axes):
+    for dgp, of_design, axes in by_design(table, apart_from_h(stored)):
+        for values, rows in groups(of_design, axes):
             yield dgp, dict(zip(axes, values, strict=True)), rows
 
 

@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from itertools import groupby
 from textwrap import wrap
 
@@ -10,7 +11,21 @@ from sims.reports.markup import Table
 
 # In points, at \footnotesize.
 TEXT_WIDTH, GAP, WIDEST_STUB, WIDEST_STUBS = 341, 6, 100, 190
-MOST_ROWS = 40  # of a float; a longer table breaks across pages
+MEAN_LETTER, WIDEST_HEADING = 5.2, 90
+# A little more than each character's true width.
+_WIDTHS = {
+    **dict.fromkeys(".,:;il'", 2.4),
+    **dict.fromkeys(" ()[]jftr-", 3.4),
+    **dict.fromkeys("0123456789acegosz", 4.3),
+    **dict.fromkeys("+−=", 6.7),
+    "%": 7.2,
+}
+SMALL_LETTER, WIDE_LETTER, FOREIGN_LETTER, CODE_POINT = 4.8, 8.8, 7.5, 35
+
+# A longer table breaks across pages: in lines, and in rows that may each wrap.
+MOST_LINES, MOST_WRAPPING_ROWS = 40, 8
+CAPTION_LINE = 50  # characters
+LONGEST_WORD, MOST_HEADING_LINES = 14, 6  # of a heading
 _SYMBOLS = {
     **{character: "\\" + character for character in "&%$#_{}"},
     **{character: f"{{{character}}}" for character in "[*"},  # either would be read as an option of \\
@@ -19,7 +34,7 @@ _SYMBOLS = {
     **{"−": "$-$", "√": r"$\surd$", "×": r"$\times$", "²": "$^2$", "–": "--", "…": r"\ldots{}", "ø": r"\o{}"},
     **{chr(0x2080 + digit): f"$_{digit}$" for digit in range(10)},
 }
-_GREEK = "αβγδεζηθικμνξπρστυφχψωΓΔΘΞΠΣΦΨΩ"
+_GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΞΠΣΦΨΩ"
 _ACCENTS = {
     "\u0300": "`",
     "\u0301": "'",
@@ -33,9 +48,11 @@ _ACCENTS = {
 
 
 def _character(character: str) -> str:
-    if character in _SYMBOLS or " " <= character <= "~":
-        return _SYMBOLS.get(character, character)
-    if character in _GREEK + "λ":
+    if character in _SYMBOLS:
+        return _SYMBOLS[character]
+    if " " <= character <= "~":
+        return character
+    if character in _GREEK:
         name = unicodedata.name(character).split()[-1].replace("LAMDA", "LAMBDA")
         return f"$\\{name.lower() if character.islower() else name.capitalize()}$"
     base, *marks = list(unicodedata.normalize("NFD", character))
@@ -46,125 +63,163 @@ def _character(character: str) -> str:
 
 def text(plain: str, longest: int = 12) -> str:
     """Escaped, with places to break in any word of more than ``longest`` letters."""
-    pieces = re.findall(rf"\s+|\S{{1,{longest}}}", plain)
-    joined = "".join(
-        "\0" * (i > 0 and not (piece.isspace() or pieces[i - 1].isspace())) + piece for i, piece in enumerate(pieces)
-    )
-    return r"\allowbreak{}".join("".join(map(_character, part)) for part in joined.split("\0"))
+    escaped = []
+    for word_or_space in re.findall(r"\s+|\S+", plain):
+        pieces = [word_or_space] if word_or_space.isspace() else re.findall(rf"\S{{1,{longest}}}", word_or_space)
+        escaped.append(r"\allowbreak{}".join("".join(map(_character, piece)) for piece in pieces))
+    return "".join(escaped)
 
 
 def _width(plain: str) -> float:
-    """A little more than the true width."""
+    return sum(map(_character_width, plain))
 
-    def one(character: str) -> float:
-        if _character(character).startswith("U+"):
-            return 35
-        for narrow, width in {
-            ".,:;il'": 2.4,
-            " ()[]jftr-": 3.4,
-            "0123456789acegosz": 4.3,
-            "+−=": 6.7,
-            "%": 7.2,
-        }.items():
-            if character in narrow:
-                return width
-        if not character.isascii():
-            return 7.5
-        return 4.8 if character.isalnum() and not character.isupper() and character not in "mw" else 8.8
 
-    return sum(map(one, plain))
+def _character_width(character: str) -> float:
+    if _character(character).startswith("U+"):
+        return CODE_POINT
+    if character in _WIDTHS:
+        return _WIDTHS[character]
+    if not character.isascii():
+        return FOREIGN_LETTER
+    is_small = character.isalnum() and not character.isupper() and character not in "mw"
+    return SMALL_LETTER if is_small else WIDE_LETTER
 
 
 def _lines(plain: str, width: float) -> list[str]:
     """A heading in lines of about this width. Words stay whole unless very long."""
-    longest = min(max(map(len, plain.split()), default=1), 14)
-    letters = max(int(width / 5.2), longest)
-    while letters > 2 and max(map(_width, wrap(plain, letters)), default=0) > max(width, 90):
+    longest = min(max(map(len, plain.split()), default=1), LONGEST_WORD)
+    letters = max(int(width / MEAN_LETTER), longest)
+    while letters > 2 and max(map(_width, wrap(plain, letters)), default=0) > max(width, WIDEST_HEADING):
         letters -= 1
-    return wrap(plain, letters, max_lines=6, placeholder="…") or [""]
+    return wrap(plain, letters, max_lines=MOST_HEADING_LINES, placeholder="…") or [""]
 
 
 def _stacked(lines: Sequence[str], side: str) -> str:
-    return text(lines[0]) if len(lines) == 1 else rf"\shortstack[{side}]{{" + r"\\{}".join(map(text, lines)) + "}"
+    if len(lines) == 1:
+        return text(lines[0])
+    return rf"\shortstack[{side}]{{" + r"\\{}".join(map(text, lines)) + "}"
+
+
+@dataclass(frozen=True)
+class _Measured:
+    """A table with each column's heading in lines, and its width.
+
+    The first ``folded`` columns of the stub do not fit, and become headings of groups of rows.
+    """
+
+    table: Table
+    heads: Sequence[list[str]]
+    widths: Sequence[float]
+    folded: int
+
+    @staticmethod
+    def of(table: Table) -> "_Measured":
+        heads, widths = [], []
+        for j, (_, name) in enumerate(table.columns):
+            widest_cell = max(_width(row[j]) for row in table.rows)
+            heads.append(_lines(name, widest_cell))
+            widths.append(min(max(widest_cell, *map(_width, heads[-1])), WIDEST_STUB) + GAP)
+        for group, under in _by_heading(table, range(len(widths))):  # room for a spanning heading's longest word
+            needed = min(max(map(_width, group.split()), default=0), WIDEST_STUB - GAP) + GAP
+            widths[under[0]] += max(needed - sum(widths[j] for j in under), 0)
+        folded = 0
+        while folded < table.stub - 1 and sum(widths[folded : table.stub]) > WIDEST_STUBS:
+            folded += 1
+        return _Measured(table, heads, widths, folded)
+
+    def width(self, columns: Iterable[int]) -> float:
+        return sum(self.widths[j] for j in columns)
+
+    def wraps(self, column: int) -> bool:
+        return self.widths[column] >= WIDEST_STUB + GAP
+
+    def side(self, column: int) -> str:
+        return "l" if self.table.is_text(column) else "r"
+
+
+def _by_heading(table: Table, columns: Iterable[int]) -> list[tuple[str, list[int]]]:
+    """Each spanning heading, with the columns under it."""
+    return [(group, list(run)) for group, run in groupby(columns, lambda j: table.columns[j][0])]
 
 
 def latex(table: Table) -> str:
     """Stub columns that do not fit become headings of row groups, and value columns that do not fit a further table."""
-    heads = [_lines(name, max(_width(row[j]) for row in table.rows)) for j, (_, name) in enumerate(table.columns)]
-    widths = [max(*map(_width, head), *(_width(row[j]) for row in table.rows)) for j, head in enumerate(heads)]
-    widths = [min(width, WIDEST_STUB) + GAP for width in widths]
-    for group, run in groupby(range(len(widths)), lambda j: table.columns[j][0]):
-        under = list(run)  # room for the longest word of a spanning heading
-        short = min(max(map(_width, group.split()), default=0), WIDEST_STUB - GAP) + GAP - sum(widths[j] for j in under)
-        widths[under[0]] += max(short, 0)
-    first = 0
-    while first < table.stub - 1 and sum(widths[first : table.stub]) > WIDEST_STUBS:
-        first += 1
-    stub = list(range(first, table.stub))
-    parts = list(_split(table, widths, TEXT_WIDTH - sum(widths[j] for j in stub)))
+    measured = _Measured.of(table)
+    stub = list(range(measured.folded, table.stub))
+    parts = list(_split(measured, room=TEXT_WIDTH - measured.width(stub)))
     unnumbered = re.sub(r"^(Table|Figure) \d+: ", "", table.caption)  # LaTeX gives the number
-    captions = [unnumbered + f" Part {i} of {len(parts)}." * (len(parts) > 1) for i in range(1, len(parts) + 1)]
-    return "\n".join(
-        _one(table, caption, first, stub + part, heads, widths) for caption, part in zip(captions, parts, strict=True)
-    )
+    environments = []
+    for number, part in enumerate(parts, start=1):
+        caption = f"{unnumbered} Part {number} of {len(parts)}." if len(parts) > 1 else unnumbered
+        environments.append(_environment(measured, stub + part, caption))
+    return "\n".join(environments)
 
 
-def _split(table: Table, widths: Sequence[float], room: float) -> Iterator[list[int]]:
+def _split(measured: _Measured, room: float) -> Iterator[list[int]]:
     """Value columns in runs that fit, keeping those under one heading together where they can."""
+    table = measured.table
     part: list[int] = []
-    for _, run in groupby(range(table.stub, len(widths)), lambda j: table.columns[j][0]):
-        group = list(run)
-        for piece in [group] if sum(widths[j] for j in group) <= room else [[j] for j in group]:
-            if part and sum(widths[j] for j in part + piece) > room:
+    for _, under in _by_heading(table, range(table.stub, len(table.columns))):
+        pieces = [under] if measured.width(under) <= room else [[j] for j in under]
+        for piece in pieces:
+            if part and measured.width(part + piece) > room:
                 yield part
                 part = []
             part += piece
     yield part
 
 
-def _one(
-    table: Table, caption: str, folded: int, used: list[int], heads: Sequence[list[str]], widths: Sequence[float]
-) -> str:
-    narrow = [widths[j] >= WIDEST_STUB + GAP for j in used]
-    sides = ["l" if table.is_text(j) else "r" for j in used]
-    layout = "".join(f"p{{{WIDEST_STUB}pt}}" if tight else side for tight, side in zip(narrow, sides, strict=True))
+def _environment(measured: _Measured, columns: list[int], caption: str) -> str:
+    """These columns as a float, or as a longtable if they would not fit a page."""
+    layout = "".join(f"p{{{WIDEST_STUB}pt}}" if measured.wraps(j) else measured.side(j) for j in columns)
+    head, body = _head(measured, columns), _body(measured, columns)
+    style = rf"\footnotesize\setlength{{\tabcolsep}}{{{GAP // 2}pt}}"
+    title = rf"\caption[]{{\sloppy {text(caption, longest=24)}}}"
+    may_wrap_too_far = any(map(measured.wraps, columns)) and len(body) > MOST_WRAPPING_ROWS
+    if len(body) + len(caption) / CAPTION_LINE > MOST_LINES or may_wrap_too_far:
+        lines = [rf"{{\sloppy{style}", rf"\begin{{longtable}}{{{layout}}}", title + r" \\"]
+        lines += [*head, r"\endfirsthead", *head, r"\endhead", *body, r"\bottomrule", r"\end{longtable}}"]
+    else:
+        lines = [r"\begin{table}[!htbp]", r"\centering\sloppy", title, rf"\medskip{style}"]
+        lines += [rf"\begin{{tabular}}{{{layout}}}", *head, *body, r"\bottomrule", r"\end{tabular}", r"\end{table}"]
+    return "\n".join(lines) + "\n"
 
-    def line(cells: Sequence[str]) -> str:
-        ragged = [
-            rf"\raggedright\let\\\tabularnewline {cell}" if tight else cell
-            for cell, tight in zip(cells, narrow, strict=True)
-        ]
-        return " & ".join(ragged) + r" \\"
 
-    head, rules, spans, start = [r"\toprule"], "", [], 1
-    for group, run in groupby(used, lambda j: table.columns[j][0]):
-        under = list(run)
-        spans.append(rf"\multicolumn{{{len(under)}}}{{c}}{{{_within(group, sum(widths[j] for j in under) - GAP)}}}")
-        rules += rf"\cmidrule(lr){{{start}-{start + len(under) - 1}}}" * bool(group)
+def _row(cells: Iterable[str]) -> str:
+    return " & ".join(cells) + r" \\"
+
+
+def _head(measured: _Measured, columns: list[int]) -> list[str]:
+    spans, rules = [], ""
+    start = 1
+    for group, under in _by_heading(measured.table, columns):
+        spans.append(rf"\multicolumn{{{len(under)}}}{{c}}{{{_within(group, measured.width(under) - GAP)}}}")
+        if group:
+            rules += rf"\cmidrule(lr){{{start}-{start + len(under) - 1}}}"
         start += len(under)
-    head += [" & ".join(spans) + r" \\", rules] if rules else []
-    head += [" & ".join(_stacked(heads[j], side) for j, side in zip(used, sides, strict=True)) + r" \\", r"\midrule"]
-    body = []
-    for key, rows in groupby(table.rows, lambda row: row[:folded]):
-        if folded:
-            said = "; ".join(f"{name}: {value}" for (_, name), value in zip(table.columns, key, strict=False))
-            room = sum(widths[j] for j in used) - GAP
-            body += [
-                r"\addlinespace",
-                rf"\multicolumn{{{len(used)}}}{{p{{{room:.0f}pt}}}}{{\raggedright\itshape {text(said)}}} \\*",
-            ]
-        body += [line([text(row[j]) for j in used]) for row in rows if any(row[j] for j in used if j >= table.stub)]
-    style, titled = (
-        rf"\footnotesize\setlength{{\tabcolsep}}{{{GAP // 2}pt}}",
-        rf"\caption[]{{\sloppy {text(caption, 24)}}}",
-    )
-    if len(body) + len(caption) / 50 > MOST_ROWS or (any(narrow) and len(body) > 8):
-        lines = [rf"{{\sloppy{style}", rf"\begin{{longtable}}{{{layout}}}", titled + r" \\", *head, r"\endfirsthead"]
-        return "\n".join([*lines, *head, r"\endhead", *body, r"\bottomrule", r"\end{longtable}}", ""])
-    tabular = [rf"\begin{{tabular}}{{{layout}}}", *head, *body, r"\bottomrule", r"\end{tabular}"]
-    return "\n".join(
-        [r"\begin{table}[!htbp]", r"\centering\sloppy", titled, rf"\medskip{style}", *tabular, r"\end{table}", ""]
-    )
+    lines = [r"\toprule"]
+    if rules:
+        lines += [_row(spans), rules]
+    return [*lines, _row(_stacked(measured.heads[j], measured.side(j)) for j in columns), r"\midrule"]
+
+
+def _body(measured: _Measured, columns: list[int]) -> list[str]:
+    table = measured.table
+
+    def cell(plain: str, column: int) -> str:
+        return rf"\raggedright\let\\\tabularnewline {text(plain)}" if measured.wraps(column) else text(plain)
+
+    lines = []
+    for folded_values, rows in groupby(table.rows, lambda row: row[: measured.folded]):
+        if measured.folded:
+            settings = [f"{name}: {value}" for (_, name), value in zip(table.columns, folded_values, strict=False)]
+            heading = rf"\raggedright\itshape {text('; '.join(settings))}"
+            room = measured.width(columns) - GAP
+            lines += [r"\addlinespace", rf"\multicolumn{{{len(columns)}}}{{p{{{room:.0f}pt}}}}{{{heading}}} \\*"]
+        for row in rows:
+            if any(row[j] for j in columns if j >= table.stub):
+                lines.append(_row(cell(row[j], j) for j in columns))
+    return lines
 
 
 def _within(heading: str, room: float) -> str:

@@ -5,6 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
 from itertools import groupby
+from math import isnan
+
+import pandas as pd
 
 
 def markdown_text(text: str) -> str:
@@ -41,17 +44,27 @@ class Table:
 
     def html(self) -> str:
         spans = "".join(f'<th colspan="{n}" class="span">{escape(group)}</th>' for group, n in self._spans())
-        side = [' class="text"' * self.is_text(j) for j in range(len(self.columns))]
+        spans_row = f"<tr>{spans}</tr>" if spans else ""
+        side = [' class="text"' if self.is_text(j) else "" for j in range(len(self.columns))]
         head = "".join(f"<th{side[j]}>{escape(name)}</th>" for j, (_, name) in enumerate(self.columns))
         body = "\n".join(
             "<tr>" + "".join(f"<td{side[j]}>{escape(cell)}" for j, cell in enumerate(row)) for row in self.rows
         )
         return (
             f'<p class="facts">{escape(self.caption)}</p><div class="scroll"><table><thead>'
-            f"{f'<tr>{spans}</tr>' if spans else ''}<tr>{head}</tr></thead>\n<tbody>{body}</tbody></table></div>"
+            f"{spans_row}<tr>{head}</tr></thead>\n<tbody>{body}</tbody></table></div>"
         )
 
 
 def number(value: float, form: str = ".3f") -> str:
     """With a true minus sign; empty if there is no value."""
-    return "" if value != value else format(value, form.replace(".", "z.")).replace("-", "−")
+    if isnan(value):
+        return ""
+    without_negative_zero = form.replace(".", "z.")
+    return format(value, without_negative_zero).replace("-", "−")
+
+
+def span(values: pd.Series) -> str:
+    """From the least to the greatest, or the one number if they read alike."""
+    low, high = number(values.min()), number(values.max())
+    return low if low == high else f"{low} to {high}"

@@ -1,6 +1,5 @@
 """The self-contained HTML page: the findings, and then each study."""
 
-import re
 from base64 import b64encode
 from collections.abc import Mapping, Sequence
 from html import escape
@@ -8,12 +7,13 @@ from html import escape
 from sims.designs.values import as_label
 from sims.reports import captions, findings
 from sims.reports.catalogue import OTHER, STUDIES
+from sims.reports.claims import claims
 from sims.reports.guide import environment
 from sims.reports.labels import design_label
 from sims.reports.markup import Table
 from sims.storage.store import Stored
 
-FOLDED_BEYOND = 20  # rows
+MOST_OPEN_ROWS, MOST_OPEN_DESIGNS = 20, 4  # more are folded away
 STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff; max-width: 56rem;
   margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word; }
@@ -65,74 +65,88 @@ def _embedded(kind: str, content: bytes) -> str:
 
 def section(stored: Stored, images: Sequence[tuple[str, bytes]], tables: Mapping[str, Sequence[Table]]) -> str:
     """One study. ``images`` are (caption, PNG), and ``tables`` go by heading."""
-    name, download = escape(stored.name), _embedded("text/csv", stored.files[".csv"].encode())
+    name = escape(stored.name)
     parts = [
         f'<h2 id="{name}">{escape(captions.title(stored))}</h2>',
         f"<p><b>{escape(STUDIES.get(stored.name, OTHER).question)}</b> {escape(findings.finding(stored))}</p>",
-        *(f"<p>{escape(text)}.</p>" for text in filter(None, [captions.change_notice(stored)])),
-        *(f'<p class="failed">{escape(text[0].upper() + text[1:])}.</p>' for text in findings.failures(stored)),
     ]
+    if notice := captions.change_notice(stored):
+        parts.append(f"<p>{escape(notice)}.</p>")
+    for failure in findings.failures(stored):
+        parts.append(f'<p class="failed">{escape(failure[0].upper() + failure[1:])}.</p>')
     for caption, png in images:
         image = f'<img alt="{escape(caption)}" src="{_embedded("image/png", png)}">'
         parts.append(f"<figure>{image}<figcaption>{escape(caption)}</figcaption></figure>")
     for heading, group in tables.items():
         rows = sum(len(table.rows) for table in group)
         body = "\n".join(table.html() for table in group)
-        parts.append(
-            f"<details{' open' * (rows <= FOLDED_BEYOND)}>"
-            f"<summary>{escape(heading)}, {rows:,} rows</summary>\n{body}</details>"
-        )
-    facts = f"{stored.config['replications']:,} replications a cell, seed {stored.manifest['seed']}; "
-    facts += f"{environment(stored)}."
+        parts.append(_details(f"{heading}, {rows:,} rows", f"\n{body}", is_open=rows <= MOST_OPEN_ROWS))
+
+    download = _embedded("text/csv", stored.files[".csv"].encode())
     links = (
         f'<a href="{name}.csv">{name}.csv</a>, or <a download="{name}.csv" href="{download}">the copy in this page</a>'
     )
-    return "\n".join(
-        [
-            *parts,
-            _designs(stored),
-            f"<pre>{escape(captions.command(stored))}</pre>",
-            f'<p class="facts">The numbers: {links}. {escape(facts)}</p>',
-        ]
-    )
+    facts = f"{stored.config['replications']:,} replications a cell, seed {stored.manifest['seed']}; "
+    facts += f"{environment(stored)}."
+    parts += [
+        _designs(stored),
+        f"<pre>{escape(captions.command(stored))}</pre>",
+        f'<p class="facts">The numbers: {links}. {escape(facts)}</p>',
+    ]
+    return "\n".join(parts)
+
+
+def _details(summary: str, body: str, is_open: bool) -> str:
+    tag = "<details open>" if is_open else "<details>"
+    return f"{tag}<summary>{escape(summary)}</summary>{body}</details>"
 
 
 def _designs(stored: Stored) -> str:
     """Each kind of design's equations, with the settings of those that share them."""
-    kinds: dict[str, list[str]] = {}
-    for dgp, settings in stored.manifest["designs"].items():
-        said = ", ".join(
-            f"{key} = {as_label(value)}" for key, value in settings.items() if value is not None and key != "content"
-        )
-        about = next((one for one in stored.manifest.get("about", ()) if one["dgp"] == dgp), None)
-        said = ". ".join(filter(None, [said, *([about["strength"], *about["remarks"]] if about else [])]))
-        equations = re.split(r"\n\nParameters\n", stored.manifest.get("equations", {}).get(dgp, ""))[0].replace(
-            "``", ""
-        )
-        kinds.setdefault(equations, []).append(f"<dt>{escape(design_label(stored, dgp))}</dt><dd>{escape(said)}.</dd>")
-    body = "".join(f'<p>{escape(text)}</p><dl class="facts">{"".join(items)}</dl>' for text, items in kinds.items())
-    return f"<details{' open' * (len(stored.manifest['designs']) <= 4)}><summary>The design</summary>{body}</details>"
+    designs = stored.manifest["designs"]
+    by_equations: dict[str, list[str]] = {}
+    for dgp in designs:
+        docstring = stored.manifest.get("equations", {}).get(dgp, "")
+        equations = docstring.partition("\n\nParameters\n")[0].replace("``", "")
+        entry = f"<dt>{escape(design_label(stored, dgp))}</dt><dd>{escape(_settings(stored, dgp))}.</dd>"
+        by_equations.setdefault(equations, []).append(entry)
+    body = "".join(
+        f'<p>{escape(equations)}</p><dl class="facts">{"".join(entries)}</dl>'
+        for equations, entries in by_equations.items()
+    )
+    return _details("The design", body, is_open=len(designs) <= MOST_OPEN_DESIGNS)
+
+
+def _settings(stored: Stored, dgp: str) -> str:
+    settings = stored.manifest["designs"][dgp]
+    listed = [f"{key} = {as_label(value)}" for key, value in settings.items() if value is not None and key != "content"]
+    sentences = [", ".join(listed)]
+    about = next((about for about in stored.about if about["dgp"] == dgp), None)
+    if about:
+        sentences += [about["strength"], *about["remarks"]]
+    return ". ".join(filter(None, sentences))
 
 
 def _findings(studies: Sequence[Stored]) -> list[str]:
-    def link(name: str, text: str) -> str:
-        return f'<a href="#{escape(name)}">{escape(text)}</a>'
+    items, rows = [], []
+    for stored in studies:
+        title = captions.title(stored)
+        items.append(f"<li>{_link(stored.name, title)}. {escape(findings.finding(stored))}</li>")
+        for claim in claims(stored):
+            rows.append(
+                f"<tr><td>{_link(claim.study, title.partition(':')[0])}: {escape(claim.paper)}"
+                f"<td>{escape(claim.ours)}<td><b>{claim.verdict.capitalize()}</b>"
+            )
+    parts = ["<h2>Findings</h2>"]
+    if rows:
+        head = "<thead><tr><th>The paper says<th>Our run<th>Verdict</thead>"
+        table = f'<table class="claims">{head}<tbody>{"".join(rows)}</tbody></table>'
+        parts += ["<h3>The claims of Section 5</h3>", table, "<h3>Study by study</h3>"]
+    return [*parts, f"<ul>{''.join(items)}</ul>"]
 
-    titles = {one.name: captions.title(one) for one in studies}
-    items = "".join(f"<li>{link(one.name, titles[one.name])}. {escape(findings.finding(one))}</li>" for one in studies)
-    rows = "".join(
-        f"<tr><td>{link(claim.study, titles[claim.study].partition(':')[0])}: {escape(claim.said)}"
-        f"<td>{escape(claim.ours)}<td><b>{claim.verdict.capitalize()}</b>"
-        for one in studies
-        for claim in findings.claims(one)
-    )
-    head = "<thead><tr><th>The paper says<th>Our run<th>Verdict</thead>"
-    claimed = [
-        "<h3>The claims of Section 5</h3>",
-        f'<table class="claims">{head}<tbody>{rows}</tbody></table>',
-        "<h3>Study by study</h3>",
-    ]
-    return ["<h2>Findings</h2>", *claimed * bool(rows), f"<ul>{items}</ul>"]
+
+def _link(study: str, text: str) -> str:
+    return f'<a href="#{escape(study)}">{escape(text)}</a>'
 
 
 def document(studies: Sequence[Stored], sections: Sequence[str]) -> str:

@@ -16,6 +16,8 @@ from sims.storage import store
 from sims.storage.files import writable_folder, write_files
 from sims.storage.store import Stored
 
+WITH_COMPARISON = ("table1", "printed")  # the kinds of report that are set beside the paper's table
+
 
 class Tables(NamedTuple):
     """One file's tables. ``printed`` is a shorter form for LaTeX, and ``csv`` the numbers behind them."""
@@ -26,11 +28,23 @@ class Tables(NamedTuple):
     printed: Sequence[Table] = ()
     csv: str = ""
 
+    @property
+    def endings(self) -> tuple[str, ...]:
+        return ("md", "tex", "csv") if self.csv else ("md", "tex")
+
 
 def _kind(stored: Stored) -> str:
     """The study's kind of report, or the general one if it lacks the rows for that."""
-    has_both = {"asymptotic", "size_corrected"} <= set(stored.config["critical"]) and (stored.table["h"] == 0).any()
-    return "power" if stored.config["report"] == "critical_values" and not has_both else str(stored.config["report"])
+    kind = str(stored.config["report"])
+    has_both_kinds = {"asymptotic", "size_corrected"} <= set(stored.config["critical"])
+    has_null = (stored.table["h"] == 0).any()
+    if kind == "critical_values" and not (has_both_kinds and has_null):
+        return "power"
+    return kind
+
+
+def _stem(stored: Stored) -> str:
+    return "table1" if _kind(stored) == "table1" else stored.name
 
 
 def _figures(stored: Stored) -> list[Plot]:
@@ -41,28 +55,25 @@ def _figures(stored: Stored) -> list[Plot]:
 
 
 def _tables(stored: Stored) -> list[Tables]:
-    name, kind = stored.name, _kind(stored)
+    kind = _kind(stored)
     if kind == "critical_values":
-        wide = store.to_csv(tables.critical_values(stored))
-        return [
-            Tables(
-                f"{name}_table",
-                "Critical values",
-                tables.critical_value_tables(stored),
-                tables.by_level_tables(stored),
-                wide,
-            )
-        ]
-    stem = "table1" if kind == "table1" else name
-    found = [
-        Tables(stem, "Rejection rates", tables.rate_tables(stored, shown(stored) if kind == "table1" else stored.table))
-    ]
-    if kind in ("table1", "printed"):
-        found.append(Tables(f"{stem}_comparison", "Comparison with the paper", comparison_tables(stored)))
+        critical_values = Tables(
+            stem=f"{stored.name}_table",
+            heading="Critical values",
+            tables=tables.critical_value_tables(stored),
+            printed=tables.by_level_tables(stored),
+            csv=store.to_csv(tables.critical_values(stored)),
+        )
+        return [critical_values]
+    entries = []
     if kind == "from_data":
-        own = store.to_csv(tables.own_design(stored))
-        found.insert(0, Tables(f"{name}_table", "Critical values", list(tables.own_design_tables(stored)), csv=own))
-    return [entry for entry in found if entry.tables]
+        csv = store.to_csv(tables.own_design(stored))
+        entries.append(Tables(f"{stored.name}_table", "Critical values", tables.own_design_tables(stored), csv=csv))
+    rows = shown(stored) if kind == "table1" else stored.table
+    entries.append(Tables(_stem(stored), "Rejection rates", tables.rate_tables(stored, rows)))
+    if kind in WITH_COMPARISON:
+        entries.append(Tables(f"{_stem(stored)}_comparison", "Comparison with the paper", comparison_tables(stored)))
+    return [entry for entry in entries if entry.tables]
 
 
 def _draw(plot: Plot, out: Path) -> None:
@@ -83,12 +94,13 @@ def exhibits(stored: Stored, out: Path) -> None:
     for entry in _tables(stored):
         files[f"{entry.stem}.md"] = "\n".join(table.markdown() for table in entry.tables)
         files[f"{entry.stem}.tex"] = "\n".join(map(latex, entry.printed or entry.tables))
-        files |= {f"{entry.stem}.csv": entry.csv} if entry.csv else {}
+        if entry.csv:
+            files[f"{entry.stem}.csv"] = entry.csv
     write_files({out / "results" / name: content for name, content in files.items()})
-    stem = "table1" if _kind(stored) == "table1" else stored.name
-    if _kind(stored) in ("table1", "printed") and f"{stem}_comparison.md" not in files:
+    comparison = f"{_stem(stored)}_comparison"
+    if _kind(stored) in WITH_COMPARISON and f"{comparison}.md" not in files:
         for ending in ("md", "tex"):  # an earlier run's would now mislead
-            (out / "results" / f"{stem}_comparison.{ending}").unlink(missing_ok=True)
+            (out / "results" / f"{comparison}.{ending}").unlink(missing_ok=True)
     for plot in _figures(stored):
         _draw(plot, out)
 
@@ -100,7 +112,8 @@ def page(out: Path) -> Path:
     studies = [store.load(folder, name) for name in dict.fromkeys([*STUDIES, *names]) if name in names]
     sections, files = [], {}
     for stored in studies:
-        plots, entries, images = _figures(stored), _tables(stored), []
+        plots, entries = _figures(stored), _tables(stored)
+        images = []
         for plot in plots:
             png = out / "figures" / f"{plot.stem}.png"
             if not png.exists():
@@ -109,10 +122,11 @@ def page(out: Path) -> Path:
         sections.append(section(stored, images, {entry.heading: entry.tables for entry in entries}))
         files[stored.name] = [
             *(f"../figures/{plot.stem}.{ending}" for plot in plots for ending in ("pdf", "png")),
-            *(f"{entry.stem}.{ending}" for entry in entries for ending in ("md", "tex", "csv")[: 2 + bool(entry.csv)]),
+            *(f"{entry.stem}.{ending}" for entry in entries for ending in entry.endings),
             *(stored.name + ending for ending in stored.files),
         ]
-    written, readme = {folder / "report.html": document(studies, sections)}, folder / "README.md"
+    written = {folder / "report.html": document(studies, sections)}
+    readme = folder / "README.md"
     if not readme.exists() or readme.read_bytes().startswith(guide.MARK.encode()):  # never over the user's own
         written[readme] = guide.readme(studies, files)
     write_files(written)

@@ -1,6 +1,5 @@
 """Tables of rejection rates and of critical values, one for each design of a study."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,16 @@ import pandas as pd
 
 from sims.designs.values import as_label
 from sims.reports.captions import caption
-from sims.reports.labels import by_design, constants, curves, design_label, setting_label, value_label, varying
+from sims.reports.labels import (
+    apart_from_h,
+    by_design,
+    constants,
+    curves,
+    design_label,
+    setting_label,
+    value_label,
+    varying,
+)
 from sims.reports.markup import Table, number
 from sims.storage.store import Stored, as_stored
 
@@ -17,6 +25,9 @@ OWN_DESIGN = (
     "These values hold for this design's own made-up regressors and do not carry over to others; "
     "for your data, run calpha-sim study=from_data"
 )
+# The settings that a design's critical values depend on, which their caption therefore gives.
+SHAPING = ("k", "intercept", "slope", "x_sd", "variance_low", "variance_high", "errors", "fixed_design", "studentize")
+POWER = 0.8  # at which an h counts as detectable
 
 
 def _stub(columns: list[str]) -> list[tuple[str, str]]:
@@ -34,50 +45,61 @@ def _precision(stored: Stored, error: float) -> str:
 
 def rate_tables(stored: Stored, rows: pd.DataFrame) -> list[Table]:
     """A column for each test, in Table 1's layout: under size and power if h has two values."""
-    tables = []
-    for dgp, own, axes in by_design(rows, stored.axes):
-        settings = [*_t_before_n(axes), "level", "critical"]
-        across = own["h"].nunique() == 2
-        stub = varying(own, [column for column in settings if column != "h" or not across]) or ["N"]
-        rates: dict[tuple[Any, ...], dict[tuple[str, str], float]] = {}
-        for *key, h, test, rate in zip(*(own[column].tolist() for column in [*stub, "h", "test", "rate"]), strict=True):
-            group = "" if not across else "Size" if h == 0 else "Power" if own["h"].min() == 0 else f"h = {h:.4g}"
-            rates.setdefault(tuple(key), {})[group, value_label("test", test)] = rate
-        columns = list(dict.fromkeys(column for row in rates.values() for column in row))
-        power = f" Power is at {setting_label('h', own['h'].max())}." if across and own["h"].min() == 0 else ""
-        subject = ", ".join(filter(None, [design_label(stored, dgp), constants(own, settings)]))
-        tables.append(
-            Table(
-                caption(stored, f"Rejection rates. {subject}.{power}", _precision(stored, own["mcse"].max())),
-                _stub(stub) + columns,
-                [
-                    [*map(value_label, stub, key), *(number(row.get(column, float("nan"))) for column in columns)]
-                    for key, row in rates.items()
-                ],
-                len(stub),
-                f"Rejection rates. {subject}.{power}",
-            )
-        )
-    return tables
+    return [_rate_table(stored, dgp, of_design, axes) for dgp, of_design, axes in by_design(rows, stored.axes)]
+
+
+def _rate_table(stored: Stored, dgp: str, rows: pd.DataFrame, axes: list[str]) -> Table:
+    settings = [*_t_before_n(axes), "level", "critical"]
+    h_runs_across = rows["h"].nunique() == 2
+    has_size_and_power = h_runs_across and rows["h"].min() == 0
+
+    def heading(h: float) -> str:
+        if has_size_and_power:
+            return "Size" if h == 0 else "Power"
+        return f"h = {h:.4g}" if h_runs_across else ""
+
+    down = [column for column in settings if not (column == "h" and h_runs_across)]
+    stub = varying(rows, down) or ["N"]
+    rates: dict[tuple[Any, ...], dict[tuple[str, str], float]] = {}
+    for *key, h, test, rate in zip(*(rows[column].tolist() for column in [*stub, "h", "test", "rate"]), strict=True):
+        rates.setdefault(tuple(key), {})[heading(h), value_label("test", test)] = rate
+    columns = list(dict.fromkeys(column for row in rates.values() for column in row))
+    body = [
+        [*map(value_label, stub, key), *(number(row.get(column, np.nan)) for column in columns)]
+        for key, row in rates.items()
+    ]
+
+    design = ", ".join(filter(None, [design_label(stored, dgp), constants(rows, settings)]))
+    subject = f"Rejection rates. {design}."
+    if has_size_and_power:
+        subject += f" Power is at {setting_label('h', rows['h'].max())}."
+    return Table(
+        caption(stored, subject, _precision(stored, rows["mcse"].max())),
+        columns=_stub(stub) + columns,
+        rows=body,
+        stub=len(stub),
+        subject=subject,
+    )
 
 
 def critical_values(stored: Stored) -> pd.DataFrame:
     """A row for each null cell, test and level, with its critical values and true sizes side by side."""
     null = stored.table[stored.table["h"] == 0]
-    keys = ["dgp", *(axis for axis in stored.axes if axis != "h"), "test", "level"]
+    keys = ["dgp", *apart_from_h(stored), "test", "level"]
     sources = {
         "asymptotic": {"critical_value": "asymptotic", "rate": "size", "mcse": "size_mcse"},
         "size_corrected": {"critical_value": "simulated", "critical_lower": "lower", "critical_upper": "upper"},
         "bootstrap": {"critical_value": "bootstrap", "rate": "bootstrap_size", "mcse": "bootstrap_size_mcse"},
     }
     parts = [null.loc[null["critical"] == "asymptotic", keys]]
-    for kind in (kind for kind in sources if kind in stored.config["critical"]):
-        parts.append(null.loc[null["critical"] == kind, list(sources[kind])].rename(columns=sources[kind]))
+    for kind, new_names in sources.items():
+        if kind in stored.config["critical"]:
+            parts.append(null.loc[null["critical"] == kind, list(new_names)].rename(columns=new_names))
     return pd.concat([part.reset_index(drop=True) for part in parts], axis=1)  # each kind lists the keys in one order
 
 
 def critical_value_tables(stored: Stored) -> list[Table]:
-    shown = {
+    headings = {
         "asymptotic": ("Critical value", "Asymptotic"),
         "simulated": ("Critical value", "Simulated"),
         "lower": ("95% interval", "from"),
@@ -86,123 +108,113 @@ def critical_value_tables(stored: Stored) -> list[Table]:
         "bootstrap_size": ("True size", "Bootstrap"),
     }
     tables = []
-    for dgp, own, axes in by_design(critical_values(stored), [axis for axis in stored.axes if axis != "h"]):
-        stub, measures = [*_t_before_n(axes), "test", "level"], [column for column in shown if column in own]
-        tables.append(
-            Table(
-                _critical_caption(stored, dgp, own, "Critical values, and the true size of each test"),
-                _stub(stub) + [shown[column] for column in measures],
-                [
-                    [*map(value_label, stub, row), *map(number, row[len(stub) :])]
-                    for row in own[stub + measures].to_numpy().tolist()
-                ],
-                len(stub),
-            )
-        )
+    for dgp, rows, axes in by_design(critical_values(stored), apart_from_h(stored)):
+        stub = [*_t_before_n(axes), "test", "level"]
+        measures = [column for column in headings if column in rows]
+        body = [
+            [*map(value_label, stub, row), *map(number, row[len(stub) :])]
+            for row in rows[stub + measures].to_numpy().tolist()
+        ]
+        text = _critical_caption(stored, dgp, rows, "Critical values, and the true size of each test")
+        columns = _stub(stub) + [headings[column] for column in measures]
+        tables.append(Table(text, columns=columns, rows=body, stub=len(stub)))
     return tables
 
 
 def _critical_caption(stored: Stored, dgp: str, rows: pd.DataFrame, subject: str) -> str:
     settings = stored.manifest["designs"][dgp]
-    shaping = (
-        "k",
-        "intercept",
-        "slope",
-        "x_sd",
-        "variance_low",
-        "variance_high",
-        "errors",
-        "fixed_design",
-        "studentize",
-    )
-    said = [setting_label(key, as_label(settings[key])) for key in shaping if key in settings]
-    stock = str(stored.config["dgps"][dgp]["_target_"]).startswith("sims.designs.") and "content" not in settings
-    design = ", ".join([design_label(stored, dgp), *["normal regressors"] * bool(stock and settings.get("k")), *said])
+    is_ours = str(stored.config["dgps"][dgp]["_target_"]).startswith("sims.designs.")
+    is_made_up = is_ours and "content" not in settings
+    design = [design_label(stored, dgp)]
+    if is_made_up and settings.get("k"):
+        design.append("normal regressors")
+    design += [setting_label(key, as_label(settings[key])) for key in SHAPING if key in settings]
     return caption(
         stored,
         subject,
-        f"Design: {design}",
+        f"Design: {', '.join(design)}",
         _precision(stored, rows.filter(like="mcse").max().max()),
-        OWN_DESIGN * stock,
+        OWN_DESIGN if is_made_up else "",
     )
 
 
 def by_level_tables(stored: Stored) -> list[Table]:
     """The same for print, with the levels across. The intervals and the bootstrap are left to the CSV file."""
+    subject = "Critical values by level; the limit is the asymptotic value in the last design above it"
     tables = []
-    for dgp, own, axes in by_design(critical_values(stored), [axis for axis in stored.axes if axis != "h"]):
-        stub, levels = ["test", *_t_before_n(axes)], list(own["level"].unique())
-        rows = []
-        for test, part in own.groupby("test", sort=False):
-            for key, cell in part.groupby(stub, sort=False):
-                rows.append([*map(value_label, stub, key), *(number(value, ".2f") for value in cell["simulated"])])
-                rows[-1] += [number(value).removeprefix("0") for value in cell["size"]]
-            limits = part.groupby("level", sort=False)["asymptotic"].last()
-            last = [value_label("test", test), *[""] * (len(stub) - 2), "limit"]
-            rows.append([*last, *(number(value, ".2f") for value in limits), *[""] * len(levels)])
-        columns = [
-            (group, value_label("level", level))
-            for group in ("Simulated critical value", "Asymptotic test's size")
-            for level in levels
-        ]
-        subject = "Critical values by level; the limit is the asymptotic value in the last design above it"
-        tables.append(Table(_critical_caption(stored, dgp, own, subject), _stub(stub) + columns, rows, len(stub)))
+    for dgp, rows, axes in by_design(critical_values(stored), apart_from_h(stored)):
+        stub = ["test", *_t_before_n(axes)]
+        levels = list(rows["level"].unique())
+        body = []
+        for test, of_test in rows.groupby("test", sort=False):
+            for key, cell in of_test.groupby(stub, sort=False):
+                simulated = [number(value, ".2f") for value in cell["simulated"]]
+                sizes = [number(value).removeprefix("0") for value in cell["size"]]
+                body.append([*map(value_label, stub, key), *simulated, *sizes])
+            limits = [number(value, ".2f") for value in of_test.groupby("level", sort=False)["asymptotic"].last()]
+            between = [""] * (len(stub) - 2)
+            no_sizes = [""] * len(levels)
+            body.append([value_label("test", test), *between, "limit", *limits, *no_sizes])
+        columns = _stub(stub)
+        for group in ("Simulated critical value", "Asymptotic test's size"):
+            columns += [(group, value_label("level", level)) for level in levels]
+        tables.append(Table(_critical_caption(stored, dgp, rows, subject), columns=columns, rows=body, stub=len(stub)))
     return tables
 
 
 def own_design(stored: Stored) -> pd.DataFrame:
     """For a study of a user's data, a row for each curve, test and level. What was not simulated is NaN."""
-    found = []
-    for dgp, axes, rows in curves(stored, stored.table):
-        abouts = [one for one in stored.manifest.get("about", ()) if one["dgp"] == dgp]
-        observed: dict[str, float] = next(
-            (one["observed"] for one in abouts if axes.items() <= as_stored(one["axes"]).items()), {}
-        )
-        for (test, level), own in rows.groupby(["test", "level"], sort=False):
-            limit, corrected = (
-                own[own["critical"] == kind].sort_values("h") for kind in ("asymptotic", "size_corrected")
-            )
+    summary = []
+    for dgp, axes, curve in curves(stored, stored.table):
+        observed = _observed(stored, dgp, axes)
+        for (test, level), rows in curve.groupby(["test", "level"], sort=False):
+            asymptotic = rows[rows["critical"] == "asymptotic"].sort_values("h")
+            corrected = rows[rows["critical"] == "size_corrected"].sort_values("h")
+            # Each of these is the same along a curve, and `max` gives it, or NaN if there is none.
             numbers = {
                 "observed": observed.get(str(test), np.nan),
-                "asymptotic": limit["critical_value"].max(),
+                "asymptotic": asymptotic["critical_value"].max(),
                 "simulated": corrected["critical_value"].max(),
                 "lower": corrected["critical_lower"].max(),
                 "upper": corrected["critical_upper"].max(),
-                "size": limit.loc[limit["h"] == 0, "rate"].max(),
-                "detectable": _crossing(corrected if len(corrected) else limit),
+                "size": asymptotic.loc[asymptotic["h"] == 0, "rate"].max(),
+                "detectable": _crossing(corrected if len(corrected) else asymptotic),
             }
-            found.append({"dgp": dgp, **axes, "test": test, "level": level, **numbers})
-    return pd.DataFrame(found)
+            summary.append({"dgp": dgp, **axes, "test": test, "level": level, **numbers})
+    return pd.DataFrame(summary)
+
+
+def _observed(stored: Stored, dgp: str, axes: dict[str, Any]) -> dict[str, float]:
+    """The statistics of the user's own data, under this curve's options."""
+    for about in stored.about:
+        if about["dgp"] == dgp and axes.items() <= as_stored(about["axes"]).items():
+            return dict(about["observed"])
+    return {}
 
 
 def _crossing(curve: pd.DataFrame) -> float:
     """The least h with 80% power, by linear interpolation; NaN if the curve does not cross that."""
-    above = np.flatnonzero(curve["rate"] >= 0.8)
+    above = np.flatnonzero(curve["rate"] >= POWER)
     if not len(above) or above[0] == 0:
         return np.nan
     ends = curve.iloc[above[0] - 1 : above[0] + 1]
-    return float(f"{np.interp(0.8, ends['rate'], ends['h']):.3g}")
+    return float(f"{np.interp(POWER, ends['rate'], ends['h']):.3g}")
 
 
-def own_design_tables(stored: Stored) -> Iterator[Table]:
+def own_design_tables(stored: Stored) -> list[Table]:
     columns = [("", "Observed"), ("Critical", "limit"), ("Critical", "simulated"), ("", "True size"), ("", "h for 80%")]
-    for dgp, own, axes in by_design(own_design(stored), [axis for axis in stored.axes if axis != "h"]):
-        stub = [*varying(own, axes), "test", "level"]
-        strength = next(
-            (one["strength"] for one in stored.manifest.get("about", ()) if one["dgp"] == dgp), "h is as in the design"
-        )
+    tables = []
+    for dgp, rows, axes in by_design(own_design(stored), apart_from_h(stored)):
+        stub = [*varying(rows, axes), "test", "level"]
+        meanings = (about["strength"] for about in stored.about if about["dgp"] == dgp)
         subject = (
             "The observed statistic, its asymptotic and simulated critical values, the asymptotic test's true size, "
-            f"and the smallest h detectable with 80% power. Here {strength}."
+            f"and the smallest h detectable with 80% power. Here {next(meanings, 'h is as in the design')}."
         )
-        rows = [
+        body = [
             [*map(value_label, stub, row), *map(number, row[len(stub) : -1]), number(row[-1], ".3g") or "-"]
-            for row in own[[*stub, "observed", "asymptotic", "simulated", "size", "detectable"]].to_numpy().tolist()
+            for row in rows[[*stub, "observed", "asymptotic", "simulated", "size", "detectable"]].to_numpy().tolist()
         ]
-        yield Table(
-            caption(stored, subject, "A two-sided test's absolute value is compared"),
-            _stub(stub) + columns,
-            rows,
-            len(stub),
-            subject,
-        )
+        text = caption(stored, subject, "A two-sided test's absolute value is compared")
+        tables.append(Table(text, columns=_stub(stub) + columns, rows=body, stub=len(stub), subject=subject))
+    return tables

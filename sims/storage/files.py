@@ -38,7 +38,8 @@ def write_files(contents: Mapping[Path, bytes | str]) -> None:
 
 def new_folder(parent: Path) -> Path:
     """A folder under ``parent`` that no other run has. Making it is what claims it."""
-    stamp, attempt = time.strftime("%Y-%m-%d_%H-%M-%S"), 1
+    stamp = time.strftime("%Y-%m-%d_%H-%M-%S")
+    attempt = 1
     writable_folder(parent)
     while True:
         folder = parent / (stamp if attempt == 1 else f"{stamp}_{attempt}")

@@ -56,8 +56,18 @@ class Stored:
         return list(self.manifest["axes"])
 
     @property
+    def about(self) -> list[Mapping[str, Any]]:
+        """For each curve on a user's data, what is known of those data."""
+        return list(self.manifest.get("about", ()))
+
+    @property
     def text_axes(self) -> set[str]:
         return _text_axes(self.manifest)
+
+    def rows(self, **values: object) -> pd.DataFrame:
+        """Those of the table that have these values in these columns."""
+        matches = [self.table[column] == value for column, value in values.items()]
+        return self.table[np.logical_and.reduce(matches)]
 
 
 def record(study: Study, cells: Sequence[Cell], rates: Iterable[Row], differences: Iterable[Row]) -> dict[str, str]:

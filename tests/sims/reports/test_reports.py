@@ -16,8 +16,8 @@ from sims.reports import captions
 from sims.reports.comparison import beside_printed
 from sims.reports.figures import power_figures
 from sims.reports.latex import latex
+from sims.reports.looks import LOOKS
 from sims.reports.markup import Table
-from sims.reports.plots import LOOKS
 from sims.storage import store
 
 RESULTS = Path(__file__).resolve().parents[3] / "results"

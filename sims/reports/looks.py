@@ -1,0 +1,50 @@
+"""How each test's line looks: legible in greyscale and to the colour-blind, and the same in every figure."""
+
+import zlib
+from typing import Any
+
+# Okabe and Ito's colours, and a few more. Tests that can meet in one model differ in colour, dash and marker alike.
+BLACK, RED, BLUE, GREEN = "#000000", "#D55E00", "#0072B2", "#009E73"
+PINK, ORANGE, SKY, GREY = "#CC79A7", "#E69F00", "#56B4E9", "#777777"
+BROWN, PURPLE = "#8C510A", "#5E3C99"
+# Each test's colour, the lengths of its dashes and gaps, and its marker.
+LOOKS: dict[str, tuple[str, tuple[float, ...], str]] = {
+    "calpha": (BLACK, (), "o"),
+    "information_matrix": (BLUE, (5, 1.5, 1, 1.5), "x"),
+    "calpha_psd": (GREEN, (8, 2), "H"),
+    "calpha_as_printed": (PINK, (5, 1.2, 1, 1.2, 1, 1.2), "8"),
+    "second_moment": (GREEN, (12, 1.5), "s"),
+    "second_factorial_moment": (RED, (4, 2), "^"),
+    "dean_lawless": (PINK, (2, 1.2), "D"),
+    "cameron_trivedi_nb1": (ORANGE, (3, 1, 1, 1, 1, 1), "1"),
+    "cameron_trivedi_nb2": (SKY, (3, 3), "P"),
+    "breusch_pagan": (BROWN, (6, 3), "v"),
+    "location": (SKY, (2, 2), "<"),
+    "scale": (GREY, (7, 1.5, 1, 1.5, 1, 1.5), ">"),
+    "pesaran_yamagata": (RED, (3, 1), "p"),
+    "pesaran_yamagata_one_sided": (ORANGE, (7, 2, 2, 2), "*"),
+    "delta": (SKY, (2, 3), "h"),
+    "delta_xthst": (GREY, (9, 2, 1, 2), "d"),
+    "swamy": (BROWN, (4, 4), "+"),
+    "delta_hac": (PURPLE, (1, 1, 3, 1), "X"),
+}
+# For a user's own test.
+SPARE_COLOURS = (BROWN, PURPLE, "#B2182B", "#01665E", "#999900")
+SPARE_DASHES = range(2, 9)
+SPARE_MARKERS = "234|_."
+
+PREDICTED: dict[str, Any] = {"lw": 2.2, "ls": (0, (0.01, 1.8)), "dash_capstyle": "round"}
+MARK: dict[str, Any] = {"color": "0.4", "lw": 0.8, "ls": ":"}
+
+
+def look(test: str) -> dict[str, Any]:
+    """A test's line, which depends on its name alone."""
+    colour, dashes, marker = LOOKS.get(test) or _by_hash(test)
+    line_style = (0, dashes) if dashes else "-"
+    return {"color": colour, "ls": line_style, "marker": marker, "ms": 4, "mfc": "white", "mew": 0.9, "lw": 1}
+
+
+def _by_hash(test: str) -> tuple[str, tuple[float, ...], str]:
+    code, colour = divmod(zlib.crc32(test.encode()), len(SPARE_COLOURS))
+    code, dash = divmod(code, len(SPARE_DASHES))
+    return SPARE_COLOURS[colour], (SPARE_DASHES[dash], 1.5, 2, 1.5), SPARE_MARKERS[code % len(SPARE_MARKERS)]
