@@ -12,6 +12,7 @@ import pytest
 
 import calpha
 import sims
+from calpha.models import MODELS
 from sims import plugin
 
 ROOT = Path(__file__).parents[1]
@@ -68,6 +69,7 @@ def test_the_study_of_a_file(tmp_path, monkeypatch):
 
 def test_the_reference_has_every_public_name():
     listed = set(re.findall(r"^::: (\S+)", PAGES["reference.md"].read_text(encoding="utf-8"), re.M))
+    listed |= {f"calpha.{model.function}" for model in MODELS.values()}  # the manual's build adds these
     assert listed == {f"{module.__name__}.{name}" for module in (calpha, sims, plugin) for name in module.__all__}
 
 

@@ -1,4 +1,4 @@
-"""MkDocs hooks: the README as the front page, the results and figures beside the manual, and formulas as MathML."""
+"""MkDocs hooks: the README as the front page, results and figures beside it, the table of models, and MathML."""
 
 import html
 import re
@@ -7,7 +7,10 @@ from pathlib import Path
 from latex2mathml.converter import convert
 from mkdocs.structure.files import File
 
+from calpha.models import MODELS
+
 ROOT = Path(__file__).resolve().parents[1]
+MODELS_MARK = "<!-- each test in the table of models -->"
 
 
 def on_files(files, config):
@@ -22,7 +25,14 @@ def on_page_markdown(markdown, page, **_):
     if page.file.src_uri.startswith("results/"):
         page.meta["search"] = {"exclude": True}
         return markdown
+    markdown = markdown.replace(MODELS_MARK, reference_of_models())
     return re.sub(r"\]\((?:\.\./|docs/)", "](", markdown)
+
+
+def reference_of_models():
+    rows = [f"| `{model.function}` | `calpha {word}` | {model.about} |" for word, model in MODELS.items()]
+    table = "\n".join(["| function | command | tests for |", "| --- | --- | --- |", *rows])
+    return "\n\n".join([table, *(f"::: calpha.{model.function}" for model in MODELS.values())])
 
 
 def on_page_content(content, **_):

@@ -178,8 +178,9 @@ class _Binder:
         return self._shift(of, "value" if is_difference else view, SHIFTS[name] * int(by), is_difference)
 
     def _keyword(self, keyword: ast.keyword) -> ast.keyword:
-        name, word = self.expression.words.get(str(keyword.arg)), self.expression.word(keyword.value)
-        # R's short TRUE and FALSE, which a panel may have as columns too.
+        name = self.expression.words.get(str(keyword.arg))
+        word = self.expression.word(keyword.value)
+        # R's short TRUE and FALSE, which the data may have as columns too.
         if word in ("T", "F") and (name in ("raw", "center", "scale") or self.cells.find(word) is None):
             return ast.keyword(name, ast.Constant(word == "T"))
         return ast.keyword(name, self.bound(keyword.value))

@@ -23,7 +23,8 @@ def draw_mixing(law: Mixing, rng: np.random.Generator, shape: tuple[int, ...]) -
     """U, with units on the last axis. In two_group the first half of them have −1 and the rest 1."""
     if law in TWO_POINTS:
         usual, rare = TWO_POINTS[law]
-        return np.asarray(usual + (rare - usual) * (rng.random(shape) < TWO_POINT_CHANCES[1]))
+        is_rare = rng.random(shape) < TWO_POINT_CHANCES[1]
+        return np.asarray(usual + (rare - usual) * is_rare)  # faster than np.where on random bits
     if law == "two_group":
         return np.broadcast_to(np.where(np.arange(shape[-1]) < shape[-1] // 2, -1.0, 1.0), shape)
     if law == "skewed":

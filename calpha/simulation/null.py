@@ -68,7 +68,7 @@ class FittedNull(ABC):
         """Errors of variance 1, (B, n). A heteroskedastic law follows the first regressor."""
         first = self.x[0]
         standardised = (first - first.mean()) / (first.std() or 1)
-        return draw_errors(laws.errors, laws.rho, standardised, rng, (size, len(first)), spacing)
+        return draw_errors(laws.errors, laws.rho, standardised, rng, shape=(size, len(first)), spacing=spacing)
 
 
 def coefficient_scales(x: Array, error_sd: float) -> Array:

@@ -31,7 +31,7 @@ _JOBLIB_IN_USE = threading.Lock()
 def check_backend(backend: BackendConfig, n_jobs: int) -> None:
     check_choice("backend", backend.name, ("local", "dask"))
     require(
-        0 != n_jobs <= MOST_JOBS,
+        n_jobs != 0 and n_jobs <= MOST_JOBS,
         f"n_jobs must be a number of processes up to the limit of {MOST_JOBS:,}, or -1 for all cores",
     )
     require(

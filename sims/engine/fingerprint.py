@@ -59,19 +59,20 @@ class Fingerprint:
 
 def fingerprint(subject: object) -> Fingerprint:
     try:
-        found = _Hasher().fingerprint(subject)
+        of_subject = _Hasher().fingerprint(subject)
     except Exception as error:  # pickling runs the user's code, which may raise anything
         doubt = (
             f"some of it cannot be pickled ({one_line(error)}). Any workers import your modules from their files, "
             "and miss changes made to them in memory"
         )
-        found = Fingerprint(doubt=doubt)
-    if found.doubt is None:
-        return found
+        of_subject = Fingerprint(doubt=doubt)
+    if of_subject.doubt is None:
+        return of_subject
     # The code may then import any module of the user's, and a live worker may hold an older copy.
-    own = {top_level(name) for name in list(sys.modules) if origin(top_level(name)) == "own"}
-    checked = sorted(own - {"__main__", "__mp_main__", *map(top_level, found.imported)})
-    return replace(found, packages=(*found.packages, *((name, digest_on_disk(name)) for name in checked)))
+    users_packages = {top_level(name) for name in list(sys.modules) if origin(top_level(name)) == "own"}
+    not_sent = sorted(users_packages - {"__main__", "__mp_main__", *map(top_level, of_subject.imported)})
+    checked = [(name, digest_on_disk(name)) for name in not_sent]
+    return replace(of_subject, packages=(*of_subject.packages, *checked))
 
 
 def _is_the_users(function: FunctionType) -> bool:

@@ -89,7 +89,8 @@ def _places(package: str) -> list[Path]:
         attributes = getattr(sys.modules[package], "__dict__", {})
         folders, file = attributes.get("__path__"), attributes.get("__file__")
     elif package.isidentifier() and (spec := find_spec(package)):
-        folders, file = spec.submodule_search_locations, spec.origin if spec.has_location else None
+        folders = spec.submodule_search_locations
+        file = spec.origin if spec.has_location else None
     else:
         return []
     if folders:

@@ -19,6 +19,7 @@ Step: TypeAlias = float | str | timedelta | pd.offsets.BaseOffset | None
 # How far, as a share of a period, a step may be from a whole number of periods and still count as one.
 EXACTLY = 0.05  # a logger's clock slips, and 2001.083 is rounded
 ROUGHLY = 0.19  # February, or a visit some days late; but 4 years in place of 5 is another step
+TO_THE_DIGIT = 1e-6  # what floats leave of steps that are the same
 LONGEST_GAP = 2**20  # periods
 SECONDS = {"day": 86400.0, "hour": 3600.0, "minute": 60.0, "second": 1.0}
 DAYS = {"year": 365.2425, "month": 365.2425 / 12}
@@ -69,7 +70,7 @@ def usual_scale(clock: Clock, moves: Moves) -> Scale:
         return Scale(elapsed / lengths[0], _length(lengths[0], clock))
     best = max(_scales(clock, moves), key=lambda scale: scale.regularity(moves))
     is_rounded = clock.moments.dtype.kind == "f" and (elapsed % 1).any()
-    if best._replace(slack=1e-6).regularity(moves) > 0.5 and not is_rounded:
+    if best._replace(slack=TO_THE_DIGIT).regularity(moves) > 0.5 and not is_rounded:
         return best  # most steps are just the same, so one that differs is no mere slip
     median = float(np.quantile(lengths, 0.5, method="lower"))
     rough = Scale(elapsed / median, f"about {_length(median, clock, digits=3)}", ROUGHLY)
@@ -120,7 +121,7 @@ def named_scale(clock: Clock, step: Step) -> Scale | None:
     labels_in_bin = pd.Series(0, dates).resample(step.base).size().to_numpy()
     bins = np.empty(len(order))
     bins[order] = np.repeat(np.arange(len(labels_in_bin)), labels_in_bin)
-    return Scale(bins / step.n, step.freqstr, slack=1e-9)
+    return Scale(bins / step.n, step.freqstr, slack=TO_THE_DIGIT)
 
 
 def checked(step: Step) -> Step:

@@ -1,13 +1,20 @@
 """Each spell's part in the frailty test, and its picture."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from calpha.inference.detail import DataDetail
 from calpha.models.hazard.kernel import HazardSample
+from calpha.numerics.linalg import Array
 from calpha.result.parts import Heterogeneity, Terms
-from calpha.result.pictures import Picture, Survival
+from calpha.result.pictures import DATA, MOST_POINTS, NULL, Picture, thinned
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+LAST_STEPS = 200  # of the curve, which are far apart and so are all drawn
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,4 +30,23 @@ class HazardDetail(DataDetail):
         yield H * (H - 2 * event), variance
 
     def pictures(self, heterogeneity: Heterogeneity) -> list[Picture]:
-        return [Survival(self.sample.hazard[0], self.sample.event[0])]
+        return [CoxSnell(self.sample.hazard[0], self.sample.event[0])]
+
+
+class CoxSnell(NamedTuple):
+    """Under the null the spells' H are censored unit exponentials, so their own cumulative hazard is the diagonal."""
+
+    H: Array
+    event: Array
+
+    def draw(self, axes: "Axes") -> None:
+        n = len(self.H)
+        order = np.lexsort((1 - self.event, self.H))
+        at_risk = np.arange(n, 0, -1)
+        nelson_aalen = np.cumsum(self.event[order] / at_risk)
+        shown = np.union1d(thinned(n, MOST_POINTS), np.arange(n)[-LAST_STEPS:])
+        axes.step(self.H[order][shown], nelson_aalen[shown], where="post", color=DATA, label="Nelson-Aalen estimate")
+        axes.axline((0, 0), slope=1, color=NULL, ls="--", label="without frailty")
+        axes.set(xlabel="Cox-Snell residual", ylabel="cumulative hazard")
+        axes.set_title("Frailty bends the curve down", loc="left")
+        axes.legend()

@@ -59,7 +59,12 @@ def write_design(mean):
 
 def start(*overrides):
     command = [sys.executable, CONF.parent / "run.py", *overrides]
-    return subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True)
+    # A shell's background job ignores Ctrl-C, and so would its children. With a handler set, they do not.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        return subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True)
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def wait_for_blocks(count, process):
