@@ -2,6 +2,7 @@
 
 import doctest
 import os
+import pkgutil
 import re
 import subprocess
 import sys
@@ -71,6 +72,20 @@ def test_the_reference_has_every_public_name():
     listed = set(re.findall(r"^::: (\S+)", PAGES["reference.md"].read_text(encoding="utf-8"), re.M))
     listed |= {f"calpha.{model.function}" for model in MODELS.values()}  # the manual's build adds these
     assert listed == {f"{module.__name__}.{name}" for module in (calpha, sims, plugin) for name in module.__all__}
+
+
+def test_the_code_that_the_guides_point_to_is_there():
+    for name in re.findall(r"`((?:core|inference|models)\.[\w.]+)`", PAGES["methods.md"].read_text(encoding="utf-8")):
+        pkgutil.resolve_name(f"calpha.{name}")
+    guide = PAGES["architecture.md"].read_text(encoding="utf-8")
+    assert [
+        path for path in re.findall(r"`((?:calpha|sims|tests)/[\w/.]+)`", guide) if not (ROOT / path).exists()
+    ] == []
+    reading_order = re.findall(r"`((?:calpha|sims)/[\w/]+)\.py` \| ((?:`[\w.]+`(?:, )?)+) \|", guide)
+    assert len(reading_order) >= 10
+    for path, names in reading_order:
+        for name in re.findall(r"[\w.]+", names):
+            pkgutil.resolve_name(f"{path.replace('/', '.')}:{name}")
 
 
 @pytest.mark.parametrize("page", PAGES.values(), ids=PAGES)
