@@ -81,7 +81,7 @@ def test_the_code_that_the_guides_point_to_is_there():
     assert [
         path for path in re.findall(r"`((?:calpha|sims|tests)/[\w/.]+)`", guide) if not (ROOT / path).exists()
     ] == []
-    reading_order = re.findall(r"`((?:calpha|sims)/[\w/]+)\.py` \| ((?:`[\w.]+`(?:, )?)+) \|", guide)
+    reading_order = re.findall(r"`((?:calpha|sims)/[\w/]+)\.py`: ((?:`[\w.]+`(?:, )?)+)", guide)
     assert len(reading_order) >= 10
     for path, names in reading_order:
         for name in re.findall(r"[\w.]+", names):
