@@ -6,7 +6,6 @@ exponential model has α = 1. A spell is seen to end (δ = 1) or is censored (δ
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -47,31 +46,6 @@ def fit_weibull(log_time: Array, event: Array, X: Regressors) -> Fit:
     return maximise(evaluate, start=np.hstack([-alpha * slope, alpha]))
 
 
-class Integrals(NamedTuple):
-    """For each spell, (B, n), the integral from 0 to H of the function of u that the field names."""
-
-    one: Array
-    u: Array
-    u_squared: Array
-    log_u: Array
-    u_log_u: Array
-    log_u_squared: Array
-
-    @staticmethod
-    def of(H: Array, log_H: Array, event: Array) -> "Integrals":
-        """Where no spell is censored, H is a unit exponential, and each integral gives way to its expectation."""
-        uncensored = event.all(axis=1, keepdims=True)
-        gamma = np.euler_gamma
-        return Integrals(
-            one=np.where(uncensored, 1.0, H),
-            u=np.where(uncensored, 1.0, H**2 / 2),
-            u_squared=np.where(uncensored, 2.0, H**3 / 3),
-            log_u=np.where(uncensored, -gamma, H * (log_H - 1)),
-            u_log_u=np.where(uncensored, 1 - gamma, H**2 * (log_H - 0.5) / 2),
-            log_u_squared=np.where(uncensored, gamma**2 + np.pi**2 / 6, H * ((log_H - 1) ** 2 + 1)),
-        )
-
-
 def frailty_score(H: Array, index: Array, event: Array, X: Regressors, weibull: bool) -> Score:
     """The score Σ (H²/2 − δH) of the frailty's variance (§2.2), with β and α projected out (Theorem 2).
 
@@ -80,25 +54,39 @@ def frailty_score(H: Array, index: Array, event: Array, X: Regressors, weibull: 
     Σ ∫₀^H f f' du under any independent censoring. Without censoring this gives the tests of Kiefer (1984) and
     Lancaster (1985).
     """
-    log_H = np.log(H + TINY)
-    integral = Integrals.of(H, log_H, event)
+    is_uncensored = event.all(axis=1, keepdims=True)
+
+    def integral(up_to_H: Array, expectation: float) -> Array:
+        """Where no spell is censored, H is a unit exponential, and an integral gives way to its expectation."""
+        return np.where(is_uncensored, expectation, up_to_H)
 
     def total(terms: Array) -> Array:
         return np.asarray(terms.sum(axis=1, keepdims=True))
 
+    # Each spell's ∫₀^H du of 1, u and u².
+    of_1 = integral(H, expectation=1.0)
+    of_u = integral(H**2 / 2, expectation=1.0)
+    of_u_squared = integral(H**3 / 3, expectation=2.0)
+
     scores = [total(H**2 / 2 - event * H), X.cross(event - H)]
-    frailty_frailty = total(integral.u_squared)[:, None]
-    frailty_beta = -X.cross(integral.u)[:, None]
-    beta_beta = X.gram(integral.one)
+    frailty_frailty = total(of_u_squared)[:, None]
+    frailty_beta = -X.cross(of_u)[:, None]
+    beta_beta = X.gram(of_1)
     if not weibull:
         information = np.block([[frailty_frailty, frailty_beta], [frailty_beta.mT, beta_beta]])
         return Score(np.hstack(scores), information).residual(tested=1)
 
+    # The shape needs those of log u, u log u and (log u)² too.
+    log_H, gamma = np.log(H + TINY), np.euler_gamma
+    of_log = integral(H * (log_H - 1), expectation=-gamma)
+    of_u_log = integral(H**2 * (log_H - 0.5) / 2, expectation=1 - gamma)
+    of_log_squared = integral(H * ((log_H - 1) ** 2 + 1), expectation=gamma**2 + np.pi**2 / 6)
+
     c = 1 - index
     scores.append(total(event * (c + log_H) - H * (log_H - index)))
-    shape_frailty = -total(c * integral.u + integral.u_log_u)[:, None]
-    shape_beta = X.cross(c * integral.one + integral.log_u)[:, None]
-    shape_shape = total(c**2 * integral.one + 2 * c * integral.log_u + integral.log_u_squared)[:, None]
+    shape_frailty = -total(c * of_u + of_u_log)[:, None]
+    shape_beta = X.cross(c * of_1 + of_log)[:, None]
+    shape_shape = total(c**2 * of_1 + 2 * c * of_log + of_log_squared)[:, None]
     information = np.block(
         [
             [frailty_frailty, frailty_beta, shape_frailty],
