@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 
 import calpha
 from calpha.errors import CalphaError
-from calpha.models import MODELS, Model, every_option
+from calpha.models import MODELS, Entry, every_option
 from calpha.options import OF_EVERY_TEST, OF_RESAMPLING, OF_THE_FILE, Option
 
 REFUSED, INTERRUPTED = 2, 130  # exit codes; the second is the shell's for Ctrl-C
@@ -118,7 +118,7 @@ def _parse(arguments: Sequence[str]) -> Command:
     )
 
 
-def _add_arguments(command: argparse.ArgumentParser, model: Model) -> None:
+def _add_arguments(command: argparse.ArgumentParser, model: Entry) -> None:
     formats = "CSV, TSV, Excel, Stata, SPSS or Parquet; compressed too"
     command.add_argument("file", metavar="FILE", type=Path, help=formats)
     command.add_argument("formula", metavar="FORMULA", help="such as 'y ~ x + log(z) + C(group)'")

@@ -12,6 +12,7 @@ from scipy import special
 from calpha.errors import CalphaError
 from calpha.numerics.linalg import Array
 
+Z_95 = 1.96  # standard errors in half of a 95% interval
 WEIGHT_ROUNDING = 1e-6  # how far typed χ̄² weights may be from summing to 1
 BISECTIONS = 64  # enough to fix every bit of a double
 

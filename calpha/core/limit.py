@@ -13,7 +13,7 @@ from calpha.core.score import Score
 from calpha.errors import CalphaError
 from calpha.numerics.linalg import Array, cholesky, dot, solve, times
 
-SOBOL_POINTS = 2**13  # for local power, which they give to about three decimals
+SOBOL_POINTS = 2**13  # for local power, which they give to within a few thousandths
 # What rounding may leave in a user's own score, once that is scaled to unit variances.
 ASYMMETRY = 1e-8
 NEGATIVE_EIGENVALUE = 1e-10

@@ -82,7 +82,7 @@ def _power_curve(result: Result, sd: Spread, correlation: float, level: float) -
         raise CalphaError(f"{k} coefficients cannot all have the correlation {correlation}")
     if correlation and k > 1 and not heterogeneity.has_covariances:
         raise CalphaError("a correlation needs the result of a test with correlated=True")
-    spread = np.broadcast_to(spread, k) / heterogeneity.units
+    spread = np.broadcast_to(spread, k) / heterogeneity.scale
     t = spread[a] * spread[b] * np.where(a == b, 1, correlation)
 
     def power_at(n: float) -> float:

@@ -30,7 +30,7 @@ from calpha.options import (
 )
 
 
-class Model(NamedTuple):
+class Entry(NamedTuple):
     """The public test ``function`` of this ``module``, which tests for ``about``, with its own ``options``.
 
     A model may own an ``outcome``, such as Surv(): R's function, and what any other test says on meeting it.
@@ -58,7 +58,7 @@ _BOOTSTRAP = Option(
 
 # Each under the word that the command takes.
 MODELS = {
-    "poisson": Model(
+    "poisson": Entry(
         function="poisson_test",
         module="calpha.models.counts.poisson",
         about="overdispersion in counts",
@@ -70,7 +70,7 @@ MODELS = {
             *RANDOM_COEFFICIENTS,
         ),
     ),
-    "regression": Model(
+    "regression": Entry(
         function="regression_test",
         module="calpha.models.regression.api",
         about="random slopes in a linear model",
@@ -80,7 +80,7 @@ MODELS = {
             _BOOTSTRAP,
         ),
     ),
-    "location-scale": Model(
+    "location-scale": Entry(
         function="location_scale_test",
         module="calpha.models.location_scale.api",
         about="random mean and variance in a panel",
@@ -92,7 +92,7 @@ MODELS = {
             CONE,
         ),
     ),
-    "panel": Model(
+    "panel": Entry(
         function="panel_slope_test",
         module="calpha.models.panel.api",
         about="slope heterogeneity in a panel",
@@ -106,7 +106,7 @@ MODELS = {
             _BOOTSTRAP,
         ),
     ),
-    "binomial": Model(
+    "binomial": Entry(
         function="binomial_test",
         module="calpha.models.counts.binomial",
         about="extra-binomial variation",
@@ -117,7 +117,7 @@ MODELS = {
         ),
         outcome=("cbind", "cbind(successes, failures) is a binomial outcome"),
     ),
-    "hazard": Model(
+    "hazard": Entry(
         function="hazard_test",
         module="calpha.models.hazard.api",
         about="frailty in durations",
@@ -132,5 +132,5 @@ MODELS = {
 
 def every_option() -> list[Option]:
     """The options of all the tests in the table, each once."""
-    own = [option for model in MODELS.values() for option in model.options]
-    return list(dict.fromkeys([*OF_EVERY_TEST, *own]))
+    of_models = [option for model in MODELS.values() for option in model.options]
+    return list(dict.fromkeys([*OF_EVERY_TEST, *of_models]))

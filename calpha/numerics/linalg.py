@@ -76,10 +76,10 @@ def independent_columns(A: Array) -> list[int]:
     basis = np.empty((len(R), 0))
     kept = []
     for j, column in enumerate(R.T):
-        rest = column - basis @ (basis.T @ column)
-        rest -= basis @ (basis.T @ rest)  # twice, or rounding passes for a new direction
-        if np.linalg.norm(rest) > RANK_TOLERANCE * np.linalg.norm(column):
-            basis = np.column_stack([basis, rest / np.linalg.norm(rest)])
+        remainder = column - basis @ (basis.T @ column)
+        remainder -= basis @ (basis.T @ remainder)  # twice, or rounding passes for a new direction
+        if np.linalg.norm(remainder) > RANK_TOLERANCE * np.linalg.norm(column):
+            basis = np.column_stack([basis, remainder / np.linalg.norm(remainder)])
             kept.append(j)
     return kept
 

@@ -99,14 +99,14 @@ class Wording:
 class Heterogeneity:
     """The headline test's limit experiment, from ``n`` independent observations or groups.
 
-    A standard deviation in the experiment, times ``units``, is one in the user's units. Without ``local`` the
+    A standard deviation in the experiment, times ``scale``, is one in the user's units. Without ``local`` the
     experiment says nothing of power, as when its score is scaled by its own spread.
     """
 
     limit: LimitExperiment
     names: tuple[str, ...]
     n: int
-    units: Array | float = 1.0
+    scale: Array | float = 1.0
     local: bool = True
 
     @property
@@ -126,7 +126,7 @@ class Heterogeneity:
 
     def one_step(self) -> Array:
         """Each variance in the user's units, after one scoring step from the null."""
-        return np.asarray(np.maximum(self.limit.estimate()[0, : len(self.names)], 0) * self.units**2)
+        return np.asarray(np.maximum(self.limit.estimate()[0, : len(self.names)], 0) * self.scale**2)
 
     def components(self, spreads: Sequence[Spread]) -> tuple[Component, ...]:
         """The identified variances and covariances, strongest evidence first."""
@@ -154,9 +154,9 @@ class Heterogeneity:
         else:
             shift = np.sqrt(special.chndtrinc(special.chdtri(df, LEVEL), df, 1 - POWER))
         shift_per_variance = np.linalg.norm(self.limit.shifts[0, :, :k], axis=0)
-        units = np.broadcast_to(self.units, k)
+        scale = np.broadcast_to(self.scale, k)
         return {
-            self.names[j]: float(np.sqrt(shift / shift_per_variance[j]) * units[j])
+            self.names[j]: float(np.sqrt(shift / shift_per_variance[j]) * scale[j])
             for j in np.flatnonzero(shift_per_variance)
         }
 

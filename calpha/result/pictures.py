@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 import numpy as np
 import pandas as pd
 
-from calpha.core.distributions import Mixture, Normal
+from calpha.core.distributions import Z_95, Mixture, Normal
 from calpha.numerics.linalg import Array
 
 if TYPE_CHECKING:
@@ -14,7 +14,6 @@ if TYPE_CHECKING:
 DATA, NULL, FAINT = "#0072B2", "#D55E00", "#B8B8B8"  # colours
 MOST_POINTS, MOST_UNITS, MOST_NAMED = 2000, 150, 50
 LONGEST_LABEL = 45  # characters under an axis
-Z_95 = 1.96  # standard errors in half of a 95% interval
 FAR = 3  # ranges of the resamples; an observed value beyond that would squash them, and gets an arrow
 ZERO = 1e-9  # a statistic below this is at the apex of its cone
 

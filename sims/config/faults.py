@@ -82,11 +82,11 @@ def check_hidden_files(runtime: Any) -> None:
         return
     chosen = {CONF / group.partition("@")[0] / f"{choice}.yaml" for group, choice in runtime.choices.items()}
     for folder in folders[folders.index(CONF) + 1 :]:
-        for own, stock in _namesakes(folder):
-            if own.read_bytes() == stock.read_bytes():
+        for users_file, stock in _namesakes(folder):
+            if users_file.read_bytes() == stock.read_bytes():
                 continue
             message = (
-                f"{os.path.relpath(own, runtime.cwd)} is hidden by calpha's own {stock.relative_to(CONF)}, "
+                f"{os.path.relpath(users_file, runtime.cwd)} is hidden by calpha's own {stock.relative_to(CONF)}, "
                 "and is not read; give yours another name"
             )
             if stock in chosen:
@@ -97,9 +97,9 @@ def check_hidden_files(runtime: Any) -> None:
 def _namesakes(folder: Path) -> Iterator[tuple[Path, Path]]:
     """Each file in the folder that has a stock file's name or alias, with that file."""
     for stock in sorted(CONF.rglob("*.yaml")):
-        own = folder / stock.relative_to(CONF)
-        if own.is_file():
-            yield own, stock
-    for own in sorted(folder.glob("study/*.yaml")):
-        if stock_study(own.stem) != own.stem:
-            yield own, CONF / "study" / f"{stock_study(own.stem)}.yaml"
+        users_file = folder / stock.relative_to(CONF)
+        if users_file.is_file():
+            yield users_file, stock
+    for users_file in sorted(folder.glob("study/*.yaml")):
+        if stock_study(users_file.stem) != users_file.stem:
+            yield users_file, CONF / "study" / f"{stock_study(users_file.stem)}.yaml"

@@ -13,8 +13,9 @@ import numpy as np
 from calpha import seam
 from calpha.simulation.errors import ERROR_LAWS
 from calpha.simulation.laws import Dependence, Mixing
-from sims.designs.base import Design
+from sims.designs.base import Design, require
 from sims.designs.from_data import FromData, switches
+from sims.designs.values import as_label
 
 TYPICAL_H = 0.1
 
@@ -80,7 +81,10 @@ def builder(target: type[Design] | Design, given: Mapping[str, Any]) -> Callable
         arguments: dict[str, Any] = {"model": None, "formula": None, "data": None, **given}
         return partial(varied, target(**arguments))
     if isinstance(target, FromData):
-        axes = _schema_of_data().axes
+        axes, arguments = _schema_of_data().axes, target.arguments()
+        for name, value in given.items():
+            is_honoured = name in axes or as_label(value) == as_label(arguments.get(name))
+            require(is_honoured, f"dgp.{name} cannot change a FromData that is already made; give it to FromData(...)")
         return partial(varied, varied(target, **{name: value for name, value in given.items() if name in axes}))
     return partial(target if isinstance(target, type) else type(target), **given)
 

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from scipy.special import bdtr
 
+from calpha.core.distributions import Z_95
 from calpha.core.sample import critical_rank
 from calpha.numerics.linalg import Array
 from sims.engine.blocks import Block
 from sims.engine.plan import Curve
 from sims.study import Cell
 
-Z_95 = 1.96
 ROUNDING = 1e-12  # so that a p-value of 50/1000 rejects at the level 0.05
 
 

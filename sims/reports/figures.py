@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from calpha.core.distributions import Z_95
 from sims.reports.captions import caption
 from sims.reports.labels import (
     CRITICAL,
@@ -25,7 +26,6 @@ from sims.storage.store import Stored
 
 PANELS_A_FIGURE = 12
 MOST_FIGURES = 8
-Z_95 = 1.96
 HIGH_RATE = 0.6  # a figure that reaches it shows the whole scale from 0 to 1
 
 

@@ -104,7 +104,7 @@ def location_scale_test(
             limit=on_cone(sample.limit, cone),
             names=NAMES,
             n=len(units.sizes),
-            units=np.array([sigma, 1]),
+            scale=np.array([sigma, 1]),
             local=not robust,
         ),
         detail=LocationScaleDetail(data=model, groups=units, sample=sample),

@@ -130,7 +130,7 @@ def panel_slope_test(
             limit=on_cone(sample.moments.limit, cone),
             names=panel.names,
             n=len(panel.units.sizes),
-            units=attenuation(panel.within.m) ** -0.5,
+            scale=attenuation(panel.within.m) ** -0.5,
         ),
         detail=PanelDetail(data=model, groups=panel.units, plain=plain.moments, tested=sample.moments, basis=basis),
         simulation=partial(_simulation, panel, sample, plain, basis),

@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from calpha.core.distributions import Z_95
 from calpha.inference.detail import MOST_PICTURES, DataDetail
 from calpha.inference.spread import between_units, pooled_variances
 from calpha.models.panel.data import Basis
 from calpha.models.panel.kernel.moments import PanelMoments
 from calpha.numerics.linalg import Array, dot, inverse_of_each
 from calpha.result.parts import Heterogeneity, Slopes, Spread, Terms
-from calpha.result.pictures import Z_95, Intervals, Picture
+from calpha.result.pictures import Intervals, Picture
 
 # A unit that keeps less of the information than this, once its variance is shrunk to the others', had it by chance.
 STEADY_SHARE = 0.6
@@ -48,8 +49,8 @@ class PanelDetail(DataDetail):
         )
 
     def slopes(self) -> Slopes:
-        own = self._unit_regressions(self.plain)
-        return Slopes(own.slopes, errors=np.sqrt(own.factors * own.variances[:, None]))
+        by_unit = self._unit_regressions(self.plain)
+        return Slopes(by_unit.slopes, errors=np.sqrt(by_unit.factors * by_unit.variances[:, None]))
 
     def terms(self) -> Terms:
         """The g² − A of `slope_score`, for each of the user's regressors."""
@@ -68,11 +69,11 @@ class PanelDetail(DataDetail):
 
     def spreads(self, heterogeneity: Heterogeneity) -> list[Spread]:
         """A unit's estimate of one slope is unbiased however its others vary, so each slope is taken by itself."""
-        own = self._unit_regressions(self.tested)
-        variances = pooled_variances(own.variances, df=self.tested.m - self.tested.random)
+        by_unit = self._unit_regressions(self.tested)
+        variances = pooled_variances(by_unit.variances, df=self.tested.m - self.tested.random)
         return [
             between_units(slopes, factors * variances)
-            for slopes, factors in zip(own.slopes.T, own.factors.T, strict=True)
+            for slopes, factors in zip(by_unit.slopes.T, by_unit.factors.T, strict=True)
         ]
 
     def pictures(self, heterogeneity: Heterogeneity) -> list[Picture]:

@@ -108,7 +108,7 @@ def regression_test(
             limit=on_cone(sample.limit, cone),
             names=names,
             n=len(model.y),
-            units=np.sqrt(squares_sd(sample.squares, studentize)),
+            scale=np.sqrt(squares_sd(sample.squares, studentize)),
         ),
         detail=RegressionDetail(data=model, sample=sample, chosen=chosen),
         simulation=partial(_simulation, model, chosen, sample),

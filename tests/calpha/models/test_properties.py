@@ -218,3 +218,8 @@ def test_every_form_of_input_agrees():
 def test_a_long_panel_gives_the_same_sorted_or_not():
     data = mixed_frame(units=5001)
     assert_same(panel("y ~ x + z", data), panel("y ~ x + z", data.sample(frac=1, random_state=0)), rel=1e-9)
+
+
+def test_none_for_the_events_or_the_trials_is_their_default():
+    assert_same(calpha.hazard_test("spell ~ x", DATA, event=None), calpha.hazard_test("spell ~ x", DATA))
+    assert_same(calpha.binomial_test("dummy ~ x", DATA, trials=None), calpha.binomial_test("dummy ~ x", DATA))

@@ -16,13 +16,13 @@ from calpha.inference.conclusion import public_test
 from calpha.inference.detail import DataDetail
 from calpha.inference.problem import Problem, Simulation
 from calpha.inference.resampling import Resampling
-from calpha.models import Model
+from calpha.models import Entry
 from calpha.numerics.arrays import Regressors, ols_residuals
 from calpha.options import Option, switch
 from calpha.result.parts import Heterogeneity, Wording
 from calpha.simulation.null import FittedNull
 
-ROW = Model(
+ROW = Entry(
     function="toy_test",
     module=__name__,
     about="more variance than the errors have",
@@ -99,7 +99,7 @@ def toy_test(
         wording=Wording(title="A toy test", null="one intercept", alternative=claim, assumes="a known σ", claim=claim),
         coefficients=model.coefficients(R, Q.cross(sample.y)[0]),
         heterogeneity=Heterogeneity(
-            limit=LimitExperiment.of(sample.score(), Cone.of(1)), names=("Intercept",), n=n, units=sigma
+            limit=LimitExperiment.of(sample.score(), Cone.of(1)), names=("Intercept",), n=n, scale=sigma
         ),
         detail=ToyDetail(data=model, sample=sample),
         simulation=lambda: Simulation(null=null, meaning_of_h="h is the intercept's sd", data=model, switches=switches),

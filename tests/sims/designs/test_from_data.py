@@ -139,3 +139,11 @@ def test_options_and_laws_that_the_model_lacks_are_refused():
     for options, message in [({"cce": True}, "option of poisson"), ({"errors": "t"}, "error law")]:
         with pytest.raises(calpha.CalphaError, match=message):
             sims.FromData("poisson", "count ~ x", mixed_frame(), **options)
+
+
+def test_an_override_that_a_finished_design_cannot_honour_is_refused():
+    design = sims.FromData("regression", "y ~ x + z", mixed_frame(), random=["x"], h=0)
+    options = {"design": design, "replications": 100, "n_jobs": 1, "cache": None}
+    assert len(sims.run("dgp.errors=t", **options).table)
+    with pytest.raises(calpha.CalphaError, match=r"dgp\.formula cannot change"):
+        sims.run("dgp.formula=y ~ z", **options)

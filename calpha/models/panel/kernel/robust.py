@@ -108,15 +108,15 @@ class RobustPanelSample(Sample):
         """What each unit has its own coefficient on (a constant, controls, any averages), then x and y, demeaned."""
         B, _, n = self.series.shape
         controls, x_and_y = self.series[:, : self.controls], self.series[:, self.controls :]
-        own = [np.ones((B, 1, n)), self.units.demean(controls)]
+        by_unit = [np.ones((B, 1, n)), self.units.demean(controls)]
         if self.averaged is not None:
             averages = self.averaged.averages(x_and_y)
-            own.append(self.units.demean(np.where(averages_vary(averages, x_and_y)[..., None], averages, 0)))
+            by_unit.append(self.units.demean(np.where(averages_vary(averages, x_and_y)[..., None], averages, 0)))
         if self.two_way:
             demeaned = self.two_way.residuals(x_and_y.reshape(-1, n)).reshape(x_and_y.shape)
         else:
             demeaned = self.units.demean(x_and_y)
-        return np.concatenate([*own, demeaned], axis=1)
+        return np.concatenate([*by_unit, demeaned], axis=1)
 
     @property
     def own_columns(self) -> int:
@@ -126,11 +126,11 @@ class RobustPanelSample(Sample):
 
     def _fit(self, columns: Array) -> tuple[PanelMoments, Array]:
         """The moments of x and y net of each unit's own columns, and the triangular system that gave them."""
-        own = self.own_columns
+        n_own = self.own_columns
         M = self.units.gram(columns)
-        pivots = eliminate(M, own)
-        M[range(own), range(own)] = pivots
-        net = np.moveaxis(M[own:, own:], 2, 0)
+        pivots = eliminate(M, n_own)
+        M[range(n_own), range(n_own)] = pivots
+        net = np.moveaxis(M[n_own:, n_own:], 2, 0)
         moments = PanelMoments(
             xx=net[:, :-1, :-1],
             xy=net[:, :-1, -1],
@@ -146,10 +146,10 @@ class RobustPanelSample(Sample):
     def persistence(self) -> Persistence:
         """Of y less its pooled fit, given each unit's own columns and the tested regressors."""
         assert self.spacing is not None
-        columns, own = self.columns, self.own_columns
+        columns, n_own = self.columns, self.own_columns
         unwhitened, _ = self._fit(columns)
-        y = columns[:, -1:] - unwhitened.fit.weighted[:, None] @ columns[:, own:-1]
-        regression = np.concatenate([columns[:, : own + self.random], y], axis=1)
+        y = columns[:, -1:] - unwhitened.fit.weighted[:, None] @ columns[:, n_own:-1]
+        regression = np.concatenate([columns[:, : n_own + self.random], y], axis=1)
         return estimate_persistence(self.spacing, regression, tested=self.random, damping=self.damping)
 
     def _whiten(self, rows: Array) -> Array:
@@ -183,16 +183,16 @@ class RobustPanelSample(Sample):
 
     def _null_at(self, beta: Array) -> NullFit:
         """The fit whose common slopes are β (B, k)."""
-        columns, own = self.columns, self.own_columns
+        columns, n_own = self.columns, self.own_columns
         _, M = self._whitened_fit
         theta = np.zeros((len(M) - 1, *M.shape[2:]))  # each unit's coefficient on each column but y
-        theta[own:] = beta.T[..., None]
-        for j in reversed(range(own)):  # back substitution
+        theta[n_own:] = beta.T[..., None]
+        for j in reversed(range(n_own)):  # back substitution
             theta[j] = (M[j, -1] - (M[j, j + 1 : -1] * theta[j + 1 :]).sum(axis=0)) / M[j, j]
         theta = np.moveaxis(theta, 1, 0)
         errors = columns[:, -1] - (self.units.spread(theta) * columns[:, :-1]).sum(axis=1)
 
-        on_series = np.concatenate([theta[:, 1 : 1 + self.controls], theta[:, own:]], axis=1)
+        on_series = np.concatenate([theta[:, 1 : 1 + self.controls], theta[:, n_own:]], axis=1)
         # A lag moves the regressors, and also the stored y, from which a pooled fit was taken.
         lag_slopes = [self.units.spread(lag.loading[:-1] @ on_series - lag.loading[-1]) for lag in self.feedback]
         return NullFit(errors, white=self._whiten(errors[:, None])[:, 0], lag_slopes=lag_slopes)

@@ -26,13 +26,13 @@ def unit_basis(columns: Array, units: Groups) -> Array:
     for j in range(columns.shape[-2]):
         raw = columns[..., j, :]
         demeaned = units.demean(raw)
-        rest = demeaned
+        remainder = demeaned
         for earlier in [*range(j), *range(j)]:  # Gram-Schmidt twice, or rounding passes for a new direction
-            rest = units.without(rest, basis[..., earlier, :])
-        squares = units.dot(rest, rest)
+            remainder = units.without(remainder, basis[..., earlier, :])
+        squares = units.dot(remainder, remainder)
         rounding = RANK_TOLERANCE**2 * units.dot(demeaned, demeaned) + DEMEANING_ROUNDING * units.dot(raw, raw)
         length = np.sqrt(np.where(squares > rounding, squares, np.inf))
-        basis[..., j, :] = rest / units.spread(length)
+        basis[..., j, :] = remainder / units.spread(length)
     return basis
 
 
