@@ -6,7 +6,8 @@ All else that the library knows of a model is in its folder:
     null     drawing from the fitted model, with heterogeneity added
     detail   each unit's part, the standard deviations and the pictures
     checks   whether the data contradict what the p-value assumes
-    api      the public test: how it reads its input, and its words
+    inputs   how it reads its own kind of outcome
+    api      the public test and its words; `counts` has two, in `poisson` and `binomial`
 
 Nothing here imports a model, so reading the table costs no time.
 """

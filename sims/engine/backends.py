@@ -1,5 +1,6 @@
 """Where blocks are computed: in this process, in joblib's workers, or on a Dask cluster."""
 
+import gc
 import multiprocessing
 import os
 import secrets
@@ -14,6 +15,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from importlib.util import find_spec
 from itertools import chain, islice
 from typing import Any
+from weakref import WeakSet
 
 from calpha.errors import CalphaError, check_choice, one_line
 from sims.config.schema import BackendConfig
@@ -26,6 +28,7 @@ AHEAD = 512  # blocks that a cluster is given beyond the one awaited, so that it
 WITHOUT_WORKERS = 20  # seconds that a run waits once a cluster has lost its last worker
 # joblib has one set of workers for the whole process, so a second run at the same time computes in its own thread.
 _JOBLIB_IN_USE = threading.Lock()
+_OUR_PARALLELS: WeakSet[Any] = WeakSet()
 
 
 def check_backend(backend: BackendConfig, n_jobs: int) -> None:
@@ -50,7 +53,7 @@ def computing(blocks: Sequence[Block], backend: BackendConfig, n_jobs: int) -> I
     with ExitStack() as stack:
         if backend.name == "dask" and blocks:
             yield stack.enter_context(_on_dask(blocks, str(backend.address)))
-        elif processes > 1 and _JOBLIB_IN_USE.acquire(blocking=False):
+        elif processes > 1 and not _caller_is_using_joblib() and _JOBLIB_IN_USE.acquire(blocking=False):
             stack.callback(_JOBLIB_IN_USE.release)
             yield stack.enter_context(_on_joblib(blocks, processes))
         else:
@@ -65,6 +68,21 @@ def _processes(n_jobs: int) -> int:
     if n_jobs > 0:
         return n_jobs
     return max(int(cpu_count()) + 1 + n_jobs, 1)
+
+
+def _caller_is_using_joblib() -> bool:
+    """Whether a Parallel of the caller's has tasks under way. joblib would hang if it were asked for new workers."""
+    from joblib import Parallel
+
+    if not multiprocessing.active_children():
+        return False
+    # joblib keeps no list of them. Unlike isinstance, this test of the type runs no code of a lazy proxy.
+    parallels = [thing for thing in gc.get_objects() if issubclass(type(thing), Parallel)]
+    for parallel in parallels:
+        is_unfinished = getattr(parallel, "n_completed_tasks", 0) < getattr(parallel, "n_dispatched_tasks", 0)
+        if is_unfinished and parallel not in _OUR_PARALLELS:
+            return True
+    return False
 
 
 def _died(block: Block, how: str) -> CalphaError:
@@ -90,6 +108,7 @@ def _on_joblib(blocks: Sequence[Block], processes: int) -> Iterator[Iterator[Fin
             # New arguments get new workers. Earlier ones would hold the modules of an earlier run.
             initargs=(os.getpid(), secrets.token_hex()),
         )
+    _OUR_PARALLELS.add(parallel)
 
     def in_order(outcomes: Iterator[Finished | CalphaError]) -> Iterator[Finished]:
         for block in blocks:

@@ -158,6 +158,18 @@ def test_a_run_inside_a_multiprocessing_pool_takes_one_job(sim):
     assert pooled.stdout == f"{sims.run(*RUN, n_jobs=1).table.rate.tolist()}\n", pooled.stderr
 
 
+def test_a_run_inside_a_loop_over_the_callers_own_joblib_generator(sim):
+    Path("looped.py").write_text(
+        "import time, joblib, sims\n"
+        "naps = (joblib.delayed(time.sleep)(0.5) for _ in range(24))\n"
+        "for j, _ in enumerate(joblib.Parallel(2, return_as='generator')(naps)):\n"
+        f"    if j == 0: print(sims.run(*{RUN}, n_jobs=2, cache=None).table.rate.tolist())\n"
+        "print(j)\n"
+    )
+    looped = subprocess.run([sys.executable, "looped.py"], capture_output=True, text=True, timeout=120)
+    assert looped.stdout == f"{sims.run(*RUN, n_jobs=1).table.rate.tolist()}\n23\n", looped.stderr
+
+
 def test_runs_in_two_threads_at_once(sim):
     def rates(n_jobs):
         return sims.run(*RUN, n_jobs=n_jobs, cache=None).table.rate.tolist()
