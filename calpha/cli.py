@@ -48,8 +48,9 @@ class Command:
 
     def changed(self, changes: Mapping[str, Any], function: str | None) -> list[str]:
         model = next((word for word, model in MODELS.items() if model.function == function), self.model)
-        words = ["calpha", model, str(self.file), self.formula]
-        for argument, value in {**self.options, **changes}.items():
+        options = {**self.options, **changes}
+        words = ["calpha", model, str(self.file), options.pop("formula", self.formula)]
+        for argument, value in options.items():
             if value is not None:
                 words += _flag_words(argument, value)
         return [shlex.join(words)]

@@ -1,4 +1,4 @@
-"""The structure of a formula: its outcome, its terms, its offsets and its random parts. formulaic parses it."""
+"""The structure of a formula: its outcome, terms, offsets, random parts and fixed effects. formulaic parses it."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -132,11 +132,14 @@ class Bar:
 
 @dataclass(frozen=True)
 class Formula:
+    """``effects`` names the columns after a bar, as in y ~ x | firm + year."""
+
     text: str
     left: Expression
     right: Terms
     offsets: list[Expression] = field(default_factory=list)
     bars: list[Bar] = field(default_factory=list)
+    effects: list[str] = field(default_factory=list)
 
     @staticmethod
     def parse(text: str) -> "Formula":
@@ -146,7 +149,8 @@ class Formula:
             raise CalphaError(f"the formula {text!r} must have the form 'y ~ x1 + x2'")
         kept: list[str | Expression] = []
         offsets, bars = [], []
-        for sign, part in _summands(parse_terms(sides[2]).tokens):
+        regressors, effects = _split_at_bar(parse_terms(sides[2]).tokens)
+        for sign, part in _summands(regressors):
             bar_positions = [i for i, token in enumerate(part) if token in ("|", "||")]
             if bar_positions:
                 bars.append(_bar(part, bar_positions[0]))
@@ -155,10 +159,17 @@ class Formula:
             else:
                 kept += [sign, *part] if sign else part
         left = re.sub(r"^\s*\{(.*)\}\s*$", r"\1", sides[1])
-        return Formula(" ".join(text.split()), Expression.parse(left), right=Terms(kept), offsets=offsets, bars=bars)
+        return Formula(
+            text=" ".join(text.split()),
+            left=Expression.parse(left),
+            right=Terms(kept),
+            offsets=offsets,
+            bars=bars,
+            effects=effects,
+        )
 
     def possible_columns(self) -> set[str]:
-        names = {bar.group for bar in self.bars}
+        names = {bar.group for bar in self.bars} | set(self.effects)
         for expression in [self.left, *self.offsets, *self.right.expressions]:
             names |= expression.possible_columns()
         return names
@@ -239,11 +250,48 @@ def _summands(tokens: Sequence[str | Expression]) -> Iterator[tuple[str, list[st
     yield sign, part
 
 
+def _split_at_bar(tokens: Sequence[str | Expression]) -> tuple[Sequence[str | Expression], list[str]]:
+    """What stands before a bar outside all brackets, and the columns of fixed effects after it."""
+    depth = 0
+    for position, token in enumerate(tokens):
+        if token == "(":
+            depth += 1
+        elif token == ")":
+            depth -= 1
+        elif token == "|" and depth == 0:
+            return tokens[:position], _effects(tokens[position + 1 :])
+    return tokens, []
+
+
+def _effects(tokens: Sequence[str | Expression]) -> list[str]:
+    if list(tokens) == ["0"]:  # fixest's way to say none
+        return []
+    columns = []
+    for sign, part in _summands(tokens):
+        is_one_expression = sign in ("", "+") and len(part) == 1 and isinstance(part[0], Expression)
+        column = _column_of_groups(part[0]) if is_one_expression else None
+        if column is None:
+            raise CalphaError(
+                "after the bar, name columns of fixed effects, as in y ~ x | firm + year; "
+                "for an interaction such as a^b, make its column yourself, and put all else before the bar"
+            )
+        columns.append(column)
+    return list(dict.fromkeys(columns))
+
+
+def _column_of_groups(token: str | Expression) -> str | None:
+    """The g of g, or of C(g). None for anything else."""
+    if not isinstance(token, Expression):
+        return None
+    column = token.arguments("x")[0] if token.function in FACTORS else token
+    return column.word(column.tree) or None
+
+
 def _bar(part: Sequence[str | Expression], at: int) -> Bar:
     if part[0] != "(" or part[-1] != ")":
-        raise CalphaError("the formula has a '|' part; give groups as `entity`, and their dummies as C(group)")
+        raise CalphaError("a random part stands in brackets of its own, as in y ~ x + (1 + x || group)")
     group = part[at + 1 : -1]
-    if len(group) != 1 or not isinstance(group[0], Expression):
+    column = _column_of_groups(group[0]) if len(group) == 1 else None
+    if column is None:
         raise CalphaError("after | give one column of groups; nested and crossed groups are not tested")
-    column = group[0].arguments("x")[0] if group[0].function in FACTORS else group[0]
-    return Bar(Terms(part[1:at]), group=str(column), correlated=part[at] == "|")
+    return Bar(Terms(part[1:at]), group=column, correlated=part[at] == "|")

@@ -70,10 +70,13 @@ def _from_formula(
     random = rules.random_coefficients(formula.group, formula.random_names) if formula.bars else None
     correlated = formula.is_correlated
     roles = _with_roles_of_formula(roles, formula, left)
+    remarks = Remarks()
+    if formula.effects:
+        roles = rules.with_effects(roles, formula.effects, remarks)
 
     # The cells, and which of their columns each part of the formula means.
     cells = _cells(data, _wanted(formula, controls, roles))
-    remarks = Remarks(cells.notes)
+    remarks.note(*cells.notes)
     outcome = {role: bind(part, "value", cells, remarks) for role, part in left.items()}
     offsets = [bind(part, "value", cells, remarks) for part in formula.offsets]
     sum_of_controls = " + ".join(f"`{term}`" if cells.find(term) else term for term in controls)
@@ -99,8 +102,10 @@ def _from_formula(
         values = rules.with_offset(values, bound, selection)
     if controls:
         values["controls"] = matrices.finite(partialled.matrix(selection))
-    model = selection.model(values, outcome["y"].text, right.matrix(selection))
-    return replace(model, formula=formula.text, random=random or None, correlated=correlated)
+    model = selection.model(values, outcome["y"].text, right.matrix(selection, rules.on_many_levels))
+    return replace(
+        model, formula=formula.text, random=random or None, correlated=correlated, absorbed=tuple(formula.effects)
+    )
 
 
 def _with_roles_of_formula(
@@ -160,9 +165,9 @@ class _BoundTerms:
         bound = {str(part): bind(part, "term", cells, remarks) for part in [*terms.expressions, *used.values()]}
         self.bounds = [bound[text] for text in used]
 
-    def matrix(self, selection: Selection) -> Matrix:
+    def matrix(self, selection: Selection, on_many_levels: str = "") -> Matrix:
         values = {bound.text: selection.evaluate(bound) for bound in self.bounds}
-        return matrices.build(self.terms, values, rows=int(selection.complete.sum()))
+        return matrices.build(self.terms, values, rows=int(selection.complete.sum()), on_many_levels=on_many_levels)
 
 
 def _from_arrays(y: Any, X: Any, rules: InputRules, guesses: Guesses, *, roles: dict[str, Any]) -> ModelData:

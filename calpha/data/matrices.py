@@ -35,9 +35,9 @@ def _is_marked_as_factor(value: Any) -> bool:
     return getattr(kind, "value", "") == "categorical"
 
 
-def build(terms: Sequence[Term], values: Mapping[str, Any], rows: int) -> Matrix:
-    """``values`` holds each expression's result, by its text."""
-    widths = {text: _width(text, value) for text, value in values.items()}
+def build(terms: Sequence[Term], values: Mapping[str, Any], rows: int, on_many_levels: str = "") -> Matrix:
+    """``values`` holds each expression's result, by its text. ``on_many_levels`` ends the refusal of such a factor."""
+    widths = {text: _width(text, value, on_many_levels) for text, value in values.items()}
     columns = sum(prod(widths.get(str(part), 1) for part in term) for term in terms)
     limits.within_limit("the number of columns that the formula makes", columns, limits.COLUMNS)
     limits.within_limit("the number of rows times columns", rows * columns, limits.CELLS)
@@ -53,7 +53,7 @@ def build(terms: Sequence[Term], values: Mapping[str, Any], rows: int) -> Matrix
     return Matrix(x.T, names, {term_name(term): [name] for term, name in zip(terms, names, strict=True)})
 
 
-def _width(text: str, value: Any) -> int:
+def _width(text: str, value: Any, on_many_levels: str) -> int:
     """How many columns an expression's value makes."""
     inner = unwrapped(value)
     if isinstance(inner, dict):
@@ -71,7 +71,7 @@ def _width(text: str, value: Any) -> int:
         raise CalphaError(f"the factor {text!r} is undefined in {count:,} of the rows; drop or recode them")
     levels = pd.Series(inner).nunique()
     if levels > limits.LEVELS:
-        raise CalphaError(f"the factor {text!r} has {levels:,} levels; the limit is {limits.LEVELS:,}")
+        raise CalphaError(f"the factor {text!r} has {levels:,} levels; the limit is {limits.LEVELS:,}{on_many_levels}")
     return max(levels - 1, 1)
 
 

@@ -26,7 +26,8 @@ class ModelData:
     """y (n,), X (n, k), and further columns by role, such as "exposure". All are finite.
 
     The roles "row", "entity" and "time" are positions in ``index``, ``units`` and ``periods``, which hold the
-    user's labels. ``random`` and ``correlated`` are what a formula's (1 + x | g) asks for.
+    user's labels, and a role of fixed effects holds positions in its ``levels``. ``random`` and ``correlated`` are
+    what a formula's (1 + x | g) asks for, and ``absorbed`` names the columns after its bar.
     ``left_out`` gives, by reason, the positions in ``index`` of the rows that were dropped.
     """
 
@@ -40,6 +41,7 @@ class ModelData:
     record: Record
     units: pd.Index | None = None
     periods: Timeline | None = None
+    levels: Mapping[str, pd.Index] = field(default_factory=dict)
     left_out: Mapping[str, Array] = field(default_factory=dict)
     read_as: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
@@ -47,6 +49,7 @@ class ModelData:
     formula: str | None = None
     random: Names | None = None
     correlated: bool = True
+    absorbed: tuple[str, ...] = ()
     factors: tuple[Array, Array] | None = None  # Q and R of X, once known
 
     @property

@@ -13,9 +13,29 @@ from calpha.data.remarks import Remarks
 from calpha.errors import CalphaError
 
 Given = str | pd.Series  # a column's name, or values aligned with the table
-LABELS = ("entity", "time")  # the roles that are no numbers
 _NAMES_OF_TIME = ("t", "time", "date", "period", "year", "quarter", "month", "week", "day", "wave", "visit")
 _FEW = 50  # labels, enough to see what kind they are
+
+
+_EFFECTS = "effects of "
+
+
+def role_of_effects(column: str) -> str:
+    """The role of a column whose levels each have a fixed effect."""
+    return _EFFECTS + column
+
+
+def is_effects(role: str) -> bool:
+    return role.startswith(_EFFECTS)
+
+
+def is_label(role: str) -> bool:
+    """Whether a role's values are names, and no numbers."""
+    return role in ("entity", "time") or is_effects(role)
+
+
+def is_name_of_time(name: object) -> bool:
+    return str(name).lower() in _NAMES_OF_TIME
 
 
 class Layout(NamedTuple):
@@ -55,7 +75,7 @@ def read(role: str, given: Given, table: Table) -> pd.Series:
 def _typed(table: Table, name: str, role: str) -> pd.Series:
     if role == "time":
         return table.periods(name)
-    return table.column(name, "name" if role == "entity" else "value")
+    return table.column(name, "name" if is_label(role) else "value")
 
 
 def _from_index(index: pd.Index, given: Mapping[str, Given], remarks: Remarks) -> dict[str, Given]:
@@ -83,7 +103,7 @@ def _from_index(index: pd.Index, given: Mapping[str, Given], remarks: Remarks) -
 
 
 def _looks_like_time(labels: pd.Index) -> bool:
-    if str(labels.name).lower() in _NAMES_OF_TIME:
+    if is_name_of_time(labels.name):
         return True
     return len(labels) > 1 and any(clock.dates is not None for clock in readings(labels))
 

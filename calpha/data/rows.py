@@ -23,6 +23,15 @@ class Units(NamedTuple):
     codes: Array  # each row's unit, or −1
     labels: pd.Index
 
+    @staticmethod
+    def of(names: pd.Series) -> "Units":
+        column = names.astype("category")
+        labels = column.cat.categories
+        # Sorting the labels as text gives a file and a frame the same order, and so the same resamples.
+        order = np.argsort(np.asarray(labels).astype(str), kind="stable")
+        new_codes = np.r_[np.argsort(order), -1]  # the last is for a missing unit, whose code is −1
+        return Units(new_codes[column.cat.codes], labels[order].rename(names.name))
+
 
 class Rows:
     """``entity`` and ``time`` are None or have a value for each row. Either may serve only for lags."""
@@ -34,12 +43,7 @@ class Rows:
     @cached_property
     def units(self) -> Units:
         assert self.entity is not None
-        column = self.entity.astype("category")
-        labels = column.cat.categories
-        # Sorting the labels as text gives a file and a frame the same order, and so the same resamples.
-        order = np.argsort(np.asarray(labels).astype(str), kind="stable")
-        new_codes = np.r_[np.argsort(order), -1]  # the last is for a missing unit, whose code is −1
-        return Units(new_codes[column.cat.codes], labels[order].rename(self.entity.name))
+        return Units.of(self.entity)
 
     @cached_property
     def periods(self) -> Timeline | None:

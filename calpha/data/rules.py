@@ -1,9 +1,10 @@
 """What a model makes of the parts of its input whose meaning depends on the model."""
 
 from collections.abc import Mapping
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from calpha.data.expressions import Bound, Expression
+from calpha.data.remarks import Remarks
 from calpha.data.roles import Layout
 from calpha.data.selection import Selection
 from calpha.errors import CalphaError
@@ -16,6 +17,7 @@ class InputRules:
 
     layout: ClassVar[Layout] = Layout()
     has_unit_intercepts: ClassVar[bool] = False  # then X needs no constant
+    on_many_levels: ClassVar[str] = ""  # advice, for a factor beyond the limit
     fit_class: ClassVar[str | None] = None  # the statsmodels model whose fit can stand for a formula and its data
 
     def outcome(self, left: Expression) -> dict[str, Expression]:
@@ -42,6 +44,10 @@ class InputRules:
     def random_coefficients(self, group: str, names: list[str]) -> list[str]:
         """Which of the coefficients in a (1 + x | group) to test."""
         raise CalphaError(f"this test takes no random part, such as (1 | {group})")
+
+    def with_effects(self, roles: Mapping[str, Any], columns: list[str], remarks: Remarks) -> dict[str, Any]:
+        """The ``roles`` once these columns, from after the formula's bar, are among them."""
+        raise CalphaError(f"this test takes no fixed effects after a bar; enter them as C({columns[0]})")
 
     def moments_of_fit(self, y: Array, index: Array, roles: Mapping[str, Array]) -> tuple[Array, Array]:
         """The mean and variance of y at the index x'β of a user's fit. A model with a ``fit_class`` defines it."""

@@ -18,8 +18,8 @@ from calpha.data.periods.steps import Step
 from calpha.data.readers import Cells
 from calpha.data.record import Record
 from calpha.data.remarks import Remarks
-from calpha.data.roles import LABELS, Given, Layout
-from calpha.data.rows import Rows
+from calpha.data.roles import Given, Layout, is_effects, is_label
+from calpha.data.rows import Rows, Units
 from calpha.data.totals import without_totals
 from calpha.errors import CalphaError, check_choice, listing
 from calpha.numerics.linalg import Array
@@ -45,7 +45,8 @@ class Selection:
     """``complete`` masks the rows that have all that the model needs, and ``roles`` holds their values by role.
 
     ``role_names`` gives the user's name for each role's column, or None where one number stood for it. Whatever is
-    evaluated goes into the ``record``. ``read_as`` is for the first lines of the result.
+    evaluated goes into the ``record``. ``read_as`` is for the first lines of the result. ``levels`` holds the labels
+    of each role of fixed effects.
     """
 
     rows: Rows
@@ -55,6 +56,7 @@ class Selection:
     remarks: Remarks
     role_names: dict[str, str | None]
     roles: dict[str, Array] = field(default_factory=dict)
+    levels: dict[str, pd.Index] = field(default_factory=dict)
     read_as: dict[str, str] = field(default_factory=dict)
 
     def evaluate(self, bound: Bound) -> Any:
@@ -82,6 +84,7 @@ class Selection:
             record=self.record,
             units=self.rows.units.labels if "entity" in extra else None,
             periods=self.rows.periods if has_periods else None,
+            levels=self.levels,
             left_out=self.left_out,
             read_as=self.read_as,
             notes=tuple(self.remarks.notes),
@@ -115,7 +118,7 @@ def select(
             _check_match(match, table)
 
     record = Record(table.index, kept=np.ones(len(table), dtype=bool))
-    labels = {role: roles.read(role, given[role], table) for role in LABELS if role in given}
+    labels = {role: roles.read(role, given[role], table) for role in sorted(given) if is_label(role)}
     if guesses.totals == "auto" and len(table):
         record.kept = without_totals(table, _numeric_columns(outcome), labels, follows_units=layout.follows_units)
     if not record.kept.all():
@@ -137,6 +140,7 @@ def select(
         rows=rows, complete=complete, left_out=left_out, record=record, remarks=remarks, role_names=role_names
     )
     _take_labels(selection, needed, uses_periods)
+    _take_effects(selection, needed)
     for bound in bounds:
         for use in bound.uses():
             record.add(use.column, rows.values(use))
@@ -154,7 +158,7 @@ def _numeric_columns(bounds: Sequence[Bound]) -> list[str]:
 
 def _numeric_roles(given: Mapping[str, Given]) -> list[str]:
     """The table's columns that have a role and hold numbers."""
-    return [column for role, column in given.items() if isinstance(column, str) and role not in LABELS]
+    return [column for role, column in given.items() if isinstance(column, str) and not is_label(role)]
 
 
 def _check_match(match: Match, table: Table) -> None:
@@ -206,9 +210,17 @@ def _take_labels(selection: Selection, needed: Mapping[str, pd.Series], uses_per
         selection.roles["time"] = rows.periods.codes[complete]
 
 
+def _take_effects(selection: Selection, needed: Mapping[str, pd.Series]) -> None:
+    for role, column in needed.items():
+        if is_effects(role):
+            selection.record.add(str(column.name), column)
+            codes, selection.levels[role] = Units.of(column)
+            selection.roles[role] = codes[selection.complete]
+
+
 def _take_numbers(selection: Selection, needed: Mapping[str, pd.Series]) -> None:
     for role, column in needed.items():
-        if role not in LABELS:
+        if not is_label(role):
             name = str(column.name)
             selection.record.add(name, column)
             values = matrices.as_numbers(name, column[selection.complete])

@@ -4,6 +4,7 @@ import numpy as np
 
 from calpha.data.model_data import ModelData
 from calpha.errors import CalphaError
+from calpha.numerics.arrays import Regressors
 from calpha.numerics.linalg import Array
 from calpha.numerics.newton import Fit
 
@@ -32,21 +33,26 @@ def without_separated(model: ModelData, side: Array, reason: str) -> ModelData:
     where y is at its least possible value, 1 where at its greatest, and 0 between.
     """
     model = _with_coefficients(model)
-    if not side.any():
+    separated = separated_rows(model.orthonormal()[0], side)
+    if not separated.any():
         return model
-    Q = model.orthonormal()[0]
+    return _with_coefficients(model.without(separated, reason))
+
+
+def separated_rows(Q: Regressors, side: Array) -> Array:
+    """The mask of those rows, for orthonormal regressors."""
+    separated = np.zeros(len(side), dtype=bool)
+    if not side.any():
+        return separated
     is_between = (side == 0).astype(float)
     eigenvalues, axes = np.linalg.eigh(Q.gram(is_between[None])[0])
     loose = axes[:, eigenvalues < LOOSE]  # directions that no row between the bounds holds in place
     if not loose.size:
-        return model
+        return separated
     at_bound = np.flatnonzero(side)
     moves = side[at_bound, None] * (Q.x.T[at_bound] @ loose) * np.sqrt(len(side))
-    separated = np.zeros(len(side), dtype=bool)
     separated[at_bound] = _can_move(moves)
-    if not separated.any():
-        return model
-    return _with_coefficients(model.without(separated, reason))
+    return separated
 
 
 def _can_move(moves: Array) -> Array:

@@ -1,10 +1,12 @@
 """How the three linear models read their input: offsets, a fit by OLS, and which of them takes a (1 + x | g)."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from calpha.data.expressions import Bound, Expression
+from calpha.data.remarks import Remarks
 from calpha.data.rules import InputRules
 from calpha.data.selection import Selection
 from calpha.errors import CalphaError
@@ -27,6 +29,14 @@ class LinearRules(InputRules):
         raise CalphaError(
             f"for random {kind} by {group} in a linear model, "
             f"call {MODELS[word].function}(..., entity={group!r}) (calpha {word} --entity {group})"
+        )
+
+    def with_effects(self, roles: Mapping[str, Any], columns: list[str], remarks: Remarks) -> dict[str, Any]:
+        """Refused in the same way."""
+        raise CalphaError(
+            f"this test takes no fixed effects after a bar, since fitting one for each {columns[0]} would distort the "
+            f"residuals that it reads; to test slopes given those effects, call {MODELS['panel'].function} "
+            "(calpha panel)"
         )
 
     def moments_of_fit(self, y: Array, index: Array, roles: Mapping[str, Array]) -> tuple[Array, Array]:

@@ -33,7 +33,7 @@ class Regressors:
         """Σ w x x', (B, k, k), for w (B, n)."""
         k, n = self.x.shape[-2:]
         if self.x.ndim == 2 and len(w) > 1 and k * k * n < MOST_STORED_PRODUCTS:
-            return np.asarray(w @ self._outer.T).reshape(-1, k, k)
+            return np.asarray(w @ self._outer.T).reshape(len(w), k, k)
         blocks = [slice(start, start + ROWS_AT_ONCE) for start in range(0, n, ROWS_AT_ONCE)]
         return np.asarray(sum((self.x[..., b] * w[:, None, b]) @ self.x[..., b].mT for b in blocks))
 

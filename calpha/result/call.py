@@ -38,7 +38,8 @@ class Call:
     def changed(self, changes: Mapping[str, Any], function: str | None) -> list[str]:
         kept = {name: text for name, text in self.keywords.items() if name not in changes}
         added = {name: _spelt(name, value) for name, value in changes.items() if value is not None}
-        arguments = [*self.positional, *(f"{name}={text}" for name, text in {**kept, **added}.items())]
+        positional = [added.pop("formula", self.positional[0]), *self.positional[1:]]
+        arguments = [*positional, *(f"{name}={text}" for name, text in {**kept, **added}.items())]
         lines = [f"calpha.{function or self.function}({arguments[0]}"]
         for argument in arguments[1:]:
             if len(f"  {lines[-1]}, {argument},") <= WIDTH:

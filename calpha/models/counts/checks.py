@@ -1,16 +1,20 @@
 """What could give a test on counts its result, other than the heterogeneity: the fit itself, or other variation."""
 
+import re
+import warnings
 from dataclasses import replace
 
 import numpy as np
 
 from calpha.core.limit import LimitExperiment
 from calpha.core.score import Score
+from calpha.data.model_data import ModelData
 from calpha.errors import listing
 from calpha.inference.diagnostics import ENOUGH_ROWS
 from calpha.inference.problem import Problem
-from calpha.inference.resampling import ROBUST
+from calpha.inference.resampling import ROBUST, Resampling
 from calpha.models.counts import other_variation
+from calpha.models.counts.kernel.absorbed import AbsorbedSample
 from calpha.models.counts.kernel.effects import EffectsSample, fitting_loss
 from calpha.models.counts.kernel.poisson import PoissonSample
 from calpha.models.counts.other_variation import Counts
@@ -22,6 +26,10 @@ from calpha.result.verdict import Objection
 # How far fitting the coefficients lowers a statistic, in its standard deviations.
 SOME_LOSS = 0.25  # which about halves the size of a 5% test
 GREAT_LOSS = 0.75  # which leaves it under 1%
+
+FEWEST_PAIRS = 5  # half the variance of the sum with fixed effects; below it the size can leave 0.02 to 0.08
+MANY_LEVELS, SLOW_LEVELS = 20, 100  # dummies: from which the bar is advised, and from which resampling takes minutes
+FACTOR = re.compile(r"(C|factor|as\.factor)\([^(),]+\)|[^():]+")  # a column by itself, and no basis or interaction
 
 PEARSON_Z = 3.2  # about the 0.3% level of a sum of χ² terms, whose tail is long
 INTERCEPTS_Z = 3.7  # the same level with one term a group, and so a longer tail
@@ -36,8 +44,52 @@ def with_dispersion_checked(problem: Problem, sample: PoissonSample) -> Problem:
         return replace(problem, data=problem.data.noting(*_conservative(loss)))
     excuses = []
     if corrected.pvalue[0] <= LEVEL:
-        excuses.append(Objection(_lowered_by(loss), problem.resampling.to_robust()))
+        with_bar = _with_bar(problem.data)
+        changes = {"formula": with_bar} if with_bar else problem.resampling.to_robust()
+        excuses.append(Objection(_lowered_by(loss), changes))
     return replace(problem, warnings=_conservative(loss), excuses=excuses)
+
+
+def with_absorbed_checked(problem: Problem, sample: AbsorbedSample) -> Problem:
+    """The score counts pairs of events that share a row. If few are expected, its law is far from normal."""
+    if 2 * sample.multiplicative_score.covariance[0, 0, 0] >= FEWEST_PAIRS:
+        return problem
+    return replace(problem, warnings=[f"the groups have too few events for an asymptotic p-value; use {ROBUST}"])
+
+
+def pointing_to_the_bar(model: ModelData, resampling: Resampling) -> ModelData:
+    """A factor of many levels is better absorbed. Before resampling, that is said at once, and not after the wait."""
+    term = _largest_factor(model)
+    if term is None:
+        return model
+    advice = (
+        f"{term} has {len(model.terms[term]):,} coefficients; absorb them after a bar, which is fast and which the "
+    )
+    advice += f"asymptotic test allows for: {_with_bar(model) or 'y ~ x | group'}"
+    if resampling.n and len(model.terms[term]) >= SLOW_LEVELS:
+        warnings.warn(f"resampling will be slow: {advice}", stacklevel=5)
+    return model.noting(advice) if resampling.n else replace(model, warnings=(*model.warnings, advice))
+
+
+def _largest_factor(model: ModelData) -> str | None:
+    """Its term, if it has many levels."""
+    factors = [term for term in model.terms if FACTOR.fullmatch(term) and len(model.terms[term]) >= MANY_LEVELS]
+    return max(factors, key=lambda term: len(model.terms[term]), default=None)
+
+
+def _with_bar(model: ModelData) -> str | None:
+    """The formula with that factor after a bar, where it is plain how to write that."""
+    term = _largest_factor(model)
+    if term is None or model.formula is None:
+        return None
+    outcome, right = model.formula.split("~", 1)
+    summands = [summand.strip() for summand in right.split("+")]
+    others = [summand for summand in summands if summand.strip("`") != term]
+    if len(others) == len(summands) or term in "".join(others):
+        return None
+    as_typed = next(summand for summand in summands if summand not in others)
+    column = re.sub(r"^(C|factor|as\.factor)\((.*)\)$|^i\.", r"\2", as_typed)
+    return f"{outcome.strip()} ~ {' + '.join(others) or '1'} | {column}"
 
 
 def _lowered_by(loss: float) -> str:

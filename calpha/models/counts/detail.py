@@ -9,6 +9,7 @@ from scipy import special
 
 from calpha.inference.detail import MOST_PICTURES, DataDetail
 from calpha.inference.spread import from_score, from_terms
+from calpha.models.counts.kernel.absorbed import AbsorbedSample, multinomial_terms
 from calpha.models.counts.kernel.effects import EffectsSample
 from calpha.models.counts.kernel.groups import FreeIntercepts, GroupSample
 from calpha.models.counts.rootogram import Rootogram
@@ -46,6 +47,37 @@ class DispersionDetail(DataDetail):
             Squares("fitted mean", "variance", x=mean, squares=(y - mean) ** 2, expected=mean, counts=counts),
             Rootogram(self.data.response, y, mean, counts),
         ]
+
+
+@dataclass(frozen=True, kw_only=True)
+class AbsorbedDetail(DataDetail):
+    """The units are the groups that have fixed effects."""
+
+    sample: AbsorbedSample
+
+    def terms(self) -> Terms:
+        model = self.sample.model
+        terms = multinomial_terms(model.y, model.mean, self.sample.scale, model.groups)
+        yield terms.scores[0], terms.of_pairs[0] + terms.of_events[0]
+
+    def spreads(self, heterogeneity: Heterogeneity) -> list[Spread]:
+        """A group's total takes up some of a variance v, so the moment estimate is one of v / (1 + v Σ a p²)."""
+        terms, variances = next(self.terms())
+        of_each_group = self.sample.model.groups.sum(self.sample.scale * self.sample.shares**2)[0]
+        taken_up = np.average(of_each_group, weights=variances)
+
+        def to_sd(estimate: float) -> float:
+            return float(np.sqrt(estimate / (1 - estimate * taken_up)))
+
+        # What fitting β has taken from the score is shared out among the groups.
+        lost = 2 * self.sample.score().value[0, 0] - terms.sum()
+        return [from_score(terms + lost * variances / variances.sum(), variances, to_sd=to_sd)]
+
+    def pictures(self, heterogeneity: Heterogeneity) -> list[Picture]:
+        mean = self.sample.model.mean[0]
+        squares = (self.data.y - mean) ** 2
+        given_the_total = mean * (1 - self.sample.shares[0])
+        return [Squares("fitted mean", "variance", x=mean, squares=squares, expected=given_the_total)]
 
 
 @dataclass(frozen=True, kw_only=True)

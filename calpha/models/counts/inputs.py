@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,15 +10,20 @@ from calpha import limits
 from calpha.data import matrices
 from calpha.data.expressions import Bound, Expression
 from calpha.data.model_data import ModelData
+from calpha.data.remarks import Remarks
+from calpha.data.roles import role_of_effects
 from calpha.data.rules import InputRules
 from calpha.data.selection import Selection
 from calpha.errors import CalphaError
 from calpha.inference.fit_checks import without_separated
 from calpha.numerics.linalg import Array
 
+SEPARATED_COUNTS = "whose fitted mean is zero (such as a level of all zeros)"
+
 
 class PoissonRules(InputRules):
     fit_class = "Poisson"
+    on_many_levels = "; absorb it after a bar, as in y ~ x | group"
 
     def check_offset(self, offset: Expression) -> None:
         """Any offset is taken."""
@@ -30,6 +36,9 @@ class PoissonRules(InputRules):
 
     def random_coefficients(self, group: str, names: list[str]) -> list[str]:
         return names
+
+    def with_effects(self, roles: Mapping[str, Any], columns: list[str], remarks: Remarks) -> dict[str, Any]:
+        return {**roles, **{role_of_effects(column): column for column in columns}}
 
     def moments_of_fit(self, y: Array, index: Array, roles: Mapping[str, Array]) -> tuple[Array, Array]:
         mean = np.exp(index) * roles.get("exposure", 1.0)
@@ -51,6 +60,13 @@ class BinomialRules(InputRules):
     def random_coefficients(self, group: str, names: list[str]) -> list[str]:
         return names
 
+    def with_effects(self, roles: Mapping[str, Any], columns: list[str], remarks: Remarks) -> dict[str, Any]:
+        raise CalphaError(
+            f"in a logit, an effect for each {columns[0]} biases the other coefficients (the incidental parameters "
+            f"problem), so the test would be invalid; for a few large groups write C({columns[0]}), and to test "
+            f"whether the groups differ, (1 | {columns[0]})"
+        )
+
     def settled(
         self, values: Mapping[str, Array], outcome: Mapping[str, Bound], selection: Selection
     ) -> dict[str, Array]:
@@ -65,6 +81,12 @@ class BinomialRules(InputRules):
 
 def usable_counts(model: ModelData) -> ModelData:
     """The data of a Poisson regression, checked, less the rows that say nothing."""
+    model = checked_counts(model)
+    return without_separated(model, np.where(model.y == 0, -1, 0), SEPARATED_COUNTS)
+
+
+def checked_counts(model: ModelData) -> ModelData:
+    """The part of that which does not depend on the regressors."""
     _check_whole(f"the counts {model.response!r}", model.y)
     if "weights" in model.extra:
         _check_whole("frequency weights", model.extra["weights"])
@@ -78,8 +100,7 @@ def usable_counts(model: ModelData) -> ModelData:
         model = model.without(exposure == 0, "with zero exposure")
     if not model.y.any():
         raise CalphaError(f"the counts {model.response!r} are all zero, so there is no mean to estimate")
-    side = np.where(model.y == 0, -1, 0)
-    return without_separated(model, side, "whose fitted mean is zero (such as a level of all zeros)")
+    return model
 
 
 def usable_proportions(model: ModelData) -> ModelData:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import expit, logit
 
+from calpha.models.counts.kernel.absorbed import AbsorbedSample
 from calpha.models.counts.kernel.effects import EffectsSample
 from calpha.models.counts.kernel.groups import LEAST_CHANCE, GroupSample
 from calpha.models.counts.kernel.poisson import LARGEST_MEAN, PoissonSample
@@ -19,18 +20,35 @@ BETA_SIZE = 9
 
 @dataclass(frozen=True, kw_only=True)
 class DispersionNull(FittedNull):
-    """``x`` is k(λ)/λ. The mean's multiplier is lognormal if the mixing is normal, with mean 1 and sd h · x."""
+    """``x`` is k(λ)/λ."""
 
     sample: PoissonSample
 
     def draw(self, laws: Laws, rng: np.random.Generator, size: int) -> PoissonSample:
-        mean = np.broadcast_to(self.sample.mean, (size, self.x.shape[1]))
-        if laws.h:
-            log_variance = np.log1p((laws.h * self.x) ** 2)
-            U = draw_mixing(laws.mixing, rng, mean.shape)
-            mean = mean * np.exp(np.sqrt(log_variance) * U - log_variance / 2)
-        y = rng.poisson(np.minimum(mean, LARGEST_MEAN))
-        return replace(self.sample, y=y.astype(float), start=self.sample.fit.theta)
+        y = overdispersed_counts(self.sample.mean, self.x, laws, rng, size)
+        return replace(self.sample, y=y, start=self.sample.fit.theta)
+
+
+@dataclass(frozen=True, kw_only=True)
+class AbsorbedNull(FittedNull):
+    """The same, with each group's effect at its estimate. The groups' totals are drawn afresh."""
+
+    sample: AbsorbedSample
+
+    def draw(self, laws: Laws, rng: np.random.Generator, size: int) -> AbsorbedSample:
+        model = self.sample.model
+        y = overdispersed_counts(model.mean, self.x, laws, rng, size)
+        return replace(self.sample, model=replace(model, y=y, start=model.fit.theta))
+
+
+def overdispersed_counts(mean: Array, x: Array, laws: Laws, rng: np.random.Generator, size: int) -> Array:
+    """Counts (size, n). The mean's multiplier is lognormal if the mixing is normal, with mean 1 and sd h · x."""
+    mean = np.broadcast_to(mean, (size, x.shape[1]))
+    if laws.h:
+        log_variance = np.log1p((laws.h * x) ** 2)
+        U = draw_mixing(laws.mixing, rng, mean.shape)
+        mean = mean * np.exp(np.sqrt(log_variance) * U - log_variance / 2)
+    return np.asarray(rng.poisson(np.minimum(mean, LARGEST_MEAN)), dtype=float)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,24 +11,25 @@ from calpha.errors import CalphaError, DegenerateScoreError, listing
 from calpha.inference.coefficients import ConeName, calpha_method, identified_cone, on_cone, rank_notes, varying, whiten
 from calpha.inference.fit_checks import check_fit
 from calpha.inference.problem import Problem, Simulation
-from calpha.inference.resampling import Resampling
+from calpha.inference.resampling import ROBUST, Resampling
 from calpha.models.counts.checks import are_all_slopes, with_effects_checked
 from calpha.models.counts.detail import EffectsDetail
+from calpha.models.counts.fixed_effects import fit_with_free_intercepts, regressors, within_groups
 from calpha.models.counts.kernel.binomial import BinomialSample
 from calpha.models.counts.kernel.effects import EffectsSample
 from calpha.models.counts.kernel.groups import FreeIntercepts, GroupSample
 from calpha.models.counts.kernel.poisson import PoissonSample
 from calpha.models.counts.null import EffectsNull
 from calpha.numerics.arrays import Groups, pairs
-from calpha.numerics.linalg import RANK_TOLERANCE, Array, independent_columns
+from calpha.numerics.linalg import RANK_TOLERANCE, Array
 from calpha.result.parts import Heterogeneity, Wording
 from calpha.simulation.null import coefficient_scales, meaning_of_h
 
 PooledFit = PoissonSample | BinomialSample
-CONSTANT_WITHIN = 1e-10  # what demeaning leaves of a regressor is rounding below this share of its length
 # Rounding in the residual scores' covariance, as shares of that before the projection and of the outcomes' variance.
 ROUNDING_OF_SCORES, ROUNDING_OF_OUTCOMES = 1e-10, 1e-12
 BY_PRODUCTS = "products of different rows in a group, against overdispersed rows drawn from the fit"
+NEEDS_RESAMPLES = f"this score is scaled by its own spread, and its asymptotic test rejects too seldom; use {ROBUST}"
 
 
 def effects_problem(
@@ -39,16 +40,17 @@ def effects_problem(
     if model.units is not None:
         model, groups = model.by_entity()
     names, x = _random_regressors(model, random)
-    has_free_intercepts = resampling.robust and groups is not None and are_all_slopes(x)
+    has_free_intercepts = bool(model.absorbed) or (resampling.robust and groups is not None and are_all_slopes(x))
 
     sample: EffectsSample | GroupSample
-    if groups is None or not resampling.robust:
+    if groups is None or not (resampling.robust or has_free_intercepts):
         pooled, coefficients = _pooled_fit(model, groups, names, x)
         sample = _by_likelihood(pooled, groups, x, correlated=correlated, cone=cone)
         method = "the parametric bootstrap"
     elif has_free_intercepts:
-        freed, coefficients = _fit_with_free_intercepts(model, groups, names, x)
-        if absorbed := [name for name in model.names if name not in coefficients]:
+        _refuse_constant_within(groups, names, x, has_bar=bool(model.absorbed))
+        freed, coefficients = fit_with_free_intercepts(model, groups)
+        if absorbed := [name for name in regressors(model) if name not in coefficients]:
             model = model.noting(f"absorbed by the groups' intercepts: {listing(absorbed)}")
         sample = _by_products(freed, groups, x, correlated=correlated, cone=cone)
         method = f"a free intercept for each group, and {BY_PRODUCTS}"
@@ -74,7 +76,9 @@ def effects_problem(
         detail=EffectsDetail(data=model, groups=groups, sample=sample, x=x.T, centres=centres),
         simulation=partial(_simulation, model, sample, names, x.T),
     )
-    return with_effects_checked(problem, sample, x) if isinstance(sample, EffectsSample) else problem
+    if isinstance(sample, EffectsSample):
+        return with_effects_checked(problem, sample, x)
+    return problem if resampling.n else replace(problem, warnings=[NEEDS_RESAMPLES])
 
 
 def _random_regressors(model: ModelData, random: Names | None) -> tuple[tuple[str, ...], Array]:
@@ -106,31 +110,20 @@ def _pooled_fit(
     return fitted, model.coefficients(R, fitted.fit.theta[0])
 
 
-def _fit_with_free_intercepts(
-    model: ModelData, groups: Groups, names: tuple[str, ...], x: Array
-) -> tuple[FreeIntercepts, dict[str, float]]:
-    """The coefficients are those of the regressors that vary within groups."""
-    is_constant = ~_within_groups(x, groups).any(axis=0)
-    if is_constant.any():
-        raise CalphaError(
-            f"{names[is_constant.argmax()]} does not vary within groups, so its slope cannot be told from their "
-            "intercepts; add Intercept to `random`"
+def _refuse_constant_within(groups: Groups, names: tuple[str, ...], x: Array, has_bar: bool) -> None:
+    is_constant = ~within_groups(x, groups).any(axis=0)
+    if not is_constant.any():
+        return
+    name = names[is_constant.argmax()]
+    if has_bar:
+        raise DegenerateScoreError(
+            f"the fixed effects already fit {name} for each group; name slopes that vary within groups in `random`, "
+            "or leave out the bar to test whether the groups differ"
         )
-    X = _within_groups(model.X, groups)
-    within = replace(model, X=X, factors=None).columns(independent_columns(X))
-    Q, R = within.orthonormal()
-    offset = np.log(model.extra.get("exposure", 1.0))
-    fitted = FreeIntercepts(y=model.y[None], X=Q, groups=groups, offset=offset, trials=model.extra.get("trials"))
-    check_fit(fitted.fit)
-    return fitted, within.coefficients(R, fitted.fit.theta[0])
-
-
-def _within_groups(columns: Array, groups: Groups) -> Array:
-    """The columns (n, k) less their groups' means, and exactly zero where that leaves only rounding."""
-    demeaned = groups.demean(columns.T).T
-    varies = np.linalg.norm(demeaned, axis=0) > CONSTANT_WITHIN * np.linalg.norm(columns, axis=0)
-    demeaned[:, ~varies] = 0
-    return demeaned
+    raise CalphaError(
+        f"{name} does not vary within groups, so its slope cannot be told from their intercepts; "
+        "add Intercept to `random`"
+    )
 
 
 def _by_likelihood(
@@ -157,7 +150,7 @@ def _by_products(
     usable = int((groups.sizes >= fewest_rows).sum())
     if usable < fewest_groups:
         raise CalphaError(
-            f"robust=True needs at least {fewest_groups} groups of {fewest_rows} rows or more, and there are {usable}"
+            f"this test needs at least {fewest_groups} groups of {fewest_rows} rows or more, and there are {usable}"
         )
     sample = GroupSample(model=fitted, z=w, groups=groups, cone=Cone.of(len(w)))
     identified = identified_cone(sample.score().covariance, C, correlated)
@@ -176,7 +169,7 @@ def _wording(
     family, mixture = ("binomial", "beta-binomial") if "trials" in model.extra else ("Poisson", "negative binomial")
     has_groups = model.units is not None
     across = "groups" if has_groups else "observations"
-    if resampling.robust and has_groups:
+    if has_free_intercepts or (resampling.robust and has_groups):
         tested = "slopes" if has_free_intercepts else "coefficients"
         null = f"the {tested} are the same for all groups, though rows may be overdispersed"
         assumes = "a correct mean, and rows that are independent, within groups too"

@@ -6,18 +6,17 @@ from functools import partial
 from calpha.data.inputs import Column, Data, Model, model_data
 from calpha.data.model_data import Names
 from calpha.data.periods.steps import Step
-from calpha.data.roles import Layout
 from calpha.data.selection import Guesses, Totals
 from calpha.errors import CalphaError
 from calpha.inference.coefficients import ConeName, on_cone, varying
 from calpha.inference.conclusion import public_test
 from calpha.inference.problem import Problem, Simulation
 from calpha.inference.resampling import Resampling, Seed
-from calpha.models.linear import LinearRules, slopes_among
 from calpha.models.panel.checks import panel_checks
 from calpha.models.panel.comparisons import comparisons
 from calpha.models.panel.data import Basis, Panel, prepare_panel
 from calpha.models.panel.detail import PanelDetail
+from calpha.models.panel.inputs import PanelRules, has_time_effects
 from calpha.models.panel.kernel.moments import attenuation
 from calpha.models.panel.kernel.robust import RobustPanelSample
 from calpha.models.panel.kernel.rows import Bootstrap, PanelSample
@@ -35,15 +34,6 @@ BOOTSTRAP_ERRORS = {
 WHITENED_ERRORS = "errors that are independent across units and close to AR(1) or AR(2) within them"
 UNWHITENED_ERRORS = "errors that are independent across units and periods, though their variance may change"
 SHOWN_IN_STUDIES = ("calpha", "information_matrix", "pesaran_yamagata", "pesaran_yamagata_one_sided")
-
-
-class PanelRules(LinearRules):
-    layout = Layout(needs_units=True, follows_units=True)
-    has_unit_intercepts = True
-
-    def random_coefficients(self, group: str, names: list[str]) -> list[str]:
-        """Each unit has its own intercept anyway."""
-        return slopes_among(names) or super().random_coefficients(group, names)
 
 
 @public_test
@@ -72,6 +62,7 @@ def panel_slope_test(
     ----------
     formula, data
         A formula and a frame; or y and X as arrays. Each unit has its own intercept and error variance.
+        ``y ~ x | firm`` gives ``entity``, and ``y ~ x | firm + year`` gives ``time`` and ``time_effects`` too.
     entity, time : str or array_like
         By default the two levels of the frame's index.
     random : str or list of str, optional
@@ -107,6 +98,7 @@ def panel_slope_test(
     guesses = Guesses(step, totals, needs_order=robust or bootstrap == "block")
     given = model_data(formula, data, PanelRules(), guesses, controls=controls, entity=entity, time=time)
     random, correlated = given.asked(random, correlated)
+    time_effects = time_effects or has_time_effects(given)
     panel = prepare_panel(given, random, time_effects=time_effects, cce=cce, resampled=resampling.n > 0)
     if resampling.n and bootstrap == "block" and panel.doubt:
         raise CalphaError(f"the block bootstrap needs the order of the periods, but {panel.doubt}")

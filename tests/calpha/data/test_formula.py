@@ -105,7 +105,7 @@ def test_terms_with_a_meaning_of_their_own():
         (partial(poisson, "count ~ x + (1 | unit) + (1 | year)"), "one kind of group"),
         (partial(poisson, "count ~ x + (1 | unit/year)"), "nested"),
         (partial(poisson, "count ~ x + (1 | unit)", entity="year"), "leave `entity` out"),
-        (partial(poisson, "count ~ x | unit"), "entity"),
+        (partial(poisson, "count ~ x || unit"), "brackets of its own"),
         (partial(binomial, "cbind(count, 1) ~ x", trials=40), "leave `trials` out"),
         (partial(binomial, "dummy ~ x + offset(z)"), "no offset"),
         (partial(regression, "y ~ lag(x)"), "`entity` and `time`"),
