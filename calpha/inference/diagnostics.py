@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import stdtrit
 
+from calpha.inference.resampling import ROBUST
 from calpha.numerics.linalg import Array
 
 ENOUGH_ROWS = 50_000  # a check looks at no more, since a departure that matters is plain by then
@@ -12,6 +13,24 @@ PLAIN_Z = 3.1  # its normal quantile
 LONG_TAILED_Z = 4.5
 T_QUANTILE = 0.9998
 ROUNDING = 1e-9
+
+# How far fitting the coefficients lowers a statistic, in its standard deviations.
+SOME_LOSS = 0.25  # which about halves the size of a 5% test
+GREAT_LOSS = 0.75  # which leaves it under 1%
+# A score that counts pairs of events is far from normal if fewer than this are expected.
+FEWEST_PAIRS = 5
+FEW_EVENTS = f"the groups have too few events for an asymptotic p-value; use {ROBUST}"
+
+
+def lowered_by(loss: float) -> str:
+    return f"fitting the coefficients lowers the statistic by about {loss:.1f} standard deviations"
+
+
+def conservative(loss: float) -> list[str]:
+    """What to say of an asymptotic p-value, if anything."""
+    if loss > SOME_LOSS:
+        return [f"{lowered_by(loss)}, so this p-value is conservative; use {ROBUST}"]
+    return []
 
 
 def plainly_nonzero(terms: Array, variance: float = np.inf) -> bool:

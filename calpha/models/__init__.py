@@ -124,7 +124,8 @@ MODELS = {
         about="frailty in durations",
         options=(
             column("event", "1 where a spell ended, 0 where censored (default: none censored)"),
-            choice("baseline", ("weibull", "exponential"), "the baseline hazard (default: weibull)"),
+            ENTITY,
+            choice("baseline", ("weibull", "exponential", "cox"), "the baseline hazard (default: weibull)"),
         ),
         outcome=("Surv", "Surv(time, event) is a duration"),
     ),

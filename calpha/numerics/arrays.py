@@ -109,6 +109,19 @@ class Groups:
         """(..., N) to (..., n)."""
         return np.repeat(values, self._size or self.sizes, axis=-1)
 
+    def sums_from(self, rows: Array) -> Array:
+        """For each row, the sum over itself and the later rows of its group.
+
+        Each pass doubles the rows covered. One running sum over all the groups would drown the small ones in rounding.
+        """
+        rows_left = self.spread(self.sizes) - self.position
+        sums = np.array(rows)
+        covered = 1
+        while covered < self.sizes.max():
+            sums[..., :-covered] += np.where(rows_left[:-covered] > covered, sums[..., covered:], 0)
+            covered *= 2
+        return sums
+
     def codes(self) -> Array:
         """The number of each row's group, (n,)."""
         return self.spread(np.arange(len(self.sizes)))

@@ -125,8 +125,8 @@ def _same(value: object, default: object) -> bool:
 
 
 def _schema_of_data() -> Schema:
-    laws = {"h": float, "mixing": Mixing, "slopes": Dependence, "errors": _one_of(*ERROR_LAWS, "overdispersed")}
-    laws["rho"] = float
+    errors = _one_of(*ERROR_LAWS, "overdispersed", "bathtub")
+    laws = {"h": float, "mixing": Mixing, "slopes": Dependence, "errors": errors, "rho": float}
     types: dict[str, Any] = {**laws, "model": Any, "formula": Any, "data": Any}
     for option in seam.options():
         if option.sets is not None:

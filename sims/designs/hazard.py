@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from calpha.core.sample import Sample
-from calpha.models.hazard.kernel import HazardSample
+from calpha.models.hazard.kernel.parametric import HazardSample
 from calpha.numerics.arrays import Regressors
 from calpha.simulation.laws import Mixing, draw_mixing
 from sims.designs.base import MOST_REGRESSORS, Design, Draw, require, require_regressors, with_constant

@@ -10,7 +10,7 @@ from calpha.core.limit import LimitExperiment
 from calpha.core.score import Score
 from calpha.data.model_data import ModelData
 from calpha.errors import listing
-from calpha.inference.diagnostics import ENOUGH_ROWS
+from calpha.inference.diagnostics import ENOUGH_ROWS, FEW_EVENTS, FEWEST_PAIRS, GREAT_LOSS, conservative, lowered_by
 from calpha.inference.problem import Problem
 from calpha.inference.resampling import ROBUST, Resampling
 from calpha.models.counts import other_variation
@@ -23,11 +23,6 @@ from calpha.numerics.linalg import Array
 from calpha.result.parts import LEVEL
 from calpha.result.verdict import Objection
 
-# How far fitting the coefficients lowers a statistic, in its standard deviations.
-SOME_LOSS = 0.25  # which about halves the size of a 5% test
-GREAT_LOSS = 0.75  # which leaves it under 1%
-
-FEWEST_PAIRS = 5  # half the variance of the sum with fixed effects; below it the size can leave 0.02 to 0.08
 MANY_LEVELS, SLOW_LEVELS = 20, 100  # dummies: from which the bar is advised, and from which resampling takes minutes
 FACTOR = re.compile(r"(C|factor|as\.factor)\([^(),]+\)|[^():]+")  # a column by itself, and no basis or interaction
 
@@ -41,20 +36,20 @@ def with_dispersion_checked(problem: Problem, sample: PoissonSample) -> Problem:
     corrected = sample.dean_lawless()
     loss = float(corrected.value[0] - sample.second_moment().value[0])
     if loss <= GREAT_LOSS:
-        return replace(problem, data=problem.data.noting(*_conservative(loss)))
+        return replace(problem, data=problem.data.noting(*conservative(loss)))
     excuses = []
     if corrected.pvalue[0] <= LEVEL:
         with_bar = _with_bar(problem.data)
         changes = {"formula": with_bar} if with_bar else problem.resampling.to_robust()
-        excuses.append(Objection(_lowered_by(loss), changes))
-    return replace(problem, warnings=_conservative(loss), excuses=excuses)
+        excuses.append(Objection(lowered_by(loss), changes))
+    return replace(problem, warnings=conservative(loss), excuses=excuses)
 
 
 def with_absorbed_checked(problem: Problem, sample: AbsorbedSample) -> Problem:
     """The score counts pairs of events that share a row. If few are expected, its law is far from normal."""
     if 2 * sample.multiplicative_score.covariance[0, 0, 0] >= FEWEST_PAIRS:
         return problem
-    return replace(problem, warnings=[f"the groups have too few events for an asymptotic p-value; use {ROBUST}"])
+    return replace(problem, warnings=[FEW_EVENTS])
 
 
 def pointing_to_the_bar(model: ModelData, resampling: Resampling) -> ModelData:
@@ -64,8 +59,8 @@ def pointing_to_the_bar(model: ModelData, resampling: Resampling) -> ModelData:
         return model
     advice = (
         f"{term} has {len(model.terms[term]):,} coefficients; absorb them after a bar, which is fast and which the "
+        f"asymptotic test allows for: {_with_bar(model) or 'y ~ x | group'}"
     )
-    advice += f"asymptotic test allows for: {_with_bar(model) or 'y ~ x | group'}"
     if resampling.n and len(model.terms[term]) >= SLOW_LEVELS:
         warnings.warn(f"resampling will be slow: {advice}", stacklevel=5)
     return model.noting(advice) if resampling.n else replace(model, warnings=(*model.warnings, advice))
@@ -92,23 +87,13 @@ def _with_bar(model: ModelData) -> str | None:
     return f"{outcome.strip()} ~ {' + '.join(others) or '1'} | {column}"
 
 
-def _lowered_by(loss: float) -> str:
-    return f"fitting the coefficients lowers the statistic by about {loss:.1f} standard deviations"
-
-
-def _conservative(loss: float) -> list[str]:
-    if loss > SOME_LOSS:
-        return [f"{_lowered_by(loss)}, so this p-value is conservative; use {ROBUST}"]
-    return []
-
-
 def with_effects_checked(problem: Problem, sample: EffectsSample, x: Array) -> Problem:
     """For the likelihood's own score, which takes the law of the single rows for granted. ``x`` is (n, k)."""
     notes = []
     if not problem.resampling.n:
         shift = fitting_loss(sample.model.cumulants[0][0], sample.model.X, sample.z, sample.groups)
         standardised = LimitExperiment.of(Score(shift[None], sample.score().covariance), sample.cone).w
-        notes += _conservative(float(np.linalg.norm(standardised)))
+        notes += conservative(float(np.linalg.norm(standardised)))
     if sample.groups is not None and are_all_slopes(x):
         notes.append(f"a random intercept alone makes every slope look random; {ROBUST} gives each group its own")
     problem = replace(problem, data=problem.data.noting(*notes))

@@ -13,18 +13,18 @@ from calpha.data.periods.steps import Step
 from calpha.data.selection import Guesses, Totals
 from calpha.errors import CalphaError, check_choice
 from calpha.inference.conclusion import public_test
-from calpha.inference.fit_checks import check_fit, refuse_perfect_fit
 from calpha.inference.problem import Problem, Simulation
 from calpha.inference.resampling import ROBUST, Resampling, Seed
 from calpha.models.hazard.checks import with_baseline_checked
 from calpha.models.hazard.detail import HazardDetail
-from calpha.models.hazard.inputs import HazardRules, usable_spells
-from calpha.models.hazard.kernel import HazardSample
+from calpha.models.hazard.fits import parametric_fit
+from calpha.models.hazard.inputs import CoxRules, HazardRules, usable_spells
+from calpha.models.hazard.kernel.parametric import HazardSample
 from calpha.models.hazard.null import HazardNull
-from calpha.numerics.arrays import ols_residuals
+from calpha.models.hazard.shared import shared_problem
 from calpha.result.parts import Heterogeneity, Wording
 
-Baseline = Literal["weibull", "exponential"]
+Baseline = Literal["weibull", "exponential", "cox"]
 CONSERVATIVE = f"the asymptotic test is conservative: it rejects too seldom, even with hundreds of spells; use {ROBUST}"
 
 
@@ -34,6 +34,7 @@ def hazard_test(
     data: Data = None,
     *,
     event: Column = 1,
+    entity: Column = None,
     baseline: Baseline = "weibull",
     step: Step = None,
     totals: Totals = "auto",
@@ -41,7 +42,10 @@ def hazard_test(
     n_resamples: int | None = None,
     rng: Seed = None,
 ) -> Problem:
-    """Test a proportional hazards model for frailty: the tests of Kiefer (1984) and Lancaster (1985).
+    """Test a proportional hazards model for frailty, in each spell or shared by a group.
+
+    For single spells these are the tests of Kiefer (1984) and Lancaster (1985). For groups under Cox's baseline it is
+    that of Commenges and Andersen (1995).
 
     Parameters
     ----------
@@ -49,10 +53,13 @@ def hazard_test(
         A formula for the duration, or for Surv(time, event), and a frame; or durations and X as arrays.
     event : str or array_like
         1 where the spell ended and 0 where it was right-censored. By default none is censored.
-    baseline : {"weibull", "exponential"}
-        The baseline hazard.
+    entity : str or array_like, optional
+        The groups that share a frailty. ``(1 | centre)`` in the formula says the same.
+    baseline : {"weibull", "exponential", "cox"}
+        The baseline hazard. Cox's is free, takes tied times as Efron does, and needs ``entity``.
     robust : bool
-        The parametric bootstrap.
+        The parametric bootstrap. With ``entity``, a score that neither a wrong baseline nor a frailty of the single
+        spells moves.
     n_resamples, rng : optional
         The size and seed of a parametric bootstrap, which keeps the pattern of censoring.
     step, totals
@@ -66,8 +73,21 @@ def hazard_test(
     resampling = Resampling.checked(n_resamples, rng, robust=robust)
     check_choice("baseline", baseline, get_args(Baseline))
     event = 1 if event is None else event
-    model = usable_spells(model_data(formula, data, HazardRules(), Guesses(step, totals), event=event))
-    sample, coefficients = _fit(model, weibull=baseline == "weibull")
+    rules = CoxRules() if baseline == "cox" else HazardRules()
+    given = model_data(formula, data, rules, Guesses(step, totals), event=event, entity=entity)
+    model = usable_spells(given, has_free_baseline=baseline == "cox")
+    if model.units is not None:
+        return shared_problem(model, baseline, resampling)
+    if baseline == "cox":
+        raise CalphaError(
+            "under a Cox baseline a frailty for each row is barely identified: the baseline absorbs it, but for making "
+            "hazards non-proportional; name the groups that share one as `entity` (--entity), or use baseline='weibull'"
+        )
+    return _problem_of_spells(model, baseline, resampling)
+
+
+def _problem_of_spells(model: ModelData, baseline: str, resampling: Resampling) -> Problem:
+    sample, coefficients = parametric_fit(model, weibull=baseline == "weibull")
     notes = resampling.describe("the parametric bootstrap") if resampling.n else [CONSERVATIVE]
     limit = LimitExperiment.of(sample.score(), Cone.of(1))
     problem = Problem(
@@ -84,24 +104,9 @@ def hazard_test(
     return problem if sample.weibull else with_baseline_checked(problem, sample)
 
 
-def _fit(model: ModelData, weibull: bool) -> tuple[HazardSample, dict[str, float]]:
-    """The sample, and its coefficients on the user's regressors."""
-    Q, R = model.orthonormal()
-    sample = HazardSample(time=model.y[None], event=model.extra["event"][None], X=Q, weibull=weibull)
-    if weibull:  # if the regressors fix the durations, the shape is infinite
-        refuse_perfect_fit(ols_residuals(np.log(sample.time), Q), np.log(model.y))
-    check_fit(sample.fit)
-    if not np.isfinite(sample.statistic("calpha").value[0]):
-        raise CalphaError("the fitted hazard is degenerate; there are too few distinct durations for this model")
-    coefficients = model.coefficients(R, sample.fit.theta[0, :-1])
-    if weibull:
-        coefficients["(shape)"] = float(sample.alpha[0, 0])
-    return sample, coefficients
-
-
 def _simulation(model: ModelData, sample: HazardSample) -> Simulation:
     return Simulation(
-        null=HazardNull(x=np.ones((1, len(model.y))), scales=np.ones(1), sample=sample),
+        null=HazardNull(x=np.ones((1, len(model.y))), scales=np.ones(1), spells=sample),
         meaning_of_h="h is the standard deviation of the log frailty",
         data=model,
         switches={"weibull": sample.weibull},

@@ -1,12 +1,18 @@
-"""Whether an exponential baseline is plainly wrong. A falling hazard passes for frailty, and a rising one hides it."""
+"""What could give a frailty test its result, other than a frailty: a wrong baseline, few events, or the fit itself."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from calpha.core.products import product_variances
+from calpha.inference.diagnostics import FEW_EVENTS, FEWEST_PAIRS, conservative
+from calpha.inference.group_checks import loss_to_fitting, with_single_rows_checked
 from calpha.inference.problem import Problem
-from calpha.models.hazard.kernel import HazardSample
-from calpha.numerics.linalg import TINY, Array
+from calpha.models.hazard.kernel.cox import CoxSpells
+from calpha.models.hazard.kernel.parametric import HazardSample
+from calpha.models.hazard.kernel.shared import CoxProductsSample, CoxSharedSample, SharedSample
+from calpha.numerics.arrays import Groups
+from calpha.numerics.linalg import TINY, Array, cholesky, inverse
 from calpha.numerics.newton import maximise
 from calpha.result.parts import LEVEL
 from calpha.result.verdict import Objection
@@ -14,11 +20,45 @@ from calpha.result.verdict import Objection
 # By how much the Weibull log likelihood must lead. Under gamma frailty chance exceeds 6 once in 400 at most, and
 # other frailties need some room.
 PLAIN_LEAD = 8.0
+NO_INFORMATION = 1e-8  # on an orthonormal regressor, which usually has about the share of spells that end
 FRAILTY_VARIANCES = np.geomspace(0.02, 10, 14)  # the grid on which gamma frailty is fitted
 
 
+def with_shared_checked(problem: Problem, sample: SharedSample, free: CoxSpells) -> Problem:
+    """``free`` is the fit of the same spells under Cox's baseline."""
+    groups = sample.groups
+    warnings = []
+    if sample.spells is free and (np.linalg.eigvalsh(free.fitted.information[0]) < NO_INFORMATION).any():
+        warnings.append("a coefficient is in effect infinite, since its regressor puts the events in perfect order")
+    if not problem.resampling.n:
+        H = sample.spells.hazard[0]
+        if product_variances(H, groups).sum() < FEWEST_PAIRS:
+            warnings.append(FEW_EVENTS)
+        warnings += conservative(_loss_to_slopes(free.X.x, H, groups))
+    problem = replace(problem, warnings=warnings)
+    if isinstance(sample, CoxProductsSample):
+        return problem
+    if isinstance(sample.spells, HazardSample):
+        own, reason = sample.spells.score(), "the single spells do not follow this baseline"
+    else:
+        own = CoxSharedSample(free, Groups(np.ones(free.time.shape[1], dtype=int))).score
+        reason = "the single spells' hazards are not proportional, or their times are too coarse"
+    between = CoxProductsSample(free, groups).score
+    return with_single_rows_checked(problem, whole=sample.score, own=own, between=between, reason=reason)
+
+
+def _loss_to_slopes(x: Array, H: Array, groups: Groups) -> float:
+    """The loss to the constant is left out, since it only offsets the skewness of a score from few groups."""
+    centred = x - np.average(x, axis=1, weights=H)[:, None]
+    white = inverse(cholesky((centred * H) @ centred.T)) @ centred
+    return loss_to_fitting(white * H, H, groups)
+
+
 def with_baseline_checked(problem: Problem, exponential: HazardSample) -> Problem:
-    """The problem with a warning if the baseline is wrong, and with an objection if that could explain the result."""
+    """The problem with a warning if the exponential baseline is wrong, and an objection if that could explain it.
+
+    A falling hazard passes for frailty, and a rising one hides it.
+    """
     weibull = replace(exponential, weibull=True)
     with np.errstate(all="ignore"):
         if not _fits_plainly_better(weibull, exponential):

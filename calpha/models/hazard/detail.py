@@ -1,15 +1,17 @@
-"""Each spell's part in the frailty test, and its picture."""
+"""Each spell's or group's part in a frailty test, and the pictures."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from calpha.core.products import product_terms, product_variances
 from calpha.inference.detail import DataDetail
-from calpha.models.hazard.kernel import HazardSample
+from calpha.models.hazard.kernel.parametric import HazardSample
+from calpha.models.hazard.kernel.shared import SharedSample
 from calpha.numerics.linalg import Array
 from calpha.result.parts import Heterogeneity, Terms
-from calpha.result.pictures import DATA, MOST_POINTS, NULL, Picture, thinned
+from calpha.result.pictures import DATA, MOST_POINTS, NULL, Intervals, Picture, thinned
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,6 +33,25 @@ class HazardDetail(DataDetail):
 
     def pictures(self, heterogeneity: Heterogeneity) -> list[Picture]:
         return [CoxSnell(self.sample.hazard[0], self.sample.event[0])]
+
+
+@dataclass(frozen=True, kw_only=True)
+class SharedDetail(DataDetail):
+    """Nor does this: a frail group's spells end early, so its residual stays small however frail it is."""
+
+    sample: SharedSample
+
+    def terms(self) -> Terms:
+        """The products of different spells, which are what tells of the groups."""
+        groups, H = self.sample.groups, self.sample.spells.hazard[0]
+        yield product_terms(self.sample.residuals[:, None], groups)[0, 0], product_variances(H, groups)
+
+    def pictures(self, heterogeneity: Heterogeneity) -> list[Picture]:
+        """A half is added to each group's counts, so that one without events has a place."""
+        groups, spells = self.sample.groups, self.sample.spells
+        observed, expected = groups.sum(spells.event[0]) + 0.5, groups.sum(spells.hazard[0]) + 0.5
+        ratios = np.log(observed / expected)
+        return [Intervals("log of observed over expected events", self.labels(), ratios, observed**-0.5, centre=0.0)]
 
 
 class CoxSnell(NamedTuple):

@@ -2,15 +2,18 @@
 
 import re
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from calpha.data.expressions import Bound, Expression
 from calpha.data.model_data import ModelData
+from calpha.data.remarks import Remarks
 from calpha.data.rules import InputRules
 from calpha.data.selection import Selection
 from calpha.errors import CalphaError
 from calpha.inference.fit_checks import without_separated
+from calpha.models.hazard.fits import with_constant_first
 from calpha.numerics.linalg import Array
 
 
@@ -26,7 +29,16 @@ class HazardRules(InputRules):
         )
 
     def random_coefficients(self, group: str, names: list[str]) -> list[str]:
-        raise CalphaError(f"hazard_test tests a frailty for each row; for one shared by {group}, call likelihood_test")
+        if names != ["Intercept"]:
+            raise CalphaError(f"hazard_test tests a frailty, (1 | {group}); for random slopes call likelihood_test")
+        return names
+
+    def with_effects(self, roles: Mapping[str, Any], columns: list[str], remarks: Remarks) -> dict[str, Any]:
+        raise CalphaError(
+            f"in a hazard, an effect for each {columns[0]} biases the other coefficients (the incidental parameters "
+            f"problem), so the test would be invalid; for a few large groups write C({columns[0]}), and to test "
+            f"whether the groups differ, (1 | {columns[0]})"
+        )
 
     def settled(
         self, values: Mapping[str, Array], outcome: Mapping[str, Bound], selection: Selection
@@ -51,10 +63,18 @@ class HazardRules(InputRules):
         return {**values, "event": ended}
 
 
-def usable_spells(model: ModelData) -> ModelData:
+class CoxRules(HazardRules):
+    has_unit_intercepts = True  # the baseline is the constant
+
+
+def usable_spells(model: ModelData, has_free_baseline: bool) -> ModelData:
     """The data, checked, less the rows whose hazard has no finite estimate."""
-    if (model.y <= 0).any():
-        raise CalphaError(f"durations must be positive, but {(model.y <= 0).sum():,} of {model.response!r} are not")
+    is_impossible = model.y <= 0
+    if has_free_baseline:  # only the order of the times matters, so a spell may end at once
+        is_impossible = model.y < 0
+        model = with_constant_first(model)
+    if is_impossible.any():
+        raise CalphaError(f"durations must be positive, but {is_impossible.sum():,} of {model.response!r} are not")
     ended = model.extra["event"]
     other_codes = ended[(ended != 0) & (ended != 1)]
     if other_codes.size:

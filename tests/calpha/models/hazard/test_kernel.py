@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import calpha
-from calpha.models.hazard.kernel import censoring_times, frailty_score
+from calpha.models.hazard.kernel.parametric import censoring_times, frailty_score
 from calpha.numerics.arrays import Regressors
 from tests.datasets import load
 from tests.helpers import assert_rate, mixed_frame

@@ -1,4 +1,4 @@
-"""The fit and the frailty score of a proportional hazards model.
+"""The fit and the frailty score of an exponential or Weibull proportional hazards model.
 
 A spell with regressors x has the cumulative hazard Λ(t) = t^α exp(x'β) · v. Under the null the frailty v is 1. The
 exponential model has α = 1. A spell is seen to end (δ = 1) or is censored (δ = 0), and H is Λ at that time.
@@ -175,9 +175,12 @@ class HazardSample(Sample):
     def resample(self, rng: np.random.Generator, size: int) -> "HazardSample":
         return self.with_frailty(0.0, rng, size)
 
+    def with_times(self, time: Array, event: Array) -> "HazardSample":
+        return replace(self, time=time, event=event)
+
     def with_frailty(self, log_frailty: Array | float, rng: np.random.Generator, size: int) -> "HazardSample":
         """New spells from the fit, under the same censoring. A spell ends when Λ reaches a unit exponential."""
         H = rng.standard_exponential((size, self.time.shape[1]))
         spell = np.exp((np.log(H) - self.index - log_frailty) / self.alpha)
         censoring = censoring_times(self.time, self.event, rng, size)
-        return replace(self, time=np.minimum(spell, censoring), event=(spell <= censoring).astype(float))
+        return self.with_times(np.minimum(spell, censoring), (spell <= censoring).astype(float))

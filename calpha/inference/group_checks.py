@@ -1,0 +1,50 @@
+"""Checks on a test by group whose score is the single rows' own part, plus the products of different rows."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from calpha.core.cone import SINGULAR
+from calpha.core.limit import LimitExperiment
+from calpha.core.products import product_terms, product_variances
+from calpha.core.score import Score
+from calpha.inference.diagnostics import PLAINLY, SOME_LOSS
+from calpha.inference.problem import Problem
+from calpha.inference.resampling import ROBUST
+from calpha.numerics.arrays import Groups
+from calpha.numerics.linalg import TINY, Array
+from calpha.result.parts import LEVEL
+from calpha.result.verdict import Objection
+
+
+def with_single_rows_checked(problem: Problem, *, whole: Score, own: Score, between: Score, reason: str) -> Problem:
+    """Warn where the rows' ``own`` part is plainly not zero, and object if the products tell another story.
+
+    ``between`` is the robust score. Real differences between groups raise the rows' own part too, so nothing is said
+    where both scores reject.
+    """
+    cone = problem.heterogeneity.limit.cone
+    shift = np.linalg.norm(LimitExperiment.of(Score(own.value, whole.covariance), cone).w)
+    if not shift > SOME_LOSS:
+        return problem
+    value, covariance = own.value[0] @ cone.basis, cone.basis.T @ own.covariance[0] @ cone.basis
+    chi_square = value @ np.linalg.pinv(covariance, rcond=SINGULAR, hermitian=True) @ value
+    if special.chdtrc(len(value), chi_square) > PLAINLY:
+        return problem
+    rejects, robust_rejects = (LimitExperiment.of(s, cone).headline().pvalue[0] <= LEVEL for s in (whole, between))
+    if rejects and robust_rejects:
+        return problem
+    problem = replace(problem, warnings=[*problem.warnings, f"{reason}, which moves this test; use {ROBUST}"])
+    objections = [Objection(reason, problem.resampling.to_robust())]
+    return replace(problem, excuses=objections) if robust_rejects else replace(problem, objections=objections)
+
+
+def loss_to_fitting(covariances: Array, variances: Array, groups: Groups) -> float:
+    """How far fitting the parameters lowers the sum of the products, in its standard deviations.
+
+    That is much where a regressor is constant within groups. The rows' tested scores have ``variances`` (n,), and
+    ``covariances`` (p, n) with the scores of the parameters, which are scaled to have the information I.
+    """
+    loss = product_terms(covariances[:, None], groups).sum()
+    return float(loss / np.sqrt(product_variances(variances, groups).sum() + TINY))

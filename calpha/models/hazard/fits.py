@@ -1,0 +1,52 @@
+"""The null fits on a user's spells, checked, with their coefficients on the user's regressors."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from calpha.data.model_data import ModelData
+from calpha.errors import CalphaError
+from calpha.inference.fit_checks import check_fit, refuse_perfect_fit
+from calpha.models.hazard.kernel.cox import CoxSpells
+from calpha.models.hazard.kernel.parametric import HazardSample
+from calpha.numerics.arrays import Regressors, ols_residuals
+from calpha.numerics.linalg import Array
+
+SAME_TIME = 1e-12  # a relative gap that is only rounding, as when an age is subtracted from a later one
+
+
+def parametric_fit(model: ModelData, weibull: bool) -> tuple[HazardSample, dict[str, float]]:
+    Q, R = model.orthonormal()
+    sample = HazardSample(time=model.y[None], event=model.extra["event"][None], X=Q, weibull=weibull)
+    if weibull:  # if the regressors fix the durations, the shape is infinite
+        refuse_perfect_fit(ols_residuals(np.log(sample.time), Q), np.log(model.y))
+    check_fit(sample.fit)
+    if not np.isfinite(sample.statistic("calpha").value[0]):
+        raise CalphaError("the fitted hazard is degenerate; there are too few distinct durations for this model")
+    coefficients = model.coefficients(R, sample.fit.theta[0, :-1])
+    if weibull:
+        coefficients["(shape)"] = float(sample.alpha[0, 0])
+    return sample, coefficients
+
+
+def with_constant_first(model: ModelData) -> ModelData:
+    """A free baseline always fits a constant, whatever the formula says."""
+    slopes = model.columns(np.flatnonzero(~model.constant).tolist())
+    X = np.vstack([np.ones(len(model.y)), slopes.X.T]).T
+    return replace(slopes, X=X, names=["(baseline)", *slopes.names], factors=None)
+
+
+def cox_fit(model: ModelData) -> tuple[CoxSpells, dict[str, float]]:
+    model = with_constant_first(model).full_rank()
+    Q, R = model.orthonormal()
+    centred = Regressors(Q.x[1:])
+    spells = CoxSpells(time=_with_ties_made_exact(model.y)[None], event=model.extra["event"][None], X=centred)
+    check_fit(spells.fit)
+    slopes = model.columns(range(1, len(model.names)))
+    return spells, slopes.coefficients(R[1:, 1:], spells.fit.theta[0])
+
+
+def _with_ties_made_exact(time: Array) -> Array:
+    distinct, which = np.unique(time, return_inverse=True)
+    is_new = np.diff(distinct, prepend=-np.inf) > SAME_TIME * distinct
+    return np.asarray(distinct[is_new][np.cumsum(is_new) - 1][which])
