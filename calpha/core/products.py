@@ -18,10 +18,10 @@ def product_terms(g: Array, groups: Groups) -> Array:
 
 
 def product_score(g: Array, groups: Groups, covariances: Array | None = None) -> Score:
-    """The sum of those terms. ``covariances`` (B, r, r, n) are those of g; by default g g' stands in for them."""
-    B, r, n = g.shape
+    """The sum of those terms. ``covariances`` (B or 1, r, r, n) are those of g; by default g g' stands in."""
     if covariances is None:
         covariances = g[:, :, None] * g[:, None]
+    B, r, _, n = covariances.shape
     of_rows = covariances.reshape(B, r * r, n)
     of_groups = groups.sum(of_rows)
     between_rows = of_groups @ of_groups.mT - of_rows @ of_rows.mT

@@ -54,10 +54,8 @@ def model_data(
         return _from_arrays(model, data, rules, guesses, roles=roles)
     if data is not None:
         raise CalphaError("a fitted model brings its own data; leave `data` out")
-    y, X, roles_of_fit = fitted.unpack(model, rules)
-    if twice := [role for role in roles_of_fit if role in roles]:
-        raise CalphaError(f"the fitted model already has its {' and '.join(twice)}")
-    return _from_arrays(y, X, rules, guesses, roles=roles | roles_of_fit)
+    y, X, roles = fitted.as_given(model, rules.data_of_fit(model), roles)
+    return _from_arrays(y, X, rules, guesses, roles=roles)
 
 
 def _from_formula(
@@ -96,7 +94,7 @@ def _from_formula(
     )
 
     # The arrays.
-    values = {**selection.roles, **{role: selection.numbers(bound) for role, bound in outcome.items()}}
+    values = {**selection.roles, **{role: selection.outcome(bound) for role, bound in outcome.items()}}
     values = rules.settled(values, outcome, selection)
     for bound in offsets:
         values = rules.with_offset(values, bound, selection)

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from calpha import limits
 from calpha.data.expressions import Expression
 from calpha.data.periods import Timeline
 from calpha.data.periods.steps import whole_gaps
@@ -95,6 +96,16 @@ class ModelData:
             raise CalphaError(f"no rows are left after dropping {len(rows):,} {reason}")
         lost = np.union1d(self.left_out.get(reason, np.zeros(0, dtype=int)), self.extra["row"][rows])
         return replace(self.rows(~rows), left_out={**self.left_out, reason: lost})
+
+    def written_out(self) -> "ModelData":
+        """One row an observation in place of frequency weights, since each draws its own outcome and coefficients."""
+        if "weights" not in self.extra:
+            return self
+        weights = self.extra["weights"]
+        advice = "beyond that, weights serve only the asymptotic test of overdispersion"
+        limits.within_limit("the sum of the weights", weights.sum(), limits.WRITTEN_OUT, advice)
+        unweighted = replace(self, extra={role: values for role, values in self.extra.items() if role != "weights"})
+        return unweighted.rows(np.repeat(np.arange(len(weights)), weights.astype(int)))
 
     def noting(self, *notes: str) -> "ModelData":
         return replace(self, notes=(*self.notes, *notes))

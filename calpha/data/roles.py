@@ -42,11 +42,13 @@ class Layout(NamedTuple):
     """What a model needs of its rows.
 
     One that ``needs_units`` takes them from a two-level index, unless they are named. One that ``follows_units``
-    through time uses the periods even without lags, and has no use for a unit of one row.
+    through time uses the periods even without lags, and has no use for a unit of one row. One that ``takes_words``
+    reads an outcome of two words, such as no and yes, as 0 and 1.
     """
 
     needs_units: bool = False
     follows_units: bool = False
+    takes_words: bool = False
 
 
 def with_index(

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from calpha.data.expressions import Bound, Expression
+from calpha.data.fitted import FitData, wrong_kind
 from calpha.data.remarks import Remarks
 from calpha.data.roles import Layout
 from calpha.data.selection import Selection
@@ -18,7 +19,6 @@ class InputRules:
     layout: ClassVar[Layout] = Layout()
     has_unit_intercepts: ClassVar[bool] = False  # then X needs no constant
     on_many_levels: ClassVar[str] = ""  # advice, for a factor beyond the limit
-    fit_class: ClassVar[str | None] = None  # the statsmodels model whose fit can stand for a formula and its data
 
     def outcome(self, left: Expression) -> dict[str, Expression]:
         """The left of a formula, by role: "y", and any other role that it gives."""
@@ -49,6 +49,6 @@ class InputRules:
         """The ``roles`` once these columns, from after the formula's bar, are among them."""
         raise CalphaError(f"this test takes no fixed effects after a bar; enter them as C({columns[0]})")
 
-    def moments_of_fit(self, y: Array, index: Array, roles: Mapping[str, Array]) -> tuple[Array, Array]:
-        """The mean and variance of y at the index x'β of a user's fit. A model with a ``fit_class`` defines it."""
-        raise NotImplementedError
+    def data_of_fit(self, fit: Any) -> FitData:
+        """The data of a statsmodels fit, where one can stand for a formula and a frame."""
+        raise wrong_kind(fit, "a formula or arrays")

@@ -55,6 +55,7 @@ class Selection:
     record: Record
     remarks: Remarks
     role_names: dict[str, str | None]
+    layout: Layout
     roles: dict[str, Array] = field(default_factory=dict)
     levels: dict[str, pd.Index] = field(default_factory=dict)
     read_as: dict[str, str] = field(default_factory=dict)
@@ -67,6 +68,29 @@ class Selection:
     def numbers(self, bound: Bound, finite: bool = True) -> Array:
         values = matrices.as_numbers(bound.text, self.evaluate(bound))
         return matrices.finite_column(values, bound.text) if finite else values
+
+    def outcome(self, bound: Bound) -> Array:
+        return self.as_outcome(bound.text, self.evaluate(bound))
+
+    def as_outcome(self, name: str, value: Any) -> Array:
+        """Numbers, or two words where the model takes them. As in R, the second level is then the success."""
+        plain = functions.unwrapped(value)
+        if not self.layout.takes_words or np.ndim(plain) != 1 or matrices.is_numbers(plain):
+            return matrices.finite_column(matrices.as_numbers(name, value), name)
+        words = pd.Series(plain).astype("category").cat.remove_unused_categories()
+        levels = words.cat.categories.tolist()
+        if len(levels) != 2 or words.isna().any():
+            raise CalphaError(
+                f"{name!r} must be numbers or have two values, but has {len(levels):,}: {listing(map(repr, levels))}; "
+                f"to choose the success, write {name} == {levels[-1]!r}"
+            )
+        failure, success = levels
+        self.read_as["success"] = f"{name} = {success!r}"
+        self.remarks.note(
+            f"in {name!r}, {success!r} was taken as the success and {failure!r} as the failure; the other way round, "
+            f"{name} == {failure!r}, only the coefficients' signs change"
+        )
+        return np.asarray(words.cat.codes, dtype=float)
 
     def model(self, values: Mapping[str, Array], response: str, X: Matrix) -> ModelData:
         """``values`` holds "y" and the other roles."""
@@ -137,7 +161,13 @@ def select(
 
     role_names = {role: None if _is_number(named.get(role)) else str(needed[role].name) for role in needed}
     selection = Selection(
-        rows=rows, complete=complete, left_out=left_out, record=record, remarks=remarks, role_names=role_names
+        rows=rows,
+        complete=complete,
+        left_out=left_out,
+        record=record,
+        remarks=remarks,
+        role_names=role_names,
+        layout=layout,
     )
     _take_labels(selection, needed, uses_periods)
     _take_effects(selection, needed)
@@ -220,8 +250,11 @@ def _take_effects(selection: Selection, needed: Mapping[str, pd.Series]) -> None
 
 def _take_numbers(selection: Selection, needed: Mapping[str, pd.Series]) -> None:
     for role, column in needed.items():
-        if not is_label(role):
-            name = str(column.name)
-            selection.record.add(name, column)
-            values = matrices.as_numbers(name, column[selection.complete])
-            selection.roles[role] = matrices.finite_column(values, name)
+        if is_label(role):
+            continue
+        name, complete = str(column.name), column[selection.complete]
+        selection.record.add(name, column)
+        if role == "y":
+            selection.roles[role] = selection.as_outcome(name, complete)
+        else:
+            selection.roles[role] = matrices.finite_column(matrices.as_numbers(name, complete), name)

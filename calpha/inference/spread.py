@@ -8,6 +8,7 @@ from scipy import special
 from calpha.numerics.linalg import Array
 from calpha.result.parts import Spread
 
+NEAR_THE_NULL = 0.15  # the variance of an index up to which one scoring step from the null is trusted
 MOST_STEPS = 100
 TOLERANCE = 1e-8  # of Q, relative to its target
 LEAST_SKEWNESS = 1e-6  # Hall's transformation divides by it

@@ -131,6 +131,37 @@ MODELS = {
     ),
 }
 
+# It takes a fitted model, which no file holds. So a study can name it, and the command cannot.
+OF_A_FIT = {
+    "likelihood": Entry(
+        function="fit_problem",
+        module="calpha.models.likelihood.fitted",
+        about="random parameters in a fitted model",
+        options=(column("groups", "the groups that they vary by"), *RANDOM_COEFFICIENTS),
+    )
+}
+
+_LIKELIHOODS = (
+    "GLM",
+    "Probit",
+    "BetaModel",
+    "NegativeBinomial",
+    "NegativeBinomialP",
+    "GeneralizedPoisson",
+    "ZeroInflatedPoisson",
+    "ZeroInflatedNegativeBinomialP",
+    "ZeroInflatedGeneralizedPoisson",
+)
+# The call that takes each kind of statsmodels fit.
+CALLS_FOR_FITS = {
+    **dict.fromkeys(_LIKELIHOODS, "likelihood_test(fit)"),
+    **dict.fromkeys(("Poisson", "GLM Poisson log"), "poisson_test(fit)"),
+    **dict.fromkeys(("Logit", "GLM Binomial logit"), "binomial_test(fit)"),
+    "OLS": "regression_test(fit)",
+    "WLS": "likelihood_test on the same model as a Gaussian GLM with var_weights",
+    "PHReg": "hazard_test('Surv(time, event) ~ x + (1 | group)', data, baseline='cox')",
+}
+
 
 def every_option() -> list[Option]:
     """The options of all the tests in the table, each once."""

@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from calpha.data import fitted
 from calpha.data.expressions import Bound, Expression
+from calpha.data.fitted import FitData
 from calpha.data.remarks import Remarks
 from calpha.data.rules import InputRules
 from calpha.data.selection import Selection
@@ -39,9 +41,21 @@ class LinearRules(InputRules):
             "(calpha panel)"
         )
 
-    def moments_of_fit(self, y: Array, index: Array, roles: Mapping[str, Array]) -> tuple[Array, Array]:
-        variance = np.mean((y - index) ** 2) + ROUNDING * np.mean(y**2)
-        return index, np.full(len(y), variance)
+
+class LeastSquaresRules(LinearRules):
+    """Those of the two models whose null is fitted by OLS."""
+
+    def data_of_fit(self, fit: Any) -> FitData:
+        if fitted.kind_of(fit) != "OLS":
+            raise fitted.wrong_kind(fit, "a fitted OLS model")
+        data = fitted.plain_data(fit)
+
+        def moments(index: Array) -> tuple[Array, Array]:
+            variance = np.mean((data.y - index) ** 2) + ROUNDING * np.mean(data.y**2)
+            return index, np.full(len(index), variance)
+
+        fitted.refuse_restricted(fit, data, moments)
+        return data
 
 
 def slopes_among(names: list[str]) -> list[str]:

@@ -22,7 +22,9 @@ class Fit(NamedTuple):
     converged: Array  # (B,)
 
 
-def maximise(evaluate: Callable[[Array], tuple[Array, Array, Array]], start: Array) -> Fit:
+def maximise(
+    evaluate: Callable[[Array], tuple[Array, Array, Array]], start: Array, tolerance: float = TOLERANCE
+) -> Fit:
     """Maximise from ``start`` (B or 1, k), halving any step that does not climb.
 
     ``evaluate`` maps θ to the log likelihood (B,), its gradient (B, k) and the information (B or 1, k, k).
@@ -33,9 +35,9 @@ def maximise(evaluate: Callable[[Array], tuple[Array, Array, Array]], start: Arr
         for _ in range(MOST_STEPS):
             step = solve(information, gradient)
             gain = dot(step, gradient)
-            if not (gain > TOLERANCE).any():
+            if not (gain > tolerance).any():
                 break
-            step[gain <= TOLERANCE] = 0
+            step[gain <= tolerance] = 0
             for _ in range(MOST_HALVINGS):
                 trial, gradient, information = evaluate(theta + step)
                 climbed = trial >= value - ROUNDING * np.abs(value)  # False for NaN
@@ -44,5 +46,5 @@ def maximise(evaluate: Callable[[Array], tuple[Array, Array, Array]], start: Arr
                     break
                 step[fell] /= 2
             theta, value = theta + step, trial
-        converged = np.abs(gain) <= TOLERANCE
+        converged = np.abs(gain) <= tolerance
         return Fit(np.where(converged[:, None], theta + step, np.nan), converged)

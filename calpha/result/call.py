@@ -32,6 +32,8 @@ class Call:
         if "formula" in positional and not isinstance(positional["formula"], str):
             has_arrays = positional.get("data") is not None
             names = ["y", "X"] if has_arrays else ["fit"]
+        elif len(names) == 1 and hasattr(positional[names[0]], "params"):
+            names = ["fit"]
         spelt = [_spelt(name, value) for name, value in zip(names, positional.values(), strict=False)]
         return Call(function, spelt, {name: _spelt(name, value) for name, value in keywords.items()})
 

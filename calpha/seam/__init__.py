@@ -11,7 +11,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from calpha.models import every_option
+from calpha.models import OF_A_FIT, every_option
 from calpha.options import OF_THE_FILE, Option
 from calpha.simulation.null import FittedNull
 
@@ -43,11 +43,15 @@ class Prepared:
 
 def options() -> list[Option]:
     """All that a call can take besides its resamples: the options of the tests, and those for reading a file."""
-    return [*every_option(), *OF_THE_FILE]
+    of_fits = [option for model in OF_A_FIT.values() for option in model.options]
+    return list(dict.fromkeys([*every_option(), *of_fits, *OF_THE_FILE]))
 
 
-def prepare(model: str, formula: str, data: Any, options: Mapping[str, Any]) -> Prepared:
-    """Read the data and fit the null, exactly as the public test does. ``data`` may be a file's path."""
+def prepare(model: str, formula: Any, data: Any, options: Mapping[str, Any]) -> Prepared:
+    """Read the data and fit the null, exactly as the public test does.
+
+    ``data`` may be a file's path. It is None where a fitted model stands for the formula.
+    """
     from calpha.seam.calls import prepared_call
 
     return prepared_call(model, formula, data, options)

@@ -10,24 +10,26 @@ from calpha.data.readers import DataFile
 from calpha.errors import check_choice
 from calpha.inference.conclusion import conclude
 from calpha.inference.problem import Problem
-from calpha.models import MODELS
+from calpha.models import MODELS, OF_A_FIT, Entry
 from calpha.options import OF_THE_FILE, split_names
 from calpha.result import Result
+from calpha.result.parts import ON_SD
 from calpha.seam import Prepared
 from calpha.seam.digests import digests
 
-NOT_OPTIONS = ("formula", "data", "n_resamples", "rng")
+NOT_OPTIONS = ("formula", "fit", "data", "n_resamples", "rng")
 
 
-def prepared_call(model: str, formula: str, data: Any, options: Mapping[str, Any]) -> Prepared:
-    check_choice("model", model, MODELS)
-    prepare: Callable[..., Problem] = inspect.unwrap(MODELS[model].load())
+def prepared_call(model: str, formula: Any, data: Any, options: Mapping[str, Any]) -> Prepared:
+    entries = MODELS | OF_A_FIT
+    check_choice("model", model, entries)
+    prepare: Callable[..., Problem] = inspect.unwrap(entries[model].load())
     is_file = isinstance(data, str | os.PathLike)
     of_the_file = [option.argument for option in OF_THE_FILE] if is_file else []
     of_the_test = [name for name in inspect.signature(prepare).parameters if name not in NOT_OPTIONS]
     for name in options:
         check_choice(f"option of {model}", name, [*of_the_test, *of_the_file])
-    arguments = _with_lists_split(model, options)
+    arguments = _with_lists_split(entries[model], options)
     if is_file:
         data = DataFile(Path(data), **{name: arguments.pop(name) for name in of_the_file if name in arguments})
 
@@ -56,10 +58,10 @@ def prepared_call(model: str, formula: str, data: Any, options: Mapping[str, Any
     )
 
 
-def _with_lists_split(model: str, options: Mapping[str, Any]) -> dict[str, Any]:
+def _with_lists_split(entry: Entry, options: Mapping[str, Any]) -> dict[str, Any]:
     """A config gives a list of names as one text, perhaps in brackets."""
     arguments = dict(options)
-    for option in (*MODELS[model].options, *OF_THE_FILE):
+    for option in (*entry.options, *OF_THE_FILE):
         value = arguments.get(option.argument)
         if option.parse is split_names and isinstance(value, str):
             arguments[option.argument] = split_names(value[1:-1] if value.startswith("[") else value)
@@ -68,5 +70,5 @@ def _with_lists_split(model: str, options: Mapping[str, Any]) -> dict[str, Any]:
 
 def _remarks(problem: Problem, result: Result) -> list[str]:
     """The warnings, and the notes on the data. Those on the call's own p-values have no place in a study."""
-    notes = [note for note in problem.data.notes if "resamples" not in note and "unreliable" not in note]
+    notes = [note for note in problem.data.notes if not ("resamples" in note or "unreliable" in note or note == ON_SD)]
     return [*result.warnings, *notes]

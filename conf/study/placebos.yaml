@@ -2,4 +2,6 @@
 defaults:
   - /study@parts.placebo: placebo
   - /study@parts.placebo_power: placebo_power
+  - /study@parts.everyday_size: everyday_size
+  - /study@parts.everyday_power: everyday_power
   - _self_

@@ -66,7 +66,7 @@ class Description:
 
 def schema(kind: type[Design]) -> Schema:
     if issubclass(kind, FromData):
-        return _schema_of_data()
+        return _schema_of_data(kind)
     try:
         hints = get_type_hints(kind)
     except NameError:  # a class made in a function may name types that only that function knows
@@ -81,7 +81,7 @@ def builder(target: type[Design] | Design, given: Mapping[str, Any]) -> Callable
         arguments: dict[str, Any] = {"model": None, "formula": None, "data": None, **given}
         return partial(varied, target(**arguments))
     if isinstance(target, FromData):
-        axes, arguments = _schema_of_data().axes, target.arguments()
+        axes, arguments = _schema_of_data(type(target)).axes, target.arguments()
         for name, value in given.items():
             is_honoured = name in axes or as_label(value) == as_label(arguments.get(name))
             require(is_honoured, f"dgp.{name} cannot change a FromData that is already made; give it to FromData(...)")
@@ -124,10 +124,10 @@ def _same(value: object, default: object) -> bool:
         return False
 
 
-def _schema_of_data() -> Schema:
+def _schema_of_data(kind: type[FromData]) -> Schema:
     errors = _one_of(*ERROR_LAWS, "overdispersed", "bathtub")
     laws = {"h": float, "mixing": Mixing, "slopes": Dependence, "errors": errors, "rho": float}
-    types: dict[str, Any] = {**laws, "model": Any, "formula": Any, "data": Any}
+    types: dict[str, Any] = {**laws, **dict.fromkeys(["model", "formula", "data", *kind.own_options], Any)}
     for option in seam.options():
         if option.sets is not None:
             types[option.argument] = bool

@@ -1,5 +1,8 @@
 """Extra-binomial variation and random coefficients in a logistic regression, on a user's data."""
 
+import numpy as np
+
+from calpha.data.fitted import is_fitted
 from calpha.data.inputs import Column, Data, Model, model_data
 from calpha.data.model_data import Names
 from calpha.data.periods.steps import Step
@@ -33,7 +36,8 @@ def binomial_test(
     Parameters
     ----------
     formula, data
-        A formula for the number of successes, or for cbind(successes, failures), and a frame; or y and X as arrays.
+        A formula for the number of successes, or for cbind(successes, failures), and a frame; or y and X as arrays;
+        or a fitted statsmodels logit alone. Of an outcome with two words, the second in order is the success.
     trials : str, int or array_like
         The number of trials in each row.
     random, entity, correlated, cone, robust, n_resamples, rng
@@ -47,7 +51,9 @@ def binomial_test(
         With the tests ``calpha`` and ``information_matrix``.
     """
     resampling = Resampling.checked(n_resamples, rng, robust=robust)
-    trials = 1 if trials is None else trials
+    is_default = trials is None or (np.isscalar(trials) and trials == 1)
+    if is_default:
+        trials = None if is_fitted(formula) else 1  # a fit brings its own
     given = model_data(formula, data, BinomialRules(), Guesses(step, totals), trials=trials, entity=entity)
     model = usable_proportions(given)
     random, correlated = model.asked(random, correlated)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from calpha.inference.detail import MOST_PICTURES, DataDetail
-from calpha.inference.spread import from_score, from_terms
+from calpha.inference.spread import NEAR_THE_NULL, from_score, from_terms
 from calpha.models.counts.kernel.absorbed import AbsorbedSample, multinomial_terms
 from calpha.models.counts.kernel.effects import EffectsSample
 from calpha.models.counts.kernel.groups import FreeIntercepts, GroupSample
@@ -17,7 +17,6 @@ from calpha.numerics.linalg import TINY, Array
 from calpha.result.parts import Heterogeneity, Spread, Terms
 from calpha.result.pictures import Intervals, Picture, Squares
 
-NEAR_THE_NULL = 0.15  # the variance of a linear predictor up to which one scoring step from the null is trusted
 # A normal intercept of variance s² flattens the mean logit by √(1 + c s²), where c = (16√3 / 15π)².
 LOGIT_FLATTENING = 0.346
 

@@ -1,17 +1,17 @@
 """How counts and proportions are read: exposures, cbind(successes, failures), and the rows that can be fitted."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.special import expit
 
-from calpha import limits
-from calpha.data import matrices
+from calpha.data import fitted, matrices
 from calpha.data.expressions import Bound, Expression
+from calpha.data.fitted import FitData
 from calpha.data.model_data import ModelData
 from calpha.data.remarks import Remarks
-from calpha.data.roles import role_of_effects
+from calpha.data.roles import Layout, role_of_effects
 from calpha.data.rules import InputRules
 from calpha.data.selection import Selection
 from calpha.errors import CalphaError
@@ -22,7 +22,6 @@ SEPARATED_COUNTS = "whose fitted mean is zero (such as a level of all zeros)"
 
 
 class PoissonRules(InputRules):
-    fit_class = "Poisson"
     on_many_levels = "; absorb it after a bar, as in y ~ x | group"
 
     def check_offset(self, offset: Expression) -> None:
@@ -40,12 +39,34 @@ class PoissonRules(InputRules):
     def with_effects(self, roles: Mapping[str, Any], columns: list[str], remarks: Remarks) -> dict[str, Any]:
         return {**roles, **{role_of_effects(column): column for column in columns}}
 
-    def moments_of_fit(self, y: Array, index: Array, roles: Mapping[str, Array]) -> tuple[Array, Array]:
-        mean = np.exp(index) * roles.get("exposure", 1.0)
-        return mean, mean
+    def data_of_fit(self, fit: Any) -> FitData:
+        if fitted.kind_of(fit) not in ("Poisson", "GLM Poisson log") or fitted.has_variance_weights(fit):
+            raise fitted.wrong_kind(fit, "a fitted Poisson model without variance weights")
+        data = fitted.plain_data(fit)
+        fitted.refuse_restricted(fit, data, moments=lambda index: (np.exp(index), np.exp(index)))
+        if "offset" in data.roles:
+            data.roles["exposure"] = np.exp(data.roles.pop("offset"))
+        return data
 
 
 class BinomialRules(InputRules):
+    layout = Layout(takes_words=True)
+
+    def data_of_fit(self, fit: Any) -> FitData:
+        if fitted.kind_of(fit) not in ("Logit", "GLM Binomial logit"):
+            raise fitted.wrong_kind(fit, "a fitted logit")
+        data = fitted.plain_data(fit)
+        if "offset" in data.roles:
+            raise CalphaError("binomial_test takes no offset; call likelihood_test(fit)")
+        trials = fitted.trials_of(fit)
+        data = data._replace(y=fitted.whole_totals(data.y, trials), roles={**data.roles, "trials": trials})
+
+        def moments(index: Array) -> tuple[Array, Array]:
+            return trials * expit(index), trials * expit(index) * expit(-index)
+
+        fitted.refuse_restricted(fit, data, moments)
+        return data
+
     def outcome(self, left: Expression) -> dict[str, Expression]:
         parts = left.arguments("successes", "failures") if left.function == "cbind" else []
         if len(parts) != 2:
@@ -105,6 +126,11 @@ def checked_counts(model: ModelData) -> ModelData:
 
 def usable_proportions(model: ModelData) -> ModelData:
     """The same for a binomial regression."""
+    if "weights" in model.extra:
+        _check_whole("frequency weights", model.extra["weights"])
+        model = model.without(model.extra["weights"] == 0, "with zero weight").written_out()
+    if "success" in model.read_as and (model.extra["trials"] != 1).any():
+        raise CalphaError(f"{model.response!r} holds words, so each row is one trial; leave `trials` out")
     _check_whole(f"the successes {model.response!r}", model.y)
     _check_whole("the trials", model.extra["trials"])
     too_many = model.y > model.extra["trials"]
@@ -128,14 +154,3 @@ def _check_whole(name: str, values: Array) -> None:
                 f"{name} must be whole numbers from 0 up, but {is_bad.sum():,} of the values are {fault}, "
                 f"such as {values[is_bad][0]:.10g}"
             )
-
-
-def written_out(model: ModelData) -> ModelData:
-    """One row an observation in place of frequency weights, since each draws its own count and coefficients."""
-    if "weights" not in model.extra:
-        return model
-    weights = model.extra["weights"]
-    advice = "beyond that, weights serve only the asymptotic test of overdispersion"
-    limits.within_limit("the sum of the weights", weights.sum(), limits.WRITTEN_OUT, advice)
-    unweighted = replace(model, extra={role: values for role, values in model.extra.items() if role != "weights"})
-    return unweighted.rows(np.repeat(np.arange(len(weights)), weights.astype(int)))

@@ -17,7 +17,7 @@ from calpha.inference.resampling import Resampling, Seed
 from calpha.models.counts.checks import pointing_to_the_bar
 from calpha.models.counts.dispersion import absorbed_problem, dispersion_problem
 from calpha.models.counts.fixed_effects import with_effects_absorbed
-from calpha.models.counts.inputs import PoissonRules, checked_counts, usable_counts, written_out
+from calpha.models.counts.inputs import PoissonRules, checked_counts, usable_counts
 from calpha.models.counts.random_coefficients import effects_problem
 from calpha.numerics.linalg import Array
 
@@ -89,15 +89,15 @@ def poisson_test(
     random, correlated = given.asked(random, correlated)
     if random is None and given.units is None:
         if given.absorbed:
-            return absorbed_problem(with_effects_absorbed(written_out(checked_counts(given))), k, resampling)
+            return absorbed_problem(with_effects_absorbed(checked_counts(given).written_out()), k, resampling)
         model = usable_counts(pointing_to_the_bar(given, resampling))
-        return dispersion_problem(written_out(model) if resampling.n else model, k, resampling)
+        return dispersion_problem(model.written_out() if resampling.n else model, k, resampling)
     if k is not None:
         raise CalphaError("`k` describes one alternative, and `random` and `entity` another; give one of them")
     if given.absorbed:
-        model = with_effects_absorbed(written_out(checked_counts(given)), by=_effects_of_the_units(given))
+        model = with_effects_absorbed(checked_counts(given).written_out(), by=_effects_of_the_units(given))
     else:
-        model = written_out(usable_counts(given))
+        model = usable_counts(given).written_out()
     return effects_problem(model, resampling, random=random, correlated=correlated, cone=cone)
 
 

@@ -10,13 +10,15 @@ from calpha.core.cone import check_dimension
 from calpha.core.distributions import ChiSquare, Statistic
 from calpha.core.limit import LimitExperiment
 from calpha.core.score import Score
+from calpha.data.fitted import Fitted, is_fitted
 from calpha.errors import CalphaError, listing
 from calpha.inference.coefficients import MOST_NAMED, ConeName, identified_cone, on_cone, rank_notes, varying
-from calpha.inference.conclusion import attribute, remembers_its_call, worded
+from calpha.inference.conclusion import attribute, conclude, remembers_its_call, worded
 from calpha.inference.pvalues import outcomes
 from calpha.inference.resampling import Resampling, Seed
 from calpha.models.likelihood.checks import refuse_absorbed, refuse_kinks, refuse_singular
 from calpha.models.likelihood.detail import LikelihoodDetail
+from calpha.models.likelihood.fitted import fit_problem
 from calpha.models.likelihood.user_model import OUTER_PRODUCT, Estimate, Function, UserModel
 from calpha.numerics.arrays import pairs
 from calpha.numerics.linalg import Array, dot, solve
@@ -30,12 +32,12 @@ ASSUMES = "a correct likelihood, a √n-consistent estimate, and a large sample"
 
 @remembers_its_call
 def likelihood_test(
-    logpdf: Function,
-    data: object,
-    estimate: Estimate,
+    logpdf: Function | Fitted,
+    data: object = None,
+    estimate: Estimate | None = None,
     *,
-    random: str | int | Sequence[str | int],
-    groups: ArrayLike | None = None,
+    random: str | int | Sequence[str | int] | None = None,
+    groups: str | ArrayLike | None = None,
     sampler: Function | None = None,
     gradient: Function | None = None,
     hessian: Function | None = None,
@@ -50,16 +52,19 @@ def likelihood_test(
 
     Parameters
     ----------
-    logpdf : callable
-        ``logpdf(theta, data)`` returns the log density of each observation, (n,).
+    logpdf : fitted model or callable
+        A statsmodels fit alone: Poisson, negative binomial, zero-inflated, logit, probit, beta or a GLM. It brings its
+        own data, estimate, sampler and derivatives. Or ``logpdf(theta, data)``, which returns the log density of
+        each observation, (n,).
     data
         Anything; it is only handed to the user's functions.
     estimate : array_like or dict
         Any √n-consistent estimate under the null (Theorem 3). ``theta`` arrives in the same form.
     random : name, position, or a list of them
-        The parameters that may be random.
-    groups : array_like, optional
-        A label for each observation, if the parameters vary by group.
+        The parameters that may be random. In a fit, by default the intercept of the mean.
+    groups : array_like or str, optional
+        A label for each observation, if the parameters vary by group. For a fit, also the name of a column of its
+        formula's frame; the labels of the rows that it dropped may be left in.
     sampler : callable, optional
         ``sampler(theta, rng)`` returns new data from the model, and gives the expected information by
         simulation. Without it the information is an outer product, and a SizeWarning says so.
@@ -68,9 +73,11 @@ def likelihood_test(
     correlated, cone
         As in `regression_test`.
     n_simulations : int
-        Data sets to simulate for the information. ``Result.simulation_error`` reports the noise left.
+        Data sets to simulate for the information. ``Result.simulation_error`` reports the noise left. A fit needs
+        none, since its information is found by quadrature.
     robust : bool
-        The Monte Carlo test, with 999 resamples unless told otherwise. It needs the ``sampler``.
+        The Monte Carlo test, with 999 resamples unless told otherwise. It needs the ``sampler``. A fit's resamples
+        are fitted again, and with ``groups`` its score is one that a wrong law of the single rows does not move.
     n_resamples, rng : optional
         The size of a Monte Carlo test at the estimate, and the seed of all simulation.
 
@@ -89,9 +96,36 @@ def likelihood_test(
     >>> result.pvalue < 1e-6
     True
     """
+    if is_fitted(logpdf):
+        if any(given is not None for given in (data, estimate, sampler, gradient, hessian)):
+            raise CalphaError("a fitted model brings its own data, estimate, sampler and derivatives; leave them out")
+        problem = fit_problem(
+            logpdf,
+            random=random,
+            groups=groups,
+            correlated=correlated,
+            cone=cone,
+            robust=robust,
+            n_resamples=n_resamples,
+            rng=rng,
+        )
+        return conclude(problem)
+    if not callable(logpdf) or estimate is None or random is None:
+        raise CalphaError(
+            "give the result of a statsmodels model's fit(); or a log density with its data, an estimate and `random`"
+        )
     resampling = Resampling.checked(n_resamples, rng, robust=robust)
     model = UserModel(logpdf, data, estimate, groups=groups, sampler=sampler, gradient=gradient, hessian=hessian)
-    chosen = model.positions(random)
+    return _test_by_hand(
+        model, model.positions(random), resampling, correlated=correlated, cone=cone, n_simulations=n_simulations
+    )
+
+
+def _test_by_hand(
+    model: UserModel, chosen: Array, resampling: Resampling, *, correlated: bool, cone: ConeName, n_simulations: int
+) -> Result:
+    """The test on a log density that the user has written. ``chosen`` are the places of its random parameters."""
+    data, groups = model.data, model.groups
     check_dimension(len(chosen))
     names = tuple(model.names[j] for j in chosen)
     k = len(names)

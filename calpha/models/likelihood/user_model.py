@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from calpha import limits
 from calpha.errors import CalphaError, SizeWarning, unknown
-from calpha.models.likelihood.kernel import contributions, derivatives, difference_steps
+from calpha.models.likelihood.kernel.differences import contributions, derivatives, difference_steps
 from calpha.numerics.arrays import pairs
 from calpha.numerics.linalg import Array
 

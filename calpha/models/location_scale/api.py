@@ -16,7 +16,7 @@ from calpha.inference.conclusion import public_test
 from calpha.inference.fit_checks import refuse_perfect_fit
 from calpha.inference.problem import Problem, Simulation
 from calpha.inference.resampling import Resampling, Seed
-from calpha.models.linear import LinearRules, slopes_among
+from calpha.models.linear import LeastSquaresRules, slopes_among
 from calpha.models.location_scale.checks import normality_checks
 from calpha.models.location_scale.detail import LocationScaleDetail
 from calpha.models.location_scale.kernel import LocationScaleSample
@@ -28,9 +28,8 @@ NAMES = ("mean", "log variance")
 ABSORBED = 1e-9  # the units' sums of residuals are rounding below this share of the residuals' length
 
 
-class LocationScaleRules(LinearRules):
+class LocationScaleRules(LeastSquaresRules):
     layout = Layout(needs_units=True)
-    fit_class = "OLS"
 
     def random_coefficients(self, group: str, names: list[str]) -> list[str]:
         return super().random_coefficients(group, names) if slopes_among(names) else names

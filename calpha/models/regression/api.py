@@ -14,7 +14,7 @@ from calpha.inference.conclusion import public_test
 from calpha.inference.fit_checks import refuse_perfect_fit
 from calpha.inference.problem import Problem, Simulation
 from calpha.inference.resampling import Resampling, Seed
-from calpha.models.linear import LinearRules
+from calpha.models.linear import LeastSquaresRules
 from calpha.models.regression.checks import regression_checks
 from calpha.models.regression.detail import RegressionDetail
 from calpha.models.regression.kernel import Bootstrap, LongProducts, RegressionSample, centred_products, squares_sd
@@ -27,10 +27,6 @@ MOST_STORED_PRODUCTS = 2**22  # numbers in the squares and products of the regre
 EQUAL_SQUARES = 1e-7  # a range of the squared residuals, relative to their mean, that is rounding
 ROUNDING_A_ROW = 1e-12  # in the covariance of products of size 1
 ROBUST_METHOD = "permuted residuals, and the cone of covariance matrices that slopes can have"
-
-
-class RegressionRules(LinearRules):
-    fit_class = "OLS"
 
 
 @public_test
@@ -86,7 +82,7 @@ def regression_test(
     (True, 'x')
     """
     resampling = Resampling.checked(n_resamples, rng, robust=robust, bootstrap=bootstrap, kinds=Bootstrap)
-    model = model_data(formula, data, RegressionRules(), Guesses(step, totals)).full_rank()
+    model = model_data(formula, data, LeastSquaresRules(), Guesses(step, totals)).full_rank()
     chosen = model.select(random)
     names = tuple(model.names[j] for j in chosen)
     sample = _sample(model, chosen, resampling, correlated=correlated, studentize=studentize, cone=cone)

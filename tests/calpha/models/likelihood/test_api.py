@@ -10,7 +10,7 @@ from scipy.special import expit
 
 import calpha
 from calpha.core.score import Score
-from calpha.models.likelihood.kernel import contributions, derivatives
+from calpha.models.likelihood.kernel.differences import contributions, derivatives
 from tests.datasets import load
 from tests.helpers import assert_rate, mixed_frame
 

@@ -1,0 +1,108 @@
+"""What could give a test on a fitted model its result, other than the heterogeneity."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from calpha.core.products import product_score, product_terms, product_variances
+from calpha.inference.diagnostics import PLAIN_Z, conservative
+from calpha.inference.group_checks import with_single_rows_checked
+from calpha.inference.problem import Problem
+from calpha.inference.resampling import ROBUST
+from calpha.models.likelihood.fit_detail import Coefficient, FitDetail
+from calpha.models.likelihood.kernel.samples import LikelihoodProductsSample
+from calpha.numerics.arrays import Groups, pairs
+from calpha.numerics.linalg import TINY, Array
+from calpha.result.verdict import Objection
+
+# Within these, and without a loss to the fit, simulated sizes lay between 0.02 and 0.08.
+LEAST_SKEWNESS, MOST_SKEWNESS = -0.35, 1.5
+SKEWED = f"a few rows or events carry this score, so it is far from normal and this p-value is unreliable; use {ROBUST}"
+
+
+def with_fit_checked(problem: Problem, detail: FitDetail) -> Problem:
+    sample = detail.sample
+    if not problem.resampling.n:
+        shapes = [null_shape(detail, coefficient) for coefficient in detail.tested]
+        warnings = conservative(max(shape.loss for shape in shapes))
+        if not warnings and not all(LEAST_SKEWNESS < shape.skewness < MOST_SKEWNESS for shape in shapes):
+            warnings = [SKEWED]
+        problem = replace(problem, warnings=warnings)
+    if sample.groups is None:
+        return problem
+    if not isinstance(sample, LikelihoodProductsSample):
+        between = product_score(sample.first_order_scores(), sample.groups)
+        reason = "the single rows do not follow the fitted law"
+        problem = with_single_rows_checked(
+            problem, whole=sample.score(), own=sample.own_score(), between=between, reason=reason
+        )
+    return _with_intercepts_checked(problem, detail, sample.groups)
+
+
+class Shape(NamedTuple):
+    """Of a score under the null: how far fitting θ lowers it, in standard deviations, and its skewness."""
+
+    loss: float
+    skewness: float
+
+
+def null_shape(detail: FitDetail, coefficient: Coefficient) -> Shape:
+    """To first order the loss is tr J⁻¹ Cov(S, p''/2p), where S is the residual score and J the information."""
+    rows, moments = detail.sample.rows, detail.moments
+    likelihood = rows.likelihood
+    weights = detail.residual_weights(coefficient)
+    with_features = np.einsum("fn,fgn->gn", weights, moments)
+    variance = np.sum(weights * with_features)
+
+    # Each index's regressors, in coordinates of θ whose information is the identity matrix.
+    every = np.arange(len(likelihood.predictors))
+    whitening = detail.whitening
+    white = np.array([whitening[:, likelihood.owners == j] @ likelihood.predictors[j].x for j in every])
+    loss = 0.0
+    for feature, (a, b) in enumerate(zip(*pairs(len(every)), strict=True)):
+        times_counted = 1 if a == b else 2
+        loss += times_counted * (white[a] * white[b]).sum(axis=0) @ with_features[feature]
+
+    own_cubes, first_order_cubes = _third_moments(detail, coefficient, weights)
+    third_moment = own_cubes.sum()
+    if (groups := detail.groups) is not None:
+        tested = likelihood.first_order(np.array(coefficient.owner))
+        with_indices = moments[tested, likelihood.first_order(every)]
+        with_theta = coefficient.x * np.einsum("jpn,jn->pn", white, with_indices)
+        loss += product_terms(with_theta[:, None], groups).sum()
+        variance += product_variances(detail.first_order(coefficient)[1], groups).sum()
+        third_moment += (groups.sum(first_order_cubes) ** 2 - groups.sum(first_order_cubes**2)).sum() / 2
+    sd = np.sqrt(variance + TINY)
+    return Shape(loss=float(loss / sd), skewness=float(third_moment / sd**3))
+
+
+def _third_moments(detail: FitDetail, coefficient: Coefficient, weights: Array) -> tuple[Array, Array]:
+    """Of each row's residual score, and of its first-order score."""
+    rows = detail.sample.rows
+    tested = rows.likelihood.first_order(np.array(coefficient.owner))
+    own, first_order = np.empty((2, len(coefficient.x)))
+    for places, features, chances in rows.likelihood.at_nodes(rows.indices):
+        own[places] = (chances * np.einsum("fm,fqm->qm", weights[:, places], features) ** 3).sum(axis=0)
+        first_order[places] = (chances * (coefficient.x[places] * features[tested]) ** 3).sum(axis=0)
+    return own, first_order
+
+
+def _with_intercepts_checked(problem: Problem, detail: FitDetail, groups: Groups) -> Problem:
+    """Groups that differ in their intercepts alone make every slope look random."""
+    of_the_mean = [coefficient for coefficient in detail.tested if coefficient.owner == 0]
+    if not of_the_mean or any(np.ptp(coefficient.x) == 0 for coefficient in of_the_mean):
+        return problem
+
+    def z(coefficient: Coefficient) -> float:
+        return float(product_score(detail.first_order(coefficient)[0][None, None], groups).z().value[0])
+
+    intercept_z = z(of_the_mean[0]._replace(x=np.ones(len(detail.data.y))))
+    if not intercept_z > max(PLAIN_Z, *map(z, of_the_mean)):
+        return problem
+    reason = "the groups differ in their intercepts"
+    return replace(
+        problem,
+        warnings=[*problem.warnings, f"{reason}, which alone passes for a random slope"],
+        objections=[*problem.objections, Objection(reason, {"random": None}, advice="To test those instead, run")],
+    )
