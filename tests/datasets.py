@@ -20,6 +20,13 @@ SOURCES = {
     "empl_uk": ("plm", "EmplUK"),
     "cbpp": ("lme4", "cbpp"),
     "veteran": ("survival", "veteran"),
+    "lung": ("survival", "cancer"),
+    "diabetic": ("survival", "diabetic"),
+    "quine": ("MASS", "quine"),
+    "bacteria": ("MASS", "bacteria"),
+    "epil": ("MASS", "epil"),
+    "insurance": ("MASS", "Insurance"),
+    "chick_weight": ("datasets", "ChickWeight"),
 }
 DERIVED = {
     "ships": lambda d: {"year": "y" + d.year.astype(str), "period": "p" + d.period.astype(str)},

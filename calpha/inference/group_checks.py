@@ -9,13 +9,16 @@ from calpha.core.cone import SINGULAR
 from calpha.core.limit import LimitExperiment
 from calpha.core.products import product_terms, product_variances
 from calpha.core.score import Score
-from calpha.inference.diagnostics import PLAINLY, SOME_LOSS
+from calpha.inference.diagnostics import SOME_LOSS
 from calpha.inference.problem import Problem
 from calpha.inference.resampling import ROBUST
 from calpha.numerics.arrays import Groups
 from calpha.numerics.linalg import TINY, Array
 from calpha.result.parts import LEVEL
 from calpha.result.verdict import Objection
+
+# The level of the check. It is wider than others', since it speaks only where the rows also move the test.
+ROWS_LEVEL = 0.005
 
 
 def with_single_rows_checked(problem: Problem, *, whole: Score, own: Score, between: Score, reason: str) -> Problem:
@@ -30,7 +33,7 @@ def with_single_rows_checked(problem: Problem, *, whole: Score, own: Score, betw
         return problem
     value, covariance = own.value[0] @ cone.basis, cone.basis.T @ own.covariance[0] @ cone.basis
     chi_square = value @ np.linalg.pinv(covariance, rcond=SINGULAR, hermitian=True) @ value
-    if special.chdtrc(len(value), chi_square) > PLAINLY:
+    if special.chdtrc(len(value), chi_square) > ROWS_LEVEL:
         return problem
     rejects, robust_rejects = (LimitExperiment.of(s, cone).headline().pvalue[0] <= LEVEL for s in (whole, between))
     if rejects and robust_rejects:

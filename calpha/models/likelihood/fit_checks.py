@@ -14,6 +14,7 @@ from calpha.models.likelihood.fit_detail import Coefficient, FitDetail
 from calpha.models.likelihood.kernel.samples import LikelihoodProductsSample
 from calpha.numerics.arrays import Groups, pairs
 from calpha.numerics.linalg import TINY, Array
+from calpha.result.parts import ONE_SIDED_Z
 from calpha.result.verdict import Objection
 
 # Within these, and without a loss to the fit, simulated sizes lay between 0.02 and 0.08.
@@ -89,17 +90,20 @@ def _third_moments(detail: FitDetail, coefficient: Coefficient, weights: Array) 
 
 
 def _with_intercepts_checked(problem: Problem, detail: FitDetail, groups: Groups) -> Problem:
-    """Groups that differ in their intercepts alone make every slope look random."""
+    """Groups that differ in their intercepts make every slope look random, so a slope must show more than that."""
     of_the_mean = [coefficient for coefficient in detail.tested if coefficient.owner == 0]
     if not of_the_mean or any(np.ptp(coefficient.x) == 0 for coefficient in of_the_mean):
         return problem
 
-    def z(coefficient: Coefficient) -> float:
-        return float(product_score(detail.first_order(coefficient)[0][None, None], groups).z().value[0])
-
-    intercept_z = z(of_the_mean[0]._replace(x=np.ones(len(detail.data.y))))
-    if not intercept_z > max(PLAIN_Z, *map(z, of_the_mean)):
+    intercept = detail.first_order(of_the_mean[0]._replace(x=np.ones(len(detail.data.y))))[0]
+    if not product_score(intercept[None, None], groups).z().value[0] > PLAIN_Z:
         return problem
+    for coefficient in of_the_mean:
+        scores = np.array([[detail.first_order(coefficient)[0], intercept]])
+        covariance, terms = product_score(scores, groups).covariance[0], product_terms(scores, groups)[0]
+        beyond_intercepts = terms[0] - covariance[0, 1] / covariance[1, 1] * terms[1]
+        if beyond_intercepts.sum() > ONE_SIDED_Z * np.linalg.norm(beyond_intercepts):
+            return problem
     reason = "the groups differ in their intercepts"
     return replace(
         problem,

@@ -29,6 +29,10 @@ from calpha.simulation.null import coefficient_scales, meaning_of_h
 
 LEAST_SHARE = 1e-9  # of a score's variance that must outlast the projection; the derivatives leave about 1e-13
 FITTED_EXACTLY = 1e-4  # the groups' scores are what a fit leaves, below this share of the single rows'
+ABSORBED = (
+    "these data cannot tell this heterogeneity from a change in the model's own parameters, as a random intercept by "
+    "row only rescales a probit or a normal law; name the `groups` that it varies by, or a slope in `random`"
+)
 ONE_TRIAL = (
     "with one trial a row, heterogeneity shows only as a departure from the link's curve; "
     "group the rows with `groups` to test more"
@@ -142,7 +146,10 @@ def _sample(
     covariance = sample.score().covariance
     if not np.isfinite(covariance).all():
         raise CalphaError("the likelihood's information is not finite; some fitted mean is at the edge of its range")
-    identified = identified_cone(covariance, block_diag(*to_coefficients), correlated, noise)
+    try:
+        identified = identified_cone(covariance, block_diag(*to_coefficients), correlated, noise)
+    except DegenerateScoreError:
+        raise DegenerateScoreError(ABSORBED) from None
     return replace(sample, cone=identified, calpha_method=calpha_method(cone, identified))
 
 
