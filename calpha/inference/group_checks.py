@@ -9,7 +9,7 @@ from calpha.core.cone import SINGULAR
 from calpha.core.limit import LimitExperiment
 from calpha.core.products import product_terms, product_variances
 from calpha.core.score import Score
-from calpha.inference.diagnostics import SOME_LOSS
+from calpha.inference.diagnostics import ROUNDING, SOME_LOSS
 from calpha.inference.problem import Problem
 from calpha.inference.resampling import ROBUST
 from calpha.numerics.arrays import Groups
@@ -19,17 +19,22 @@ from calpha.result.verdict import Objection
 
 # The level of the check. It is wider than others', since it speaks only where the rows also move the test.
 ROWS_LEVEL = 0.005
+SOME_SPREAD = 0.15  # a z whose standard deviation is off by this much has a size of 0.03 or 0.08
 
 
-def with_single_rows_checked(problem: Problem, *, whole: Score, own: Score, between: Score, reason: str) -> Problem:
+def with_single_rows_checked(
+    problem: Problem, *, whole: Score, own: Score, between: Score, spread: float, reason: str
+) -> Problem:
     """Warn where the rows' ``own`` part is plainly not zero, and object if the products tell another story.
 
-    ``between`` is the robust score. Real differences between groups raise the rows' own part too, so nothing is said
-    where both scores reject.
+    A fault of the single rows shifts the ``whole`` score, and scales it by ``spread``: the mean square of their scores
+    over its expectation. ``between`` is the robust score. Real differences between groups raise the rows' own part
+    too, so nothing is said where both scores reject.
     """
     cone = problem.heterogeneity.limit.cone
     shift = np.linalg.norm(LimitExperiment.of(Score(own.value, whole.covariance), cone).w)
-    if not shift > SOME_LOSS:
+    has_own_part = np.trace(own.covariance[0]) > ROUNDING * np.trace(whole.covariance[0])
+    if not has_own_part or (shift <= SOME_LOSS and abs(spread - 1) <= SOME_SPREAD):
         return problem
     value, covariance = own.value[0] @ cone.basis, cone.basis.T @ own.covariance[0] @ cone.basis
     chi_square = value @ np.linalg.pinv(covariance, rcond=SINGULAR, hermitian=True) @ value

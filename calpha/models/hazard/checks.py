@@ -44,7 +44,8 @@ def with_shared_checked(problem: Problem, sample: SharedSample, free: CoxSpells)
         own = CoxSharedSample(free, Groups(np.ones(free.time.shape[1], dtype=int))).score
         reason = "the single spells' hazards are not proportional, or their times are too coarse"
     between = CoxProductsSample(free, groups).score
-    return with_single_rows_checked(problem, whole=sample.score, own=own, between=between, reason=reason)
+    spread = float(np.sum(sample.residuals**2) / np.sum(sample.spells.hazard))
+    return with_single_rows_checked(problem, whole=sample.score, own=own, between=between, spread=spread, reason=reason)
 
 
 def _loss_to_slopes(x: Array, H: Array, groups: Groups) -> float:

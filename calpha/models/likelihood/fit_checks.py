@@ -35,8 +35,10 @@ def with_fit_checked(problem: Problem, detail: FitDetail) -> Problem:
     if not isinstance(sample, LikelihoodProductsSample):
         between = product_score(sample.first_order_scores(), sample.groups)
         reason = "the single rows do not follow the fitted law"
+        scores, variances = detail.first_order(detail.tested[0])
+        spread = float(scores @ scores / variances.sum())
         problem = with_single_rows_checked(
-            problem, whole=sample.score(), own=sample.own_score(), between=between, reason=reason
+            problem, whole=sample.score(), own=sample.own_score(), between=between, spread=spread, reason=reason
         )
     return _with_intercepts_checked(problem, detail, sample.groups)
 

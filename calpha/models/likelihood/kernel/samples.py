@@ -16,12 +16,14 @@ from calpha.numerics.arrays import Groups, pairs, products
 from calpha.numerics.linalg import Array
 from calpha.numerics.newton import Fit
 
+FEW_ROWS = 200  # up to here the information changes enough from one resample to the next to move the test's size
+
 
 @dataclass(frozen=True)
 class FittedRows:
     """Outcomes (B, n), fitted from ``start``.
 
-    Resamples keep the ``known_moments`` of the data that they were drawn from, since the quadrature costs ten fits.
+    The quadrature costs ten fits, so the resamples of long data keep the ``known_moments`` of those data.
     """
 
     likelihood: Likelihood
@@ -99,7 +101,10 @@ class LikelihoodSample(ConeSample):
         return self.limit.headline()
 
     def resample(self, rng: np.random.Generator, size: int) -> Self:
-        return replace(self, rows=replace(self.rows.redrawn(0.0, rng, size), known_moments=self.rows.moments))
+        drawn = self.rows.redrawn(0.0, rng, size)
+        if drawn.y.shape[1] > FEW_ROWS:
+            drawn = replace(drawn, known_moments=self.rows.moments)
+        return replace(self, rows=drawn)
 
 
 @dataclass(frozen=True)

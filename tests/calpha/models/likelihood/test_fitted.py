@@ -4,7 +4,6 @@ import pickle
 import subprocess
 import sys
 import warnings
-from copy import deepcopy
 
 import numpy as np
 import pandas as pd
@@ -81,7 +80,7 @@ FITS = {
 def log_density_of(fit):
     """statsmodels' own, of outcomes as we draw them."""
 
-    model = deepcopy(fit.model)
+    model = fit.model
 
     def log_density(theta, y):
         if not isinstance(model, sm.GLM):
