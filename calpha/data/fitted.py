@@ -149,6 +149,10 @@ class _Rows:
         self.labels: pd.Index | None = data.row_labels
         frame = getattr(data, "frame", None)
         self.frame = frame if isinstance(frame, pd.DataFrame) else pd.DataFrame()
+        if isinstance(frame, Mapping):
+            self.frame = pd.DataFrame(
+                {name: column for name, column in frame.items() if np.shape(column) == (self.given,)}
+            )
 
     def _has_every_row(self, index: pd.Index) -> bool:
         return len(index) == self.given and (self.labels is None or index[self.kept].equals(self.labels))

@@ -64,6 +64,8 @@ def _from_formula(
     # What the formula asks for, in this model's terms.
     for offset in formula.offsets:
         rules.check_offset(offset)
+    for term in formula.right.expressions:
+        rules.check_term(term)
     left = rules.outcome(formula.left)
     random = rules.random_coefficients(formula.group, formula.random_names) if formula.bars else None
     correlated = formula.is_correlated

@@ -33,6 +33,9 @@ class InputRules:
         """The ``values`` of "y" and the other roles, in the model's coding. ``outcome`` is the formula's, if any."""
         return dict(values)
 
+    def check_term(self, term: Expression) -> None:
+        """Refuse a function that other programs take in this model's formulas, with what to write here."""
+
     def check_offset(self, offset: Expression) -> None:
         """Refuse an offset(), before any data are read."""
         raise CalphaError(f"this test takes no offset(); enter {offset} as a regressor")

@@ -159,6 +159,7 @@ CALLS_FOR_FITS = {
     **dict.fromkeys(("Logit", "GLM Binomial logit"), "binomial_test(fit)"),
     "OLS": "regression_test(fit)",
     "WLS": "likelihood_test on the same model as a Gaussian GLM with var_weights",
+    "MixedLM": "location_scale_test for random intercepts or panel_slope_test for random slopes, with the formula",
     "PHReg": "hazard_test('Surv(time, event) ~ x + (1 | group)', data, baseline='cox')",
 }
 

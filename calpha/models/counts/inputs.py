@@ -130,7 +130,7 @@ def usable_proportions(model: ModelData) -> ModelData:
         _check_whole("frequency weights", model.extra["weights"])
         model = model.without(model.extra["weights"] == 0, "with zero weight").written_out()
     if "success" in model.read_as and (model.extra["trials"] != 1).any():
-        raise CalphaError(f"{model.response!r} holds words, so each row is one trial; leave `trials` out")
+        raise CalphaError(f"{model.response!r} holds words, so each row is one trial; leave out cbind() or `trials`")
     _check_whole(f"the successes {model.response!r}", model.y)
     _check_whole("the trials", model.extra["trials"])
     too_many = model.y > model.extra["trials"]

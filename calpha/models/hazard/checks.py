@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from calpha.core.products import product_variances
-from calpha.inference.diagnostics import FEW_EVENTS, FEWEST_PAIRS, conservative
-from calpha.inference.group_checks import loss_to_fitting, with_single_rows_checked
+from calpha.inference.diagnostics import FEW_EVENTS, FEWEST_PAIRS
 from calpha.inference.problem import Problem
+from calpha.inference.score_checks import loss_to_fitting, with_loss_checked, with_single_rows_checked
 from calpha.models.hazard.kernel.cox import CoxSpells
 from calpha.models.hazard.kernel.parametric import HazardSample
 from calpha.models.hazard.kernel.shared import CoxProductsSample, CoxSharedSample, SharedSample
@@ -21,21 +21,20 @@ from calpha.result.verdict import Objection
 # other frailties need some room.
 PLAIN_LEAD = 8.0
 NO_INFORMATION = 1e-8  # on an orthonormal regressor, which usually has about the share of spells that end
+INFINITE_COEFFICIENT = "a coefficient is in effect infinite, since its regressor puts the events in perfect order"
 FRAILTY_VARIANCES = np.geomspace(0.02, 10, 14)  # the grid on which gamma frailty is fitted
 
 
 def with_shared_checked(problem: Problem, sample: SharedSample, free: CoxSpells) -> Problem:
     """``free`` is the fit of the same spells under Cox's baseline."""
     groups = sample.groups
-    warnings = []
     if sample.spells is free and (np.linalg.eigvalsh(free.fitted.information[0]) < NO_INFORMATION).any():
-        warnings.append("a coefficient is in effect infinite, since its regressor puts the events in perfect order")
+        problem = replace(problem, warnings=[INFINITE_COEFFICIENT])
     if not problem.resampling.n:
         H = sample.spells.hazard[0]
         if product_variances(H, groups).sum() < FEWEST_PAIRS:
-            warnings.append(FEW_EVENTS)
-        warnings += conservative(_loss_to_slopes(free.X.x, H, groups))
-    problem = replace(problem, warnings=warnings)
+            problem = replace(problem, warnings=[*problem.warnings, FEW_EVENTS])
+        problem = with_loss_checked(problem, _loss_to_slopes(free.X.x, H, groups))
     if isinstance(sample, CoxProductsSample):
         return problem
     if isinstance(sample.spells, HazardSample):

@@ -23,6 +23,14 @@ class HazardRules(InputRules):
             return super().outcome(left)
         return dict(zip(("y", "event"), left.arguments("time", "event"), strict=False))
 
+    def check_term(self, term: Expression) -> None:
+        if term.function == "cluster" or term.function.startswith("frailty"):
+            raise CalphaError(f"in place of {term}, write (1 | group) to test for a frailty that the group shares")
+        if term.function == "strata":
+            raise CalphaError(
+                f"hazard_test fits one baseline, so it takes no {term}; test each stratum, or enter it as C()"
+            )
+
     def check_offset(self, offset: Expression) -> None:
         raise CalphaError(
             f"hazard_test takes no offset(); enter {offset} as a regressor, or for counts call poisson_test"

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from calpha.core.products import product_score, product_terms, product_variances
-from calpha.inference.diagnostics import PLAIN_Z, conservative
-from calpha.inference.group_checks import with_single_rows_checked
+from calpha.inference.diagnostics import PLAIN_Z
 from calpha.inference.problem import Problem
 from calpha.inference.resampling import ROBUST
+from calpha.inference.score_checks import with_loss_checked, with_single_rows_checked
 from calpha.models.likelihood.fit_detail import Coefficient, FitDetail
 from calpha.models.likelihood.kernel.samples import LikelihoodProductsSample
 from calpha.numerics.arrays import Groups, pairs
@@ -26,10 +26,9 @@ def with_fit_checked(problem: Problem, detail: FitDetail) -> Problem:
     sample = detail.sample
     if not problem.resampling.n:
         shapes = [null_shape(detail, coefficient) for coefficient in detail.tested]
-        warnings = conservative(max(shape.loss for shape in shapes))
-        if not warnings and not all(LEAST_SKEWNESS < shape.skewness < MOST_SKEWNESS for shape in shapes):
-            warnings = [SKEWED]
-        problem = replace(problem, warnings=warnings)
+        problem = with_loss_checked(problem, max(shape.loss for shape in shapes))
+        if not problem.warnings and not all(LEAST_SKEWNESS < shape.skewness < MOST_SKEWNESS for shape in shapes):
+            problem = replace(problem, warnings=[SKEWED])
     if sample.groups is None:
         return problem
     if not isinstance(sample, LikelihoodProductsSample):

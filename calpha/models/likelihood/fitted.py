@@ -58,11 +58,15 @@ def fit_problem(
     if not is_fitted(fit):
         raise CalphaError(f"give a fitted statsmodels model, not a {type(fit).__name__}")
     reading = read(fit)
-    model = usable_rows(model_data(fit, data, FitRules(reading), Guesses(), entity=groups), reading)
+    given = model_data(fit, data, FitRules(reading), Guesses(), entity=groups)
+    has_every_row = len(given.y) == len(reading.data.y)
+    if not has_every_row:  # some lack a group, and the fit can be checked only on its own rows
+        refit(usable_rows(model_data(fit, data, FitRules(reading), Guesses()), reading), reading)
+    model = usable_rows(given, reading)
     units = None
     if model.units is not None:
         model, units = model.by_entity()
-    again = refit(model, reading)
+    again = refit(model, reading, has_every_row=has_every_row)
     tested = _tested(again, random)
     names = tuple(coefficient.name for coefficient in tested)
 

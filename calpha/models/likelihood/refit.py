@@ -21,6 +21,7 @@ NEAR_THE_TOP = 0.1
 LEAST_INFORMATION = 0.01  # on the log of a dispersion or the odds of inflation. With less, that is in effect zero
 # So many dummies, each for so few rows, are fixed effects.
 MANY_DUMMIES, FEW_ROWS = 20, 10
+NO_MAXIMUM = "the likelihood has no maximum near the fit: it did not converge, or some mean is at the edge of its range"
 
 
 class Refit(NamedTuple):
@@ -81,7 +82,8 @@ def _refuse_incidental(X: Array, law: laws.Law) -> None:
     )
 
 
-def refit(model: ModelData, reading: Reading) -> Refit:
+def refit(model: ModelData, reading: Reading, has_every_row: bool = True) -> Refit:
+    """Only if the model ``has_every_row`` of the user's fit must the two agree."""
     n = len(model.y)
     parts = sorted(reading.parts, key=lambda part: part.parameter != "mean")
     predictors, starts, bases = [], [], []
@@ -98,7 +100,10 @@ def refit(model: ModelData, reading: Reading) -> Refit:
     likelihood = Likelihood(reading.law, tuple(predictors), weight=model.extra.get("row weight", np.ones(n)))
     rows = FittedRows(likelihood, y=model.y[None], start=np.concatenate(starts)[None])
     with np.errstate(all="ignore"):
-        _check_maximum(rows, parts)
+        if not rows.fit.converged[0]:
+            raise CalphaError(NO_MAXIMUM)
+        if has_every_row:
+            _refuse_short_of_the_top(rows, parts)
         _refuse_boundary(rows)
 
     coefficients = {}
@@ -119,13 +124,8 @@ def _unit(part: Part, law: laws.Law, index: Array, y: Array) -> Array:
     return np.abs(index) if part.link.has_units else np.ones(len(y))
 
 
-def _check_maximum(rows: FittedRows, parts: list[Part]) -> None:
+def _refuse_short_of_the_top(rows: FittedRows, parts: list[Part]) -> None:
     likelihood = rows.likelihood
-    if not rows.fit.converged[0]:
-        raise CalphaError(
-            "the likelihood has no maximum near the fit: it did not converge, or some fitted mean is at the edge of "
-            "its range"
-        )
     # A GLM's scale is a moment estimate, so it is only the other parameters that must be at the top.
     is_scale = np.array([part.is_logged and part.names == ["scale"] for part in parts])[likelihood.owners]
     of_the_user = likelihood.indices(np.where(is_scale, rows.fit.theta, rows.start))

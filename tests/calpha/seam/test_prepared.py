@@ -56,7 +56,8 @@ def test_a_call_keeps_its_stream_and_its_headline(model, formula, name, options,
     prepared = sims.FromData(model, formula, load(name), **options).prepared
     assert prepared.stream_digest == digest
     result = MODELS[model].load()(formula, load(name), **options, n_resamples=1)
-    assert prepared.null.sample.statistic(prepared.shown[0]).value[0] == pytest.approx(result.statistic)
+    observed = prepared.null.spells if model == "hazard" else prepared.null.sample
+    assert observed.statistic(prepared.shown[0]).value[0] == pytest.approx(result.statistic)
 
 
 def test_a_worker_draws_from_every_model_without_pandas():

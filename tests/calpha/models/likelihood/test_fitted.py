@@ -242,6 +242,13 @@ def test_groups_follow_the_rows_that_the_fit_kept(missing):
         assert result.units.index.equals(expected.units.index)
 
 
+def test_rows_without_a_group_are_left_out_and_the_rest_fitted_again():
+    columns = {name: D[name].to_numpy() for name in ("yes", "x")} | {"g": D.g.mask(D.g < 9).to_numpy()}
+    result = likelihood_test(smf.probit("yes ~ x", columns).fit(disp=0), groups="g")
+    assert_same(result, likelihood_test(smf.probit("yes ~ x", D[D.g >= 9]).fit(disp=0), groups="g"), rel=1e-4)
+    assert result.dropped == 45
+
+
 def test_groups_that_may_belong_to_other_rows_are_refused():
     data = D.reset_index(drop=True)
     fit = smf.probit("yes ~ x", data[data.z > 0].reset_index(drop=True)).fit(disp=0)

@@ -1,4 +1,4 @@
-"""Checks on a test by group whose score is the single rows' own part, plus the products of different rows."""
+"""Checks on a score that is the single rows' own part plus, where there are groups, the products of different rows."""
 
 from dataclasses import replace
 
@@ -9,23 +9,24 @@ from calpha.core.cone import SINGULAR
 from calpha.core.limit import LimitExperiment
 from calpha.core.products import product_terms, product_variances
 from calpha.core.score import Score
-from calpha.inference.diagnostics import ROUNDING, SOME_LOSS
+from calpha.inference.diagnostics import GREAT_LOSS, ROUNDING, SOME_LOSS, conservative, lowered_by
 from calpha.inference.problem import Problem
 from calpha.inference.resampling import ROBUST
 from calpha.numerics.arrays import Groups
 from calpha.numerics.linalg import TINY, Array
-from calpha.result.parts import LEVEL
+from calpha.result.parts import LEVEL, ONE_SIDED_Z
 from calpha.result.verdict import Objection
 
-# The level of the check. It is wider than others', since it speaks only where the rows also move the test.
+# The level of the check on the single rows. It is wider than others', since it speaks only where they move the test.
 ROWS_LEVEL = 0.005
+NO_SIGN = 0.1  # a p-value of the products above which they give a rejection no support
 SOME_SPREAD = 0.15  # a z whose standard deviation is off by this much has a size of 0.03 or 0.08
 
 
 def with_single_rows_checked(
     problem: Problem, *, whole: Score, own: Score, between: Score, spread: float, reason: str
 ) -> Problem:
-    """Warn where the rows' ``own`` part is plainly not zero, and object if the products tell another story.
+    """Object where the rows' ``own`` part is plainly not zero, or where it alone makes a rejection.
 
     A fault of the single rows shifts the ``whole`` score, and scales it by ``spread``: the mean square of their scores
     over its expectation. ``between`` is the robust score. Real differences between groups raise the rows' own part
@@ -38,14 +39,29 @@ def with_single_rows_checked(
         return problem
     value, covariance = own.value[0] @ cone.basis, cone.basis.T @ own.covariance[0] @ cone.basis
     chi_square = value @ np.linalg.pinv(covariance, rcond=SINGULAR, hermitian=True) @ value
-    if special.chdtrc(len(value), chi_square) > ROWS_LEVEL:
-        return problem
-    rejects, robust_rejects = (LimitExperiment.of(s, cone).headline().pvalue[0] <= LEVEL for s in (whole, between))
-    if rejects and robust_rejects:
+    own_pvalue = special.chdtrc(len(value), chi_square)
+    pvalue, robust_pvalue = (LimitExperiment.of(score, cone).headline().pvalue[0] for score in (whole, between))
+    rejects, robust_rejects = pvalue <= LEVEL, robust_pvalue <= LEVEL
+    is_plain = own_pvalue <= ROWS_LEVEL and not (rejects and robust_rejects)
+    makes_the_rejection = rejects and own_pvalue <= LEVEL and robust_pvalue > NO_SIGN
+    if not (is_plain or makes_the_rejection):
         return problem
     problem = replace(problem, warnings=[*problem.warnings, f"{reason}, which moves this test; use {ROBUST}"])
-    objections = [Objection(reason, problem.resampling.to_robust())]
-    return replace(problem, excuses=objections) if robust_rejects else replace(problem, objections=objections)
+    objection = Objection(reason, problem.resampling.to_robust())
+    if robust_rejects:
+        return replace(problem, excuses=[*problem.excuses, objection])
+    return replace(problem, objections=[*problem.objections, objection])
+
+
+def with_loss_checked(problem: Problem, loss: float) -> Problem:
+    """Warn if fitting lowers an asymptotic test's z by this much, and object if that may have hidden a rejection."""
+    problem = replace(problem, warnings=[*problem.warnings, *conservative(loss)])
+    heterogeneity = problem.heterogeneity
+    z = np.nanmax(heterogeneity.z[: len(heterogeneity.names)])
+    if loss > GREAT_LOSS and z + loss > ONE_SIDED_Z:
+        excuse = Objection(lowered_by(loss), problem.resampling.to_robust())
+        return replace(problem, excuses=[*problem.excuses, excuse])
+    return problem
 
 
 def loss_to_fitting(covariances: Array, variances: Array, groups: Groups) -> float:
