@@ -15,6 +15,7 @@ from calpha.numerics.linalg import TINY, Array
 
 LARGEST_MEAN = 1e15  # that is drawn from; NumPy refuses one near 2⁶³
 BELOW_ONE = 1 - 1e-16
+LEAST_TAIL = 1e-14  # SciPy's beta quantile can be NaN below 1e-16, where a point has no weight to speak of
 
 
 @dataclass(frozen=True)
@@ -259,4 +260,5 @@ class Beta(Law):
     def nodes(self, p: Parameters) -> Nodes:
         a, b = self._shapes(p)
         z, weights = normal_nodes(len(a))
-        return Nodes(np.clip(special.betaincinv(a, b, special.ndtr(z)), TINY, BELOW_ONE), weights)
+        quantiles = special.betaincinv(a, b, np.maximum(special.ndtr(z), LEAST_TAIL))
+        return Nodes(np.clip(quantiles, TINY, BELOW_ONE), weights)

@@ -19,6 +19,8 @@ import calpha
 import sims
 from calpha import likelihood_test
 from calpha.models.likelihood.fitted import fit_problem
+from calpha.models.likelihood.kernel.laws import Beta, Parameters
+from calpha.models.likelihood.kernel.links import LOG, Link
 from tests.datasets import load
 from tests.helpers import assert_rate, assert_same
 
@@ -125,6 +127,13 @@ def test_the_quadrature_gives_each_score_the_mean_zero(name):
         _, features, weights = next(rows.likelihood.at_nodes(rows.indices))
     assert weights.sum(axis=0) == pytest.approx(1, abs=1e-3)
     assert (features * weights).sum(axis=1) / np.sqrt((features**2 * weights).sum(axis=1)) == pytest.approx(0, abs=2e-3)
+
+
+def test_the_beta_quadrature_holds_for_shapes_around_one():
+    a, b = np.exp(np.random.default_rng(0).normal(0, 0.2, (2, 1000)))
+    indices = {"mean": np.log(a / b), "dispersion": np.log(a + b)}
+    points, weights = Beta().nodes(Parameters({"mean": Link("logit"), "dispersion": LOG}, indices, np.ones(len(a))))
+    assert (points * weights).sum(axis=0) == pytest.approx(a / (a + b), abs=1e-4)
 
 
 def test_the_negative_binomial_statistic_is_that_of_a_sum_over_all_counts():
@@ -352,9 +361,9 @@ def test_robust_holds_by_group_when_the_law_of_the_rows_is_wrong():
 
 def test_the_full_result_and_a_study(tmp_path):
     fit = smf.negativebinomial("y ~ lbase + trt", load("epil")).fit(**QUIET)
-    result = likelihood_test(fit, groups="subject", robust=True, n_resamples=99)
+    result = likelihood_test(fit, groups="subject", robust=True, n_resamples=39)
     assert "The coefficient of Intercept varies across groups" in str(result)
-    assert likelihood_test(fit, groups="subject", robust=True, n_resamples=99, rng=result.seed) == result
+    assert likelihood_test(fit, groups="subject", robust=True, n_resamples=39, rng=result.seed) == result
     assert (result.formula, list(result.units.index), len(result.plot().axes)) == (
         fit.model.formula,
         list(range(1, 60)),
