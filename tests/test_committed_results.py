@@ -3,9 +3,13 @@
 import runpy
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
+import yaml
 
+from calpha import hazard_test
+from sims.designs.from_data import RData
 from sims.reports.comparison import beside_printed
 from sims.storage import store
 
@@ -30,7 +34,7 @@ def rates(study, query, by):
         ("breusch_pagan", "study.grid.h=[0]"),
         ("panel_table", "study.grid.N=[30] study.grid.T=[20]"),
         ("location_scale", "study.grid.h=[0.3] study.grid.correlated=[true]"),
-        ("families", "dgp=hazard_weibull study.grid.h=[0.3]"),
+        ("families", "dgp=hazard_weibull study.grid.h=[0.3] study.critical=[asymptotic] study.show=[asymptotic]"),
         (
             "robustness",
             "study.tests=[calpha] dgp=panel_normal dgp.N=50 dgp.full=true study.grid.T=[30] study.grid.h=[0] "
@@ -93,6 +97,26 @@ def test_robust_holds_in_every_placebo_cell_that_the_docs_do_not_list():
     for dgp, errors in named.items():
         listed |= (size.dgp == dgp) & size.errors.isin(errors)
     assert size[~listed].rate.max() <= 0.08
+
+
+def test_robust_holds_its_level_and_has_power_in_the_everyday_models():
+    assert rows("everyday_size", "robust and critical == 'bootstrap'").rate.between(0.035, 0.065).all()
+    for _, curve in rows("everyday_power").groupby("dgp").rate:
+        assert (curve.is_monotonic_increasing, curve.iloc[-1] > 0.8) == (True, True)
+
+
+def test_an_everyday_default_strays_only_under_a_wrong_baseline_which_it_warns_of():
+    size = rows("everyday_size", "critical == 'asymptotic'")
+    strays = size[~size.rate.between(0.02, 0.08)]
+    assert strays[["robust", "baseline", "errors"]].drop_duplicates().values.tolist() == [[False, "weibull", "bathtub"]]
+    designs, rng = yaml.safe_load((RESULTS.parent / "conf/designs/everyday.yaml").read_text()), np.random.default_rng(0)
+    for design in (designs[name] for name in strays.dgp):
+        options = {key: value for key, value in design.items() if key not in ("_target_", "label")}
+        drawn = RData(**options, errors="bathtub", h=0).sampler(rng)(rng, 10)
+        X, groups = drawn.spells.X.x.T, drawn.groups.codes()
+        spells = zip(drawn.spells.time, drawn.spells.event, strict=True)
+        warnings = [hazard_test(time, X, event=event, entity=groups).warnings for time, event in spells]
+        assert str(warnings).count("do not follow this baseline") >= 8
 
 
 def test_theorem_4_as_printed_removes_the_bias_against_table_1():

@@ -83,39 +83,39 @@ visits_50:
   blocks_of: 50
 eyes:
   _target_: sims.designs.from_data.RData
-  label: diabetic, groups of 2
+  label: diabetic, frailty, groups of 2
   model: hazard
   data: survival/diabetic
   formula: Surv(time, status) ~ trt + age + risk + (1 | id)
 litters:
   _target_: sims.designs.from_data.RData
-  label: rats, groups of 3
+  label: rats, frailty, groups of 3
   model: hazard
   data: KMsurv/rats
   formula: Surv(time, tumor) ~ trt + (1 | litter)
 centres:
   _target_: sims.designs.from_data.RData
-  label: lung cancer, 18 centres
+  label: lung cancer, frailty, 18 centres
   model: hazard
   data: survival/cancer
   formula: Surv(time, status) ~ age + sex + ph.ecog + (1 | inst)
 arrests_50:
   _target_: sims.designs.from_data.RData
-  label: Rossi, groups of 50
+  label: Rossi, frailty, groups of 50
   model: hazard
   data: carData/Rossi
   formula: Surv(week, arrest) ~ fin + age + prio + (1 | block)
   blocks_of: 50
 veterans_50:
   _target_: sims.designs.from_data.RData
-  label: veteran, three groups
+  label: veteran, frailty, three groups
   model: hazard
   data: survival/veteran
   formula: Surv(time, status) ~ karno + age + (1 | block)
   blocks_of: 50
 progression:
   _target_: sims.designs.from_data.RData
-  label: mgus2, groups of 50
+  label: mgus2, frailty, groups of 50
   model: hazard
   data: survival/mgus2
   formula: Surv(ptime, pstat) ~ age + sex + (1 | block)

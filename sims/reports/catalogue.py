@@ -25,6 +25,8 @@ STUDIES = {
     "robustness": Entry("beyond the paper", "What do other error laws do to each option, on made-up regressors?"),
     "placebo": Entry("beyond the paper", "Does robust=True hold its level on real regressors, under each error law?"),
     "placebo_power": Entry("beyond the paper", "What power does robust=True cost where the paper's assumptions hold?"),
+    "everyday_size": Entry("beyond the paper", "Do the tests hold their level in the models that people fit?"),
+    "everyday_power": Entry("beyond the paper", "What power has robust=True in those models?"),
     "from_data": Entry("beyond the paper", "What are the critical values and the power on these data's own design?"),
 }
 OTHER = Entry("beyond the paper", "How often does each test reject, under the null and under heterogeneity?")

@@ -89,6 +89,16 @@ def _placebo_power(stored: Stored) -> str:
     return f"It costs {cost.median():.2f} of size-corrected power in the median design, and {cost.max():.2f} at most."
 
 
+def _everyday_size(stored: Stored) -> str:
+    robust = stored.rows(robust="true", critical="bootstrap")
+    return f"At 5%, size is {span(robust['rate'])} with robust=True, over {len(robust)} designs."
+
+
+def _everyday_power(stored: Stored) -> str:
+    highest = stored.table.groupby("dgp")["rate"].max()
+    return f"At the largest h of each design, power is {span(highest)}."
+
+
 def _local_power(stored: Stored) -> str:
     gap = (stored.table["rate"] - stored.table["predicted"]).abs().max()
     return f"Simulated and predicted power differ by at most {gap:.3f}."
@@ -103,6 +113,8 @@ OF_STOCK_STUDIES = {
     "robustness": _robustness,
     "placebo": _placebo,
     "placebo_power": _placebo_power,
+    "everyday_size": _everyday_size,
+    "everyday_power": _everyday_power,
     "local_power": _local_power,
 }
 
