@@ -9,7 +9,7 @@ from calpha.core.cone import SINGULAR
 from calpha.core.limit import LimitExperiment
 from calpha.core.products import product_terms, product_variances
 from calpha.core.score import Score
-from calpha.inference.diagnostics import GREAT_LOSS, ROUNDING, SOME_LOSS, conservative, lowered_by
+from calpha.inference.diagnostics import GREAT_LOSS, PLAINLY, ROUNDING, SOME_LOSS, conservative, lowered_by
 from calpha.inference.problem import Problem
 from calpha.inference.resampling import ROBUST
 from calpha.numerics.arrays import Groups
@@ -17,9 +17,9 @@ from calpha.numerics.linalg import TINY, Array
 from calpha.result.parts import LEVEL, ONE_SIDED_Z
 from calpha.result.verdict import Objection
 
-# The level of the check on the single rows. It is wider than others', since it speaks only where they move the test.
-ROWS_LEVEL = 0.005
-NO_SIGN = 0.1  # a p-value of the products above which they give a rejection no support
+# A p-value of the products above which they give a rejection no support. At 0.1, a weak shared frailty under the
+# right baseline would lose its verdict more than once in a hundred.
+NO_SIGN = 0.15
 SOME_SPREAD = 0.15  # a z whose standard deviation is off by this much has a size of 0.03 or 0.08
 
 
@@ -42,7 +42,7 @@ def with_single_rows_checked(
     own_pvalue = special.chdtrc(len(value), chi_square)
     pvalue, robust_pvalue = (LimitExperiment.of(score, cone).headline().pvalue[0] for score in (whole, between))
     rejects, robust_rejects = pvalue <= LEVEL, robust_pvalue <= LEVEL
-    is_plain = own_pvalue <= ROWS_LEVEL and not (rejects and robust_rejects)
+    is_plain = own_pvalue <= PLAINLY and not (rejects and robust_rejects)
     makes_the_rejection = rejects and own_pvalue <= LEVEL and robust_pvalue > NO_SIGN
     if not (is_plain or makes_the_rejection):
         return problem
