@@ -1,12 +1,13 @@
 """From arguments to jobs: by Hydra's Compose API for `sims.run`, and by ``hydra.main`` for the command."""
 
+import copy
 import json
 import os
 import re
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
@@ -186,8 +187,24 @@ def _job(flags: Flags, config: DictConfig, context: Any) -> Job:
 
 
 def _unchanged(flags: Flags, overrides: list[str], study: str) -> RunConfig:
-    with _COMPOSING, in_one_line(flags), session.session(flags, _no_sweep_folder):
-        return _as_object(session.compose(flags, [f"study={study}", *overrides]))
+    """The study as its files have it."""
+    choices = (f"study={study}", *overrides)
+    with _COMPOSING, in_one_line(flags):
+        if flags.defining:
+            return _composed(flags, choices)
+        stock_files = tuple(path.read_bytes() for path in sorted(CONF.rglob("*.yaml")))
+        return copy.deepcopy(_composed_from_stock(choices, stock_files))
+
+
+@lru_cache
+def _composed_from_stock(choices: tuple[str, ...], stock_files: tuple[bytes, ...]) -> RunConfig:
+    """Composing is a third of a small run, so a loop of runs does this once, until one of the files is edited."""
+    return _composed(parse([]), choices)
+
+
+def _composed(flags: Flags, overrides: Sequence[str]) -> RunConfig:
+    with session.session(flags, _no_sweep_folder):
+        return _as_object(session.compose(flags, overrides))
 
 
 def _as_object(config: DictConfig) -> RunConfig:
