@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no
 TESTING := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1
 PYTEST := -m pytest -q --numprocesses=2 --dist=worksteal
 
-.PHONY: reproduce studies placebo verdicts figures tables test lint lowest newest locks bench docs pictures
+.PHONY: reproduce studies placebo verdicts figures tables test test-all lint lowest newest locks bench docs pictures
 
 reproduce: .venv/installed  ## Figures 1 to 3 and Table 1
 	$(BIN)/python run.py
@@ -25,7 +25,10 @@ figures: .venv/installed  ## every report again, from the stored results
 tables:  ## fails on an overfull box; needs pdflatex, as in Debian's texlive-latex-recommended
 	$(PYTHON) tools/compile_tables.py results
 
-test: .venv/installed-dev
+test: .venv/installed-dev  ## all but the longer simulations
+	$(TESTING) $(BIN)/python $(PYTEST) -m 'not simulation'
+
+test-all: .venv/installed-dev
 	$(TESTING) $(BIN)/python $(PYTEST)
 
 lint: .venv/installed-dev

@@ -19,7 +19,7 @@ from sims.config.composition import CONF
 from sims.engine import backends, blocks, fingerprint
 
 RUN = ["study=panel_table", "study.grid.N=[20]", "study.grid.T=[10]", "replications=2000", "study.figure=''"]
-LONG = [*RUN, "study.grid.N=[100]", "replications=25000"]
+LONG, LONG_BLOCKS = [*RUN, "study.grid.N=[100]", "replications=17000"], 51
 OWN = [
     "study=panel_curves",
     "dgp._target_=my_design.Mine",
@@ -164,12 +164,12 @@ def test_interrupted_and_simultaneous_runs_give_the_bytes_of_an_unbroken_one(sim
         assert (process.returncode, "Traceback" in error) == (130, False)
         assert error.endswith("the same command resumes\n")
     with start(*LONG, "n_jobs=2", "out=broken") as process:
-        wait_for_blocks(20, process)
+        wait_for_blocks(10, process)
         process.kill()
         process.communicate(timeout=60)  # returns only when the orphaned workers have let go of the pipe
     assert not Path("broken/results/panel_table.csv").exists()
     for process in [start(*LONG, f"n_jobs={n}") for n in (2, 3)]:
-        assert computed(process.communicate()[1]) <= 75 - 20
+        assert computed(process.communicate()[1]) <= LONG_BLOCKS - 10
     assert [table(folder) for folder in Path("outputs").iterdir()] == [table("whole")] * 2
 
 
@@ -192,7 +192,7 @@ def test_dask_gives_the_same_bytes_though_a_worker_is_killed(sim):
     with cluster_of(2) as (backend, workers), start(*LONG, *backend, "out=dask") as process:
         wait_for_blocks(5, process)
         workers[0].kill()
-        assert len(list(Path(".calpha-cache").glob("*.block"))) < 75
+        assert len(list(Path(".calpha-cache").glob("*.block"))) < LONG_BLOCKS
         error = process.communicate(timeout=120)[1]
         assert process.returncode == 0, error
     assert table("dask") == table("local")
