@@ -63,6 +63,22 @@ def test_martingale_residuals_agree_with_r_where_times_are_tied():
     assert problem.sample.residuals[0, :4] == pytest.approx([0.6403573024, -0.8264663786, -0.2258977120, 0.2917165473])
 
 
+@pytest.mark.parametrize(
+    ("name", "regressors", "entity", "expected"),
+    [
+        ("diabetic", ["trt", "age", "risk"], "id", 3.6093172665),
+        ("lung", ["age", "sex", "ph.ecog"], "inst", 0.48112195982),
+    ],
+)
+def test_the_cox_statistic_agrees_with_r_where_no_times_are_tied(name, regressors, entity, expected):
+    # tstat / sqrt(var) of frailtyEM's ca_test(coxph(formula, d, x = TRUE, model = TRUE, eps = 1e-12), d[[entity]]),
+    # on the complete rows and after d$time <- rank(d$time, ties.method = "first")
+    data = load(name).dropna(subset=[*regressors, entity])
+    untied = data.assign(time=data.time.rank(method="first"))
+    result = cox(f"Surv(time, status) ~ {' + '.join(regressors)}", untied, entity=entity)
+    assert result.statistic == pytest.approx(expected, rel=1e-8)
+
+
 def by_loops(data, beta):
     """Commenges and Andersen's z, and the robust one, for times without ties."""
     X, member = data[["x", "z"]].to_numpy(), pd.get_dummies(data.g, dtype=float).to_numpy()
