@@ -19,7 +19,8 @@ from sims.config.composition import CONF
 from sims.engine import backends, blocks, fingerprint
 
 RUN = ["study=panel_table", "study.grid.N=[20]", "study.grid.T=[10]", "replications=2000", "study.figure=''"]
-LONG, LONG_BLOCKS = [*RUN, "study.grid.N=[100]", "replications=17000"], 51
+LONG = [*RUN, "study.grid.N=[100]", "replications=17000"]
+LONG_BLOCKS = 51  # how many blocks that run computes
 OWN = [
     "study=panel_curves",
     "dgp._target_=my_design.Mine",
