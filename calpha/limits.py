@@ -11,6 +11,7 @@ CELLS = 10**9  # of a model matrix: 8 GB
 BASIS_DEGREE = 100  # of poly() and the splines
 TIME_EFFECTS = 5000
 WRITTEN_OUT = 5_000_000  # observations that frequency weights stand for, where each needs its own row
+MIXTURE_ROWS = 200_000
 UNPACKED = 2 * 10**9  # bytes in a compressed file
 SCORE_LENGTH = 2000  # of cone_test's score, and the parameters of a user's likelihood
 

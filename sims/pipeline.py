@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from sims.results import Results
     from sims.storage.store import Stored
 
-COMMITTED = ("calpha-sim", "calpha-sim study=extensions", "calpha-sim study=placebos")
+COMMITTED = ("calpha-sim", "calpha-sim study=extensions", "calpha-sim study=optimality", "calpha-sim study=placebos")
 MOST_LISTED = 60  # cells in a dry run
 
 

@@ -57,7 +57,8 @@ class Results:
     def draws(self) -> pd.DataFrame:
         """A row for each replication and test: the axes, ``test``, ``statistic`` and asymptotic ``pvalue``.
 
-        They come from the cache, or are drawn again. NaN marks a failed replication.
+        They come from the cache, or are drawn again. A statistic of NaN marks a failed replication. A test without a
+        limit law has no ``pvalue``, and ``combined``, which is made from two others, has no rows.
         """
         return self._joined({i: self._draws(i) for i in range(len(self._stored))})
 
@@ -196,13 +197,14 @@ class Results:
     def _draws(self, i: int) -> pd.DataFrame:
         parts = []
         for cell in self._cells(i, pvalues=True):
-            tests = cell.curve.recipe.tests
+            recipe = cell.curve.recipe
+            tests = [test for test in recipe.tests if test in (*recipe.plain, *recipe.envelopes)]
             replications = cell.records["value"].shape[1]
             columns = {
                 "replication": np.tile(np.arange(replications), len(tests)),
                 "test": np.repeat(tests, replications),
-                "statistic": cell.records["value"].ravel(),
-                "pvalue": cell.records["pvalue"].ravel(),
+                "statistic": cell.records["value"][recipe.rows(tests)].ravel(),
+                "pvalue": cell.records["pvalue"][recipe.rows(tests)].ravel(),
             }
             parts.append(pd.DataFrame({**as_stored(cell.labels), **columns}))
         return pd.concat(parts, ignore_index=True)
@@ -218,12 +220,12 @@ class Results:
             for test, values in zip(cell.curve.recipe.tests, cell.records["value"], strict=True):
                 smallest_tail = min(5 / len(values), 0.05)  # which still holds five draws
                 tails = np.geomspace(0.99, smallest_tail, QQ_POINTS)
-                if (test in tests or not tests) and np.isfinite(values).any():
+                if (test in tests or not tests) and test in cell.curve.laws and np.isfinite(values).any():
                     y = np.nanquantile(np.abs(values) if test in cell.curve.two_sided else values, 1 - tails)
                     limit = cell.curve.laws[test].isf(tails)
                     parts.append(pd.DataFrame({**as_stored(cell.labels), "test": test, "limit": limit, "y": y}))
         if not parts:
-            raise CalphaError("a QQ plot needs the null: put 0 among the values of h")
+            raise CalphaError("a QQ plot needs a test that has a limit law, and the null: put 0 among the values of h")
         return pd.concat(parts).reindex(columns=["dgp", *self._stored[i].axes, "test", "limit", "y"])
 
 

@@ -10,6 +10,8 @@ from sims.designs.handling import varied
 
 CRITICAL = ("asymptotic", "size_corrected", "bootstrap")
 EXHIBITS = {"poisson": "Figure 1", "breusch_pagan": "Figure 2", "panel_table": "Table 1", "panel_curves": "Figure 3"}
+BOUND, POINT_OPTIMAL, COMBINED = "power_bound", "point_optimal", "combined"
+ENVELOPES = (BOUND, POINT_OPTIMAL)  # names in `tests` that know the alternative, and so are no rivals
 UserTest = Callable[[Any], Statistic]
 
 

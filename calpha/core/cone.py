@@ -78,6 +78,18 @@ class Cone:
         rank, parameters = self.generators.shape
         return bool(rank == parameters and self.free == 0)
 
+    def loadings(self, k: int) -> Array:
+        """For a score of full rank, the C of `covariance_directions`, (k, k), up to the signs of its columns."""
+        a, b = pairs(k)
+        outer = np.empty((k, k, k))  # the direction of variance j is the outer product of C's column j
+        outer[:, a, b] = outer[:, b, a] = (self.basis @ self.generators)[:, :k].T / np.where(a == b, 1, 2)
+        squares, axes = np.linalg.eigh(outer)
+        return np.asarray(axes[..., -1] * np.sqrt(squares[:, -1:])).T
+
+    def has_covariances(self, k: int) -> bool:
+        """Whether its k coefficients may be correlated."""
+        return bool(self.generators.shape[1] > k)
+
     def check_semidefinite(self) -> None:
         """Refuse the cone of semidefinite matrices where its χ̄² law cannot be had."""
         rank, parameters = self.generators.shape

@@ -128,14 +128,17 @@ class Mixture:
 class Statistic:
     """A test statistic for each data set of a batch, (B,). NaN marks a failed one.
 
-    ``reference`` may be a function that returns the distribution, since a bootstrap never needs χ̄² weights.
+    ``reference`` may be a function that returns the distribution, since a bootstrap never needs χ̄² weights. It is None
+    for a test without a limit law, which only simulation or resampling can judge.
     """
 
     value: Array
-    reference: Reference | Callable[[], Reference]
+    reference: Reference | Callable[[], Reference] | None
 
     @cached_property
     def distribution(self) -> Reference:
+        if self.reference is None:
+            raise CalphaError("this test has no limit law, so only simulation or resampling can judge it")
         return self.reference() if callable(self.reference) else self.reference
 
     @property

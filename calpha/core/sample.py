@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from calpha.core.cone import Cone
-from calpha.core.distributions import Statistic
+from calpha.core.distributions import Mixture, Statistic
 from calpha.core.limit import LimitExperiment
 from calpha.core.score import Score
 from calpha.errors import CalphaError
@@ -21,9 +21,11 @@ TIE = 1e-9  # two statistics that differ by this share are equal but for roundin
 
 
 class Sample:
-    """Each name in ``tests`` is a method that returns that test's Statistic."""
+    """Each name in ``tests`` or ``costly_tests`` is a method that returns that test's Statistic."""
 
     tests: ClassVar[tuple[str, ...]]
+    # Those that must fit an alternative, and so are computed only when asked for by name.
+    costly_tests: ClassVar[tuple[str, ...]] = ()
     # The method behind the test named "calpha". A sample on another cone names another.
     calpha_method: str = "calpha"
 
@@ -59,6 +61,10 @@ class ConeSample(Sample, ABC):
 
     def information_matrix(self) -> Statistic:
         return self.limit.unconstrained()
+
+    def law_of_likelihood_ratio(self) -> Mixture:
+        """A likelihood ratio over covariance matrices has the limit law of C(α) on their cone (Chernoff 1954)."""
+        return self.limit.on_psd_cone().mixture()
 
 
 def at_least(resampled: Array, observed: Array) -> Array:

@@ -9,11 +9,13 @@ from typing import NamedTuple, ParamSpec
 import numpy as np
 
 from calpha.core.cone import MOST_SEMIDEFINITE
+from calpha.core.distributions import Statistic
 from calpha.inference.diagnostics import PLAINLY
 from calpha.inference.influence import dominance, impossible_pattern
 from calpha.inference.problem import Problem
 from calpha.inference.pvalues import combined, outcomes
 from calpha.inference.resampling import ROBUST, USUAL_RESAMPLES, Resampling
+from calpha.numerics.linalg import Array
 from calpha.result import Result
 from calpha.result.call import Call
 from calpha.result.parts import LEVEL, ON_Z, ONE_SIDED_Z, Heterogeneity, Outcome, Wording
@@ -58,12 +60,11 @@ def conclude(problem: Problem) -> Result:
     data, heterogeneity = problem.data, problem.heterogeneity
     headline = problem.tests[0]
     statistics = {name: problem.sample.statistic(name) for name in problem.tests}
-    defined = [name for name, statistic in statistics.items() if np.isfinite(statistic.value[0])]
-    draws = problem.resampling.draw(problem.sample, defined, len(data.y)) if headline in defined else {}
-    tests, notes = outcomes({**statistics, **problem.asymptotic_only}, draws)
-    if problem.combine and set(problem.combine) <= draws.keys():
-        observed = [tests[name].statistic for name in problem.combine]
-        tests["combined"] = combined(observed, [draws[name] for name in problem.combine])
+    resampling, draws = _resamples(problem, statistics)
+    judged = {name: null for name, null in draws.items() if problem.resampling.n or statistics[name].reference is None}
+    tests, notes = outcomes({**statistics, **problem.asymptotic_only}, judged)
+    if problem.combine and set(problem.combine.tests) <= draws.keys() & tests.keys():
+        tests["combined"] = combined(problem.combine, statistics, draws)
     if problem.sample.calpha_method == "calpha_psd":
         notes.append("calpha uses the cone of positive semidefinite covariances")
 
@@ -74,7 +75,7 @@ def conclude(problem: Problem) -> Result:
         dominant_units = dominance(problem.detail, heterogeneity, rejected=rejected, noun=noun)
     failed_checks = problem.objections if rejected else problem.excuses
     return replace(
-        worded(attribution.wording, tests, problem.resampling, [*attribution.objections, *failed_checks]),
+        worded(attribution.wording, tests, resampling, [*attribution.objections, *failed_checks]),
         nobs=data.nobs,
         ngroups=None if data.units is None else heterogeneity.n,
         dropped_by_reason=data.dropped,
@@ -84,10 +85,21 @@ def conclude(problem: Problem) -> Result:
         formula=data.formula,
         _heterogeneity=heterogeneity,
         _detail=problem.detail,
-        _null=draws.get(headline),
+        _null=judged.get(headline),
         _read_as=data.read_as,
         _data=partial(data.record.frame, data.left_out),
     )
+
+
+def _resamples(problem: Problem, statistics: Mapping[str, Statistic]) -> tuple[Resampling, dict[str, Array]]:
+    """How the call resamples, and the evidence of each test that is defined."""
+    resampling = problem.resampling
+    defined = [name for name, statistic in statistics.items() if np.isfinite(statistic.value[0])]
+    if problem.tests[0] not in defined:
+        return resampling, {}
+    if not resampling.n and any(statistic.reference is None for statistic in statistics.values()):
+        resampling = replace(resampling, n=USUAL_RESAMPLES)
+    return resampling, resampling.draw(problem.sample, defined, len(problem.data.y))
 
 
 def worded(

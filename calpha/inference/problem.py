@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from calpha.core.combination import Combination
 from calpha.core.distributions import Statistic
 from calpha.core.sample import Sample
 from calpha.data.model_data import ModelData
@@ -48,7 +49,8 @@ class Problem:
     Attributes
     ----------
     tests
-        Those of the ``sample`` to report, headline first.
+        Those of the ``sample`` to report, headline first. One without a limit law is resampled even if the others
+        are not.
     simulation
         Called only for a study on these data.
     asymptotic_only
@@ -69,7 +71,7 @@ class Problem:
     detail: Detail
     simulation: Callable[[], Simulation]
     asymptotic_only: Mapping[str, Statistic] = field(default_factory=dict)
-    combine: Sequence[str] = ()
+    combine: Combination | None = None
     warnings: Sequence[str] = ()
     objections: Sequence[Objection] = ()
     excuses: Sequence[Objection] = ()

@@ -1,12 +1,13 @@
 """From statistics, and their values in resamples, to p-values and critical values."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
+from calpha.core.combination import Combination
 from calpha.core.distributions import ChiSquare, Mixture, Statistic
-from calpha.core.sample import TIE, at_least, critical_rank
+from calpha.core.sample import at_least, critical_rank
 from calpha.errors import CalphaError
 from calpha.numerics.linalg import Array
 from calpha.result.parts import LEVEL, Outcome
@@ -22,7 +23,7 @@ def outcomes(statistics: Mapping[str, Statistic], draws: Mapping[str, Array]) ->
                 raise CalphaError("the statistic is not defined for these data: the null model fits them degenerately")
             notes.append(f"{name} is not defined for these data")
             continue
-        tests[name] = _asymptotic(statistic)
+        tests[name] = _without_law(statistic.value[0]) if statistic.reference is None else _asymptotic(statistic)
         if name in draws:
             is_valid = np.isfinite(draws[name])
             tests[name] = _resampled(tests[name], statistic.evidence[0], draws[name][is_valid])
@@ -47,6 +48,11 @@ def _asymptotic(statistic: Statistic) -> Outcome:
     )
 
 
+def _without_law(value: float) -> Outcome:
+    """Its resamples are still to give it a p-value."""
+    return Outcome(statistic=float(value), pvalue=1.0, distribution="", critical_value=None, asymptotic_pvalue=None)
+
+
 def _resampled(outcome: Outcome, observed: Array, null: Array) -> Outcome:
     """The observed value counts as one of the draws."""
     beyond = at_least(null, observed).sum()
@@ -61,12 +67,8 @@ def _resampled(outcome: Outcome, observed: Array, null: Array) -> Outcome:
     )
 
 
-def combined(observed: Sequence[float], nulls: Sequence[Array]) -> Outcome:
-    """Fisher's −2 Σ log p, with each p a rank among the same resamples, and judged against them too."""
-    values = np.column_stack([observed, np.array(nulls)])
-    values = values[:, np.isfinite(values).all(axis=0)]
-    ranks = [len(row) - np.searchsorted(np.sort(row), row - TIE * np.abs(row)) for row in values]
-    pvalues = np.array(ranks) / values.shape[1]
-    sums = -2 * np.log(pvalues).sum(axis=0) + 0.0  # adding zero turns -0.0 into 0.0
-    bare = Outcome(statistic=float(sums[0]), pvalue=1.0, distribution="", critical_value=None, asymptotic_pvalue=None)
-    return _resampled(bare, sums[0], sums[1:])
+def combined(combination: Combination, statistics: Mapping[str, Statistic], draws: Mapping[str, Array]) -> Outcome:
+    """The observed data are ranked among the resamples, as one of them."""
+    evidence = np.array([np.append(statistics[name].evidence, draws[name]) for name in combination.tests])
+    observed, *null = combination.among(evidence)
+    return _resampled(_without_law(observed), observed, np.compress(np.isfinite(null), null))

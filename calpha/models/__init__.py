@@ -56,6 +56,7 @@ _BOOTSTRAP = Option(
     metavar="KIND",
     is_axis=True,
 )
+_MIXTURE = Option("--mixture", "mixture", "also run the mixture test, which finds a rare group", sets=True)
 
 # Each under the word that the command takes.
 MODELS = {
@@ -69,6 +70,7 @@ MODELS = {
             Option("--k-power", "k", "test λ = λ₀ + ξ λ₀^P U", metavar="P", parse=float),
             ENTITY,
             *RANDOM_COEFFICIENTS,
+            _MIXTURE,
         ),
     ),
     "regression": Entry(
@@ -115,6 +117,7 @@ MODELS = {
             Option("--trials", "trials", "trials in each row (default: 1)", metavar="COL"),
             ENTITY,
             *RANDOM_COEFFICIENTS,
+            _MIXTURE,
         ),
         outcome=("cbind", "cbind(successes, failures) is a binomial outcome"),
     ),

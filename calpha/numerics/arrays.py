@@ -21,6 +21,10 @@ class Regressors:
 
     x: Array
 
+    def of(self, members: Array) -> "Regressors":
+        """Those of the data sets at these positions in the batch."""
+        return self if self.x.ndim == 2 else Regressors(self.x[members])
+
     def index(self, beta: Array) -> Array:
         """x'β, (B, n), for β (B, k)."""
         return beta @ self.x if self.x.ndim == 2 else times(self.x.mT, beta)

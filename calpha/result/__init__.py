@@ -123,7 +123,8 @@ class Result:
         """A row for each unit, group or row, under the user's labels.
 
         ``score_share`` and ``information_share`` each sum to 1. A panel adds each unit's own slope under the
-        regressor's name, and its standard error under ``se(name)``.
+        regressor's name, and its standard error under ``se(name)``. ``mixture=True`` adds the unit's ``factor`` on its
+        fitted mean or odds, and ``rare_chance``, the chance that it belongs to a rare group.
         """
         if self._detail is None or self._heterogeneity is None:
             raise CalphaError("this test has no units to list")
@@ -149,6 +150,7 @@ class Result:
         name, test = next(iter(self.tests.items()))
         with np.errstate(all="ignore"):
             pictures = self._detail.pictures(self._heterogeneity) if self._detail and self._heterogeneity else []
+        pictures += self._detail.more_pictures() if self._detail else []
         if self._null is not None or not pictures:
             weights = test.weights
             if test.df:  # a χ² law is a mixture with all its weight on one component

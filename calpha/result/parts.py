@@ -29,7 +29,7 @@ class Outcome:
     """One test. ``critical_value`` is at 5%, and None if there were too few resamples to give one.
 
     ``df`` is set for a χ² reference, and ``weights``, on 0, 1, ... degrees of freedom, for a χ̄² one.
-    ``n_resamples`` is 0 where ``pvalue`` is the asymptotic one. Only ``combined`` has no asymptotic p-value.
+    ``n_resamples`` is 0 where ``pvalue`` is the asymptotic one. ``combined`` and ``mixture_lr`` have none.
     """
 
     statistic: float
@@ -83,7 +83,8 @@ class Wording:
     """A model's own words.
 
     ``claim`` is the verdict of a rejection, and also completes "no evidence that". Where a rejection shows less than
-    the claim, ``evidence`` says what it does show. ``remedy`` is the next step after one.
+    the claim, ``evidence`` says what it does show. ``remedy`` is the next step after one. ``if_combined`` says what it
+    means if the test ``combined`` rejects and the headline does not.
     """
 
     title: str
@@ -93,6 +94,7 @@ class Wording:
     claim: str
     evidence: str = ""
     remedy: str = ""
+    if_combined: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -177,6 +179,10 @@ class Detail(ABC):
         return [Spread()] * len(heterogeneity.names)
 
     def pictures(self, heterogeneity: Heterogeneity) -> list[Picture]:
+        return []
+
+    def more_pictures(self) -> list[Picture]:
+        """Those of a test other than the headline."""
         return []
 
     def slopes(self) -> Slopes | None:

@@ -8,7 +8,7 @@ import numpy as np
 from calpha.display.blocks import Block
 from calpha.errors import listing
 from calpha.result.parts import LEVEL, ON_SD, ON_Z, Outcome
-from calpha.result.verdict import SMALLEST_PVALUE
+from calpha.result.verdict import SMALLEST_PVALUE, pvalue_in_words
 
 if TYPE_CHECKING:
     from calpha.result import Result
@@ -53,6 +53,9 @@ def _next_step(result: "Result") -> list[str]:
     if result.pvalue <= LEVEL:
         remedy = result._wording.remedy if result._wording else ""
         return [f"Next: {remedy}."] if remedy else []
+    combined = result.tests.get("combined")
+    if combined and combined.pvalue <= LEVEL and result._wording and result._wording.if_combined:
+        return [f"But the combined test rejects ({pvalue_in_words(combined)}): {result._wording.if_combined}."]
     if result._heterogeneity is None:
         return []
     detectable = result._heterogeneity.detectable()

@@ -37,7 +37,7 @@ def prepared_call(model: str, formula: Any, data: Any, options: Mapping[str, Any
     problem = prepare(formula, data, **arguments, n_resamples=1, rng=0)
     result = conclude(problem)
     simulation = problem.simulation()
-    tests = tuple(dict.fromkeys([*problem.tests, *simulation.more_tests]))
+    tests = tuple(dict.fromkeys([*problem.tests, *simulation.more_tests, *problem.sample.costly_tests]))
     observed = {name: result.tests[name].statistic for name in tests if name in result.tests}
     stream_digest, exact_digest = digests(problem, simulation)
     return Prepared(

@@ -8,7 +8,7 @@ import numpy as np
 from calpha.numerics.arrays import Periods
 from calpha.numerics.autoregression import Spacing
 from calpha.numerics.linalg import Array
-from calpha.simulation.laws import Mixing, draw_mixing
+from calpha.simulation.laws import Law, draw_mixing
 
 AR2_PSI = 0.3  # the second partial autocorrelation of the law "ar2"
 UNEVEN_RHO = (0, 0.9)  # the range of the units' own ρ in the law "uneven_autocorrelation"
@@ -29,7 +29,7 @@ def _falling_sd(x: Array) -> Array:
 class ErrorLaw(NamedTuple):
     """Errors are made in this order: shocks, their scale, dependence over time, and the errors' own scale."""
 
-    shocks: Mixing = "normal"
+    shocks: Law = "normal"
     shock_sd: Callable[[Array], Array] | None = None
     serial: Literal["ar1", "uneven_ar1", "ar2", "ma1"] | None = None
     error_sd: Callable[[Array], Array] | None = None

@@ -12,14 +12,14 @@ from calpha.numerics.arrays import Groups
 from calpha.numerics.autoregression import Spacing
 from calpha.numerics.linalg import Array
 from calpha.simulation.errors import draw_errors
-from calpha.simulation.laws import Dependence, Mixing, draw_coefficients
+from calpha.simulation.laws import Dependence, Law, draw_coefficients
 
 
 class Laws(NamedTuple):
     """What to draw: heterogeneity of strength ``h``, and errors whose autocorrelation, if any, is ``rho``."""
 
     h: float
-    mixing: Mixing
+    mixing: Law
     slopes: Dependence
     errors: str
     rho: float

@@ -4,4 +4,5 @@ defaults:
   - /study@parts.placebo_power: placebo_power
   - /study@parts.everyday_size: everyday_size
   - /study@parts.everyday_power: everyday_power
+  - /study@parts.mixture_size: mixture_size
   - _self_

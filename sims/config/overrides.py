@@ -6,6 +6,8 @@ from collections.abc import Iterable, Sequence
 from calpha.errors import CalphaError, check_choice
 from sims.config.request import HOW_TO_RUN
 from sims.config.schema import KEYS
+from sims.designs.base import MixedDesign
+from sims.designs.from_data import OF_A_RARE_GROUP
 from sims.designs.handling import schema
 from sims.study import Cell
 
@@ -16,6 +18,12 @@ def check_effect(overrides: Iterable[str], cells: Sequence[Cell]) -> None:
     known = dict.fromkeys(axis for kind in kinds for axis in schema(kind).axes)
     for text in overrides:
         key, _, value = text.lstrip("+").partition("=")
+        if (
+            key.startswith(("study.", "dgp."))
+            and key.rpartition(".")[2] in OF_A_RARE_GROUP
+            and _ignore_rare_groups(cells)
+        ):
+            raise CalphaError(f"{key} describes a rare group, and no design here has one; add mixing=rare")
         if key.startswith("study.grid."):
             check_choice("grid axis", key.removeprefix("study.grid."), known)
         elif setting := re.fullmatch(r"(?:dgp|study\.dgps\.(\w+))\.(\w+)", key):
@@ -24,6 +32,10 @@ def check_effect(overrides: Iterable[str], cells: Sequence[Cell]) -> None:
                 raise CalphaError(f"{name} is an axis of this study's grid; write study.grid.{name}={value}")
         elif re.fullmatch(r"(study\.|backend\.)?\w+", key):  # a + lets any key past the schema
             check_choice("key", key, KEYS)
+
+
+def _ignore_rare_groups(cells: Sequence[Cell]) -> bool:
+    return all(isinstance(cell.design, MixedDesign) and cell.design.mixing != "rare" for cell in cells)
 
 
 def check_redraw(overrides: Iterable[str]) -> None:

@@ -10,9 +10,14 @@ import numpy as np
 from calpha.core.sample import Sample
 from calpha.errors import CalphaError
 from calpha.numerics.linalg import Array
+from calpha.simulation.laws import USUAL_SHARE, Direction, Law, Mixing, mixing_law
 
 Draw = Callable[[np.random.Generator, int], Sample]
 MOST_REGRESSORS = 50  # of a stock design, where their coefficients are not random
+
+
+class NoDensityError(CalphaError):
+    """The message says why a design has no power bound."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,6 +63,34 @@ class Design(ABC):
     def local_power(self, null: Sample, test: str, level: float) -> float | None:
         """A test's asymptotic power at this h, given data sets drawn at h = 0; None where it is not known."""
         return None
+
+    def log_likelihood_ratio(self, sample: Sample) -> Array:
+        """For ``power_bound``: each data set's log density at this h less that at h = 0, (B,).
+
+        Every other parameter has its true value. The data sets may have been drawn at either h.
+        """
+        raise NoDensityError(f"{type(self).__name__} has no method log_likelihood_ratio")
+
+    def fitted_log_likelihood_ratio(self, sample: Sample) -> Array:
+        """For ``point_optimal``: the same, with the nuisance parameters at their estimates under the null."""
+        raise NoDensityError(f"{type(self).__name__} has no method fitted_log_likelihood_ratio")
+
+
+@dataclass(frozen=True, kw_only=True)
+class MixedDesign(Design):
+    """A design whose heterogeneity U has one of the stock laws. ``share`` and ``direction`` are for a rare group."""
+
+    mixing: Mixing = "normal"
+    share: float = USUAL_SHARE
+    direction: Direction = "low"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        mixing_law(self.mixing, self.share, self.direction)  # which checks them
+
+    @property
+    def law(self) -> Law:
+        return mixing_law(self.mixing, self.share, self.direction)
 
 
 def require(condition: bool, message: str) -> None:

@@ -13,12 +13,12 @@ from calpha.models.counts.kernel.binomial import BinomialSample
 from calpha.models.counts.kernel.effects import EffectsSample
 from calpha.models.counts.kernel.poisson import PoissonSample
 from calpha.numerics.arrays import Groups, Regressors
-from calpha.simulation.laws import Dependence, Mixing, covariance_entries, draw_coefficients
-from sims.designs.base import Design, Draw, require, require_regressors, with_constant
+from calpha.simulation.laws import Dependence, covariance_entries, draw_coefficients
+from sims.designs.base import Draw, MixedDesign, require, require_regressors, with_constant
 
 
 @dataclass(frozen=True, kw_only=True)
-class Effects(Design):
+class Effects(MixedDesign):
     """N groups of T rows, with the index intercept + slope · Σx for k fixed standard normal x.
 
     In each group the intercept, or the slopes, depart from that by h · U.
@@ -31,7 +31,6 @@ class Effects(Design):
     slope: float = 0.5
     trials: int = 10
     random: Literal["intercept", "slopes"] = "intercept"
-    mixing: Mixing = "normal"
     slopes: Dependence = "independent"
     correlated: bool = True
 
@@ -60,7 +59,7 @@ class Effects(Design):
         beta = np.r_[self.intercept, np.full(self.k, self.slope)][None]
 
         def draw(rng: np.random.Generator, size: int) -> Sample:
-            U = draw_coefficients(self.mixing, self.slopes, self.h, rng, (size, len(z), self.N))
+            U = draw_coefficients(self.law, self.slopes, self.h, rng, (size, len(z), self.N))
             index = X.index(beta) + (z * groups.spread(U)).sum(axis=1)
             model: PoissonSample | BinomialSample
             if self.family == "poisson":

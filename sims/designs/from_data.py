@@ -9,14 +9,17 @@ from typing import Any, ClassVar, get_args
 import numpy as np
 
 from calpha import seam
+from calpha.core.sample import Sample
 from calpha.errors import CalphaError, check_choice
-from calpha.simulation.laws import Dependence, Mixing
+from calpha.numerics.linalg import Array
+from calpha.simulation.laws import Dependence
 from calpha.simulation.null import Laws
 from sims.designs import r_data
-from sims.designs.base import Design, Draw, require
+from sims.designs.base import Draw, MixedDesign, NoDensityError, require
 from sims.designs.values import as_words
 
-LAWS = ("h", "mixing", "slopes", "errors", "rho")
+OF_A_RARE_GROUP = ("share", "direction")
+LAWS = ("h", "mixing", "slopes", "errors", "rho", *OF_A_RARE_GROUP)
 
 
 def switches() -> list[str]:
@@ -41,7 +44,7 @@ class Source:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class PreparedDesign(Design):
+class PreparedDesign(MixedDesign):
     """The fields of a FromData, whose own constructor fills them.
 
     ``options`` are the test's, and ``laws_given`` the laws that the user set.
@@ -53,28 +56,33 @@ class PreparedDesign(Design):
     laws_given: Mapping[str, Any]
     source: Source
     prepared: seam.Prepared
-    mixing: Mixing = "normal"
     slopes: Dependence = "independent"
     errors: str = "normal"
     rho: float = 0.5
 
     def __post_init__(self) -> None:
-        check_choice("mixing", self.mixing, get_args(Mixing))
         check_choice("slopes", self.slopes, get_args(Dependence))
         self.prepared.null.check_errors(self.errors, self.model)
         require(abs(self.rho) < 1, "rho must lie between -1 and 1")
         super().__post_init__()
 
     @property
-    def laws(self) -> Laws:
-        return Laws(h=self.h, mixing=self.mixing, slopes=self.slopes, errors=self.errors, rho=self.rho)
+    def laws(self) -> dict[str, Any]:
+        """The settings that say what is drawn."""
+        return {name: getattr(self, name) for name in LAWS if self.mixing == "rare" or name not in OF_A_RARE_GROUP}
 
     @property
     def numbers(self) -> int:
         return int(self.prepared.null.x.size)
 
     def sampler(self, fixed: np.random.Generator) -> Draw:
-        return partial(self.prepared.null.draw, self.laws)
+        laws = Laws(h=self.h, mixing=self.law, slopes=self.slopes, errors=self.errors, rho=self.rho)
+        return partial(self.prepared.null.draw, laws)
+
+    def log_likelihood_ratio(self, sample: Sample) -> Array:
+        raise NoDensityError("only the stock Poisson, regression and panel designs give theirs, and no fitted model")
+
+    fitted_log_likelihood_ratio = log_likelihood_ratio
 
 
 class FromData(PreparedDesign):
@@ -93,8 +101,8 @@ class FromData(PreparedDesign):
         Anything that the test takes, or any file that the command reads. A fitted model brings its own.
     **options
         The test's own, such as ``entity``; for a file ``sheet``, ``decimal``, ``encoding``, ``missing``,
-        ``not_missing`` and ``time_format``; and the laws ``mixing``, ``slopes``, ``errors`` and ``rho``. The laws
-        and the test's switches can be axes.
+        ``not_missing`` and ``time_format``; and the laws ``mixing``, ``share``, ``direction``, ``slopes``,
+        ``errors`` and ``rho``. The laws and the test's switches can be axes.
     """
 
     own_options: ClassVar[tuple[str, ...]] = ()  # those that `prepare` takes out before it calls the test
@@ -158,7 +166,7 @@ class FromData(PreparedDesign):
         return (self.prepared.stream_digest, self.laws) == (other.prepared.stream_digest, other.laws)
 
     def __hash__(self) -> int:
-        return hash((self.prepared.stream_digest, self.laws))
+        return hash((self.prepared.stream_digest, *self.laws.values()))
 
 
 class RData(FromData):

@@ -12,9 +12,9 @@ import numpy as np
 
 from calpha import seam
 from calpha.simulation.errors import ERROR_LAWS
-from calpha.simulation.laws import Dependence, Mixing
-from sims.designs.base import Design, require
-from sims.designs.from_data import FromData, switches
+from calpha.simulation.laws import Dependence, Direction, Mixing
+from sims.designs.base import Design, MixedDesign, require
+from sims.designs.from_data import OF_A_RARE_GROUP, FromData, switches
 from sims.designs.values import as_label
 
 TYPICAL_H = 0.1
@@ -106,6 +106,8 @@ def describe(design: Design) -> Description:
     # Defaults are left out, so that a new field does not move existing streams.
     defaults = {setting.name: setting.default for setting in fields(design)}
     changed = {name: value for name, value in settings.items() if not _same(value, defaults[name])}
+    if isinstance(design, MixedDesign) and design.mixing != "rare":
+        settings = {name: value for name, value in settings.items() if name in changed or name not in OF_A_RARE_GROUP}
     return Description(
         identity=changed,
         content=design,
@@ -127,6 +129,7 @@ def _same(value: object, default: object) -> bool:
 def _schema_of_data(kind: type[FromData]) -> Schema:
     errors = _one_of(*ERROR_LAWS, "overdispersed", "bathtub")
     laws = {"h": float, "mixing": Mixing, "slopes": Dependence, "errors": errors, "rho": float}
+    laws |= {"share": float, "direction": Direction}
     types: dict[str, Any] = {**laws, **dict.fromkeys(["model", "formula", "data", *kind.own_options], Any)}
     for option in seam.options():
         if option.sets is not None:
@@ -143,7 +146,7 @@ def _one_of(*choices: str) -> Any:
 
 
 def _describe_data(design: FromData) -> Description:
-    prepared, laws = design.prepared, design.laws._asdict()
+    prepared, laws = design.prepared, design.laws
     x = prepared.null.x
     typical_h = TYPICAL_H
     if len(x) == 1:  # h is then in the coefficient's own units

@@ -8,12 +8,12 @@ import numpy as np
 from calpha.core.sample import Sample
 from calpha.models.hazard.kernel.parametric import HazardSample
 from calpha.numerics.arrays import Regressors
-from calpha.simulation.laws import Mixing, draw_mixing
-from sims.designs.base import MOST_REGRESSORS, Design, Draw, require, require_regressors, with_constant
+from calpha.simulation.laws import draw_mixing
+from sims.designs.base import MOST_REGRESSORS, Draw, MixedDesign, require, require_regressors, with_constant
 
 
 @dataclass(frozen=True, kw_only=True)
-class Hazard(Design):
+class Hazard(MixedDesign):
     """The cumulative hazard is t^shape · exp(slope · Σx + h · U), for k fixed standard normal x.
 
     ``baseline`` is the model that is fitted. Censoring times are exponential with the rate ``censoring``.
@@ -24,7 +24,6 @@ class Hazard(Design):
     k: int = 1
     slope: float = 0.5
     censoring: float = 0.3
-    mixing: Mixing = "normal"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -40,7 +39,7 @@ class Hazard(Design):
         X = Regressors(with_constant(x))
 
         def draw(rng: np.random.Generator, size: int) -> Sample:
-            index = self.slope * x.sum(axis=0) + self.h * draw_mixing(self.mixing, rng, (size, self.N))
+            index = self.slope * x.sum(axis=0) + self.h * draw_mixing(self.law, rng, (size, self.N))
             spell = (rng.standard_exponential(index.shape) / np.exp(index)) ** (1 / self.shape)
             end = rng.exponential(1 / self.censoring, index.shape) if self.censoring else np.inf
             event = (spell <= end).astype(float)

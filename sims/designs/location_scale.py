@@ -9,12 +9,12 @@ from calpha.core.sample import Sample
 from calpha.models.location_scale.kernel import LocationScaleSample
 from calpha.numerics.arrays import Groups, Regressors
 from calpha.simulation.errors import StockErrors, draw_errors, draw_loadings
-from calpha.simulation.laws import Dependence, Mixing, covariance_entries, draw_coefficients
-from sims.designs.base import MOST_REGRESSORS, Design, Draw, require, require_regressors, with_constant
+from calpha.simulation.laws import Dependence, covariance_entries, draw_coefficients
+from sims.designs.base import MOST_REGRESSORS, Draw, MixedDesign, require, require_regressors, with_constant
 
 
 @dataclass(frozen=True, kw_only=True)
-class LocationScale(Design):
+class LocationScale(MixedDesign):
     """y = μᵢ + σᵢε, with μᵢ = location_scale · h · U₁ and log σᵢ² = variance_scale · h · U₂.
 
     The fit has k standard normal regressors, which are held fixed.
@@ -24,7 +24,6 @@ class LocationScale(Design):
     k: int = 0
     location_scale: float = 0.5
     variance_scale: float = 1.0
-    mixing: Mixing = "normal"
     effects: Dependence = "independent"
     errors: StockErrors = "normal"
     rho: float = 0.5
@@ -58,7 +57,7 @@ class LocationScale(Design):
             e = draw_errors(self.errors, self.rho, first_regressor, rng, (size, N, T))
             if self.errors == "common_factor":
                 e += draw_loadings(rng, (size, N, 1)) * rng.standard_normal((size, 1, T))
-            U = draw_coefficients(self.mixing, self.effects, self.h, rng, (size, 2, N))[..., None]
+            U = draw_coefficients(self.law, self.effects, self.h, rng, (size, 2, N))[..., None]
             y = self.location_scale * U[:, 0] + np.exp(self.variance_scale * U[:, 1] / 2) * e
             return LocationScaleSample(y=y.reshape(size, -1), Q=Q, units=units, cone=Cone.of(2, self.correlated))
 

@@ -9,22 +9,24 @@ from calpha import limits
 from calpha.core.cone import Cone
 from calpha.core.sample import Sample
 from calpha.models.panel.kernel.moments import PanelMoments, attenuation, draw_moments
-from calpha.models.panel.kernel.rows import Bootstrap, PanelSample
+from calpha.models.panel.kernel.normal_slopes import bordered, under_random_slopes
+from calpha.models.panel.kernel.rows import Bootstrap
 from calpha.models.panel.kernel.within import Within, unit_basis
 from calpha.numerics.arrays import Groups, Periods
 from calpha.numerics.linalg import Array
 from calpha.simulation.errors import StockErrors, autoregress, draw_errors, draw_loadings
-from calpha.simulation.laws import Dependence, Mixing, covariance_entries, draw_coefficients
-from sims.designs.base import Design, Draw, require, require_regressors
-from sims.designs.drawn_moments import DrawnMoments
+from calpha.simulation.laws import Dependence, covariance_entries, draw_coefficients
+from sims.designs.base import Draw, MixedDesign, NoDensityError, require, require_regressors
+from sims.designs.densities import mixed_log_ratio
+from sims.designs.drawn_panels import DrawnMoments, DrawnRows
 
 
 @dataclass(frozen=True, kw_only=True)
-class Panel(Design):
+class Panel(MixedDesign):
     """y = αᵢ + x'βᵢ + σᵢε, with k regressors N(0, x_sd²) and σᵢ² uniform on (variance_low, variance_high).
 
     βᵢ departs from its mean by scale · h · U. No test depends on αᵢ or on that mean, so both are left at zero.
-    The defaults are Table 1's.
+    With ``local`` the departure is multiplied by N^(−1/4). The defaults are Table 1's.
     """
 
     T: int = 50
@@ -32,8 +34,8 @@ class Panel(Design):
     x_sd: float = 0.5
     variance_low: float = 1.0
     variance_high: float = 2.0
-    mixing: Mixing = "normal"
     scale: float = 1.0
+    local: bool = False
     slopes: Dependence = "common"
     errors: StockErrors = "normal"
     rho: float = 0.5
@@ -64,11 +66,16 @@ class Panel(Design):
         per_regressor = self.T if self._needs_rows else self.k
         return self.N * self.k * per_regressor // 2
 
+    @property
+    def _sd(self) -> float:
+        sd = self.scale * self.h
+        return float(sd * self.N**-0.25 if self.local else sd)
+
     def _variances(self, rng: np.random.Generator, size: int) -> Array:
         return self.variance_low + (self.variance_high - self.variance_low) * rng.random((size, self.N))
 
     def _slopes(self, rng: np.random.Generator, size: int) -> Array:
-        return draw_coefficients(self.mixing, self.slopes, self.scale * self.h, rng, (size, self.k, self.N))
+        return draw_coefficients(self.law, self.slopes, self._sd, rng, (size, self.k, self.N))
 
     def sampler(self, fixed: np.random.Generator) -> Draw:
         return self._rows_sampler(fixed) if self._needs_rows else self._moments_sampler(fixed)
@@ -97,7 +104,7 @@ class Panel(Design):
             root, xx = fixed_wishart if self.fixed_design else self._wishart(rng, size)
             slopes = self._slopes(rng, size) if self.h else None
             xy, yy = draw_moments(root, m, variances, slopes, rng=rng, size=size)
-            return DrawnMoments(xx=xx, xy=xy, yy=yy, m=m, random=self.k, cone=cone)
+            return DrawnMoments(xx=xx, xy=xy, yy=yy, m=m, random=self.k, cone=cone, true_variances=variances)
 
         return draw
 
@@ -136,12 +143,42 @@ class Panel(Design):
             series = within.residuals_of_each(series)
             y, x = series[:, 0], series[:, 1:]
             xx = units.outer(x, x)
-            return PanelSample(y=y, x=x, xx=xx, within=within, random=k, cone=cone, bootstrap=self.bootstrap)
+            return DrawnRows(
+                y=y, x=x, xx=xx, within=within, random=k, cone=cone, bootstrap=self.bootstrap, true_variances=variances
+            )
 
         return draw
+
+    def log_likelihood_ratio(self, sample: Sample) -> Array:
+        """Of the demeaned rows: the bound is for tests that ignore the intercepts, as all of ours do."""
+        assert isinstance(sample, DrawnMoments | DrawnRows)
+        moments = sample.moments if isinstance(sample, DrawnRows) else sample
+        return self._log_ratio(moments.xx, moments.xy, sample.true_variances)
+
+    def fitted_log_likelihood_ratio(self, sample: Sample) -> Array:
+        assert isinstance(sample, DrawnMoments | DrawnRows)
+        moments = sample.moments if isinstance(sample, DrawnRows) else sample
+        return self._log_ratio(moments.xx, moments.fit.xe, moments.fit.variance)
+
+    def _log_ratio(self, xx: Array, xe: Array, variances: Array) -> Array:
+        """Slopes that depart by b change a unit's log density by b'g − ½ b'Ab, with g = X'e/σᵢ² and A = X'X/σᵢ²."""
+        if (self.errors, self.factors) != ("normal", "none"):
+            raise NoDensityError("its density has a usable form only with errors=normal and factors=none")
+        g, A = xe / variances[:, None], xx / variances[:, None, None]
+        loadings = self._sd * (np.ones((self.k, 1)) if self.slopes == "common" else np.eye(self.k))
+        if self.mixing == "normal":
+            L = np.broadcast_to(loadings, (len(g), *loadings.shape))
+            white, log_determinants = under_random_slopes(bordered(A, g, yy=np.zeros(1)), L)
+            return np.asarray(-(white[-1, -1] + log_determinants).sum(axis=1) / 2)
+
+        def given(U: Array) -> Array:
+            b = loadings @ U
+            return np.asarray((b * (g - (A * b).sum(axis=2) / 2)).sum(axis=1))
+
+        return mixed_log_ratio(given, self.law, self.N, dimensions=loadings.shape[1])
 
     def local_power(self, null: Sample, test: str, level: float) -> float | None:
         if test != "calpha" or not isinstance(null, PanelMoments):
             return None
-        variance = attenuation(null.m) * (self.scale * self.h) ** 2
+        variance = attenuation(null.m) * self._sd**2
         return null.limit.power(covariance_entries(self.slopes, variance, self.k, self.correlated), level)

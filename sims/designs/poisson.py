@@ -11,10 +11,11 @@ from calpha.core.distributions import Normal
 from calpha.core.sample import Sample
 from calpha.models.counts.kernel.poisson import PoissonSample
 from calpha.numerics.arrays import Regressors
-from calpha.numerics.linalg import Array
-from calpha.simulation.laws import TWO_POINT_CHANCES, TWO_POINTS, Mixing, draw_mixing, lowest
-from sims.designs.base import MOST_REGRESSORS, Design, Draw, require, require_regressors, with_constant
+from calpha.numerics.linalg import TINY, Array
+from calpha.simulation.laws import Mixing, Points, draw_mixing, lowest
+from sims.designs.base import MOST_REGRESSORS, Draw, MixedDesign, require, require_regressors, with_constant
 from sims.designs.count_table import CountTable
+from sims.designs.densities import mixed_log_ratio
 
 # Where x or U is unbounded, at most this share of replications may meet a negative mean. They count as failed.
 NEGATIVE_SHARE = 1e-4
@@ -23,11 +24,11 @@ LARGEST_INDEX = 40  # about its logarithm, which the index must not reach within
 
 
 @dataclass(frozen=True, kw_only=True)
-class Poisson(Design):
+class Poisson(MixedDesign):
     """λ₀ = exp(intercept + slope · Σx) with k standard normal x, and V = scale · h · U.
 
     By ``form`` the mean is λ₀(1 + V), λ₀ + √λ₀ V, λ₀ + λ₀^power V or λ₀ exp(V). The test ``calpha`` is the
-    optimal one for that form.
+    optimal one for that form. With ``local``, V is multiplied by N^(−1/4).
     """
 
     k: int = 1
@@ -37,6 +38,7 @@ class Poisson(Design):
     power: float = 0.75
     mixing: Mixing = "two_point_mirrored"
     scale: float = 4.5**0.5
+    local: bool = False
     fixed_design: bool = True
 
     tests = ("second_moment", "second_factorial_moment", "information_matrix")
@@ -68,8 +70,12 @@ class Poisson(Design):
     def _null_mean(self, x: Array) -> Array:
         return np.asarray(np.exp(self.intercept + self.slope * x.sum(axis=-2)))
 
+    @property
+    def _sd_per_h(self) -> float:
+        return float(self.scale * self.N**-0.25 if self.local else self.scale)
+
     def _mean(self, null_mean: Array, U: Array) -> Array:
-        V = self.scale * self.h * U
+        V = self._sd_per_h * self.h * U
         if self.form == "exponential":
             return np.asarray(null_mean * np.exp(V))
         return np.asarray(null_mean + V * self._k(null_mean))
@@ -82,7 +88,7 @@ class Poisson(Design):
             least_mean = self._null_mean(fixed.standard_normal((self.k, self.N))).min()
         else:
             least_mean = np.exp(self.intercept + self._index_sd * ndtri(chance))
-        largest_h = least_mean / self._k(least_mean) / (-self.scale * lowest(self.mixing, chance))
+        largest_h = least_mean / self._k(least_mean) / (-self._sd_per_h * lowest(self.law, chance))
         to_four_digits = 10.0 ** (3 - floor(log10(largest_h)))
         require(
             self.h <= largest_h,
@@ -95,20 +101,36 @@ class Poisson(Design):
         x = fixed.standard_normal((self.k, self.N))
         X, null_mean = Regressors(with_constant(x)), self._null_mean(x)
         beta = np.r_[self.intercept, np.full(self.k, self.slope)][None]
-        if self.fixed_design and self.mixing in TWO_POINTS:
-            means = self._mean(null_mean, TWO_POINTS[self.mixing][:, None])
+        law = self.law
+        if self.fixed_design and isinstance(law, Points):
+            means = self._mean(null_mean, law.values[:, None])
             if CountTable.suits(means):
-                table = CountTable(means, TWO_POINT_CHANCES)
+                table = CountTable(means, law.chances)
                 return lambda rng, size: PoissonSample(table.draw(rng, size), X, start=beta, k=self._k)
 
         def draw(rng: np.random.Generator, size: int) -> Sample:
             used = x if self.fixed_design else rng.standard_normal((size, self.k, self.N))
-            mean = self._mean(self._null_mean(used), draw_mixing(self.mixing, rng, (size, self.N)))
+            mean = self._mean(self._null_mean(used), draw_mixing(law, rng, (size, self.N)))
             possible = (mean >= 0) & (mean < LARGEST_MEAN)
             y = np.where(possible, rng.poisson(np.where(possible, mean, 0)), np.nan)
             return PoissonSample(y, Regressors(with_constant(used)), start=beta, k=self._k)
 
         return draw
+
+    def log_likelihood_ratio(self, sample: Sample) -> Array:
+        assert isinstance(sample, PoissonSample)
+        return self._log_ratio(sample.y, self._null_mean(sample.X.x[..., 1:, :]))
+
+    def fitted_log_likelihood_ratio(self, sample: Sample) -> Array:
+        assert isinstance(sample, PoissonSample)
+        return self._log_ratio(sample.y, sample.mean)
+
+    def _log_ratio(self, y: Array, null_mean: Array) -> Array:
+        def given(U: Array) -> Array:
+            mean = np.clip(self._mean(null_mean, U), TINY, LARGEST_MEAN)  # for the far nodes of an unbounded law
+            return np.asarray(y * np.log(mean / null_mean) - (mean - null_mean))
+
+        return mixed_log_ratio(given, self.law, self.N)
 
     def local_power(self, null: Sample, test: str, level: float) -> float | None:
         """Corollary 2, for a test that need not be the optimal one: E[(y − λ₀)² − y] is the variance of λ."""
@@ -116,7 +138,7 @@ class Poisson(Design):
             return None
         assert isinstance(null, PoissonSample)
         mean = self._null_mean(null.X.x[..., 1:, :])
-        variance = (self.scale * self.h * self._k(mean)) ** 2
+        variance = (self._sd_per_h * self.h * self._k(mean)) ** 2
         weight = {"second_factorial_moment": 1 / mean, "calpha": (self._k(mean) / mean) ** 2}.get(test, 1)
         shift = np.mean((weight * variance).sum(axis=-1) / np.sqrt(2 * ((weight * mean) ** 2).sum(axis=-1)))
         normal = Normal()

@@ -4,7 +4,7 @@ import hashlib
 import threading
 import time
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
@@ -12,18 +12,20 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from calpha.core.combination import WITH_MIXTURE
 from calpha.core.distributions import Statistic
 from calpha.core.sample import Sample, at_least, batch_sizes, keep_freed_memory
 from calpha.errors import CalphaError, one_line
 from calpha.numerics.linalg import Array
 from sims.designs.base import Design, Draw
 from sims.designs.handling import varied
+from sims.engine.envelope import log_ratio, untied
 from sims.engine.fingerprint import Fingerprint, own_code
 from sims.engine.log import captured
 from sims.engine.printed import calpha_as_printed
 from sims.engine.shared import SharedSetting
 from sims.engine.streams import fixed_stream, stream
-from sims.study import Cell, UserTest
+from sims.study import COMBINED, ENVELOPES, Cell, UserTest
 
 Finished = tuple[Array, list[str]]  # a block's records, and the lines that it logged
 SMALL_DESIGN, LARGE_DESIGN = 2000, 200_000  # numbers in one data set
@@ -40,6 +42,9 @@ class Recipe:
 
     ``records`` holds "value", and may hold "pvalue" and "bootstrap". The last is the evidence in one
     resample, or with more ``resamples`` the bootstrap p-value.
+
+    ``tests`` are the rows of a record. Those in ``envelopes`` need the cell's alternative, and with ``combines`` one
+    is made from two others, by their null draws. The rest are the ``plain`` tests, which are functions of a sample.
     """
 
     seed: int
@@ -49,6 +54,21 @@ class Recipe:
     resamples: int
     own_code: str
     fingerprint: Fingerprint
+
+    @property
+    def envelopes(self) -> tuple[str, ...]:
+        return tuple(test for test in self.tests if test in ENVELOPES and test not in self.extra_tests)
+
+    @property
+    def combines(self) -> bool:
+        return COMBINED in self.tests and COMBINED not in self.extra_tests
+
+    @property
+    def plain(self) -> tuple[str, ...]:
+        return tuple(test for test in self.tests if test in self.extra_tests or test not in (*ENVELOPES, COMBINED))
+
+    def rows(self, tests: Iterable[str]) -> list[int]:
+        return [self.tests.index(test) for test in tests]
 
     def statistic(self, sample: Sample, test: str) -> Statistic:
         if test in self.extra_tests:
@@ -71,6 +91,7 @@ class Block:
     """``purpose`` is "cell", or "null" for the separate draws that give size-corrected critical values.
 
     ``identity`` is that of the cell's design, worked out before it travels: a worker's copy may have another name.
+    Null draws that are to judge the envelopes of another cell are ``aimed_at`` its h.
     """
 
     cell: Cell
@@ -78,6 +99,7 @@ class Block:
     recipe: Recipe
     purpose: str
     number: int
+    aimed_at: float | None = None
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -90,13 +112,14 @@ class Block:
     @property
     def name(self) -> str:
         """A short name that does not change with the code, for `replay=`."""
-        return f"{self.purpose}-{hashlib.sha256(self.identity.encode()).hexdigest()[:8]}-{self.number}"
+        words = self.identity if self.aimed_at is None else f"{self.identity} {self.aimed_at}"
+        return f"{self.purpose}-{hashlib.sha256(words.encode()).hexdigest()[:8]}-{self.number}"
 
     @cached_property
     def key(self) -> str:
         """Everything that the numbers depend on."""
         recipe = self.recipe
-        recorded = (recipe.tests, recipe.records, recipe.resamples)
+        recorded = (recipe.tests, recipe.records, recipe.resamples, self.aimed_at)
         inputs = (recipe.seed, self.address, recorded, recipe.own_code, recipe.fingerprint.digest)
         return hashlib.sha256(repr(inputs).encode()).hexdigest()[:40]
 
@@ -107,32 +130,50 @@ class Block:
         # The bootstrap has its own stream, so that asking for it leaves the other rows as they were.
         rng = stream(recipe.seed, *self.address)
         bootstrap_rng = stream(recipe.seed, *self.address, "bootstrap")
-        records = np.empty(self.shape)
+        alternative = design if self.aimed_at is None else varied(design, h=self.aimed_at)
+        records = np.full(self.shape, np.nan)
         done = 0
         with ONE_BLAS_THREAD, np.errstate(all="ignore"):
             for size in batch_sizes(block_size(design), design.numbers):
                 sample = draw(rng, size)
-                statistics = [recipe.statistic(sample, test) for test in recipe.tests]
                 batch = dict(zip(recipe.records, records[..., done : done + size], strict=True))
-                batch["value"][:] = [statistic.value for statistic in statistics]
-                if "pvalue" in batch:
-                    batch["pvalue"][:] = [statistic.pvalue for statistic in statistics]
+                observed = np.full((len(recipe.tests), size), np.nan)
+                for row, test in zip(recipe.rows(recipe.plain), recipe.plain, strict=True):
+                    statistic = recipe.statistic(sample, test)
+                    batch["value"][row], observed[row] = statistic.value, statistic.evidence
+                    if "pvalue" in batch and statistic.reference is not None:
+                        batch["pvalue"][row] = statistic.pvalue
+                for row, test in zip(recipe.rows(recipe.envelopes), recipe.envelopes, strict=True):
+                    batch["value"][row] = log_ratio(alternative, sample, test, size)
                 if "bootstrap" in batch:
-                    observed = np.array([statistic.evidence for statistic in statistics])
                     batch["bootstrap"][:] = self._bootstrap(sample, observed, bootstrap_rng)
                 done += size
+        for row, test in zip(recipe.rows(recipe.envelopes), recipe.envelopes, strict=True):
+            records[0, row] = untied(records[0, row], stream(recipe.seed, *self.address, test))
         return records
 
     def _bootstrap(self, sample: Sample, observed: Array, rng: np.random.Generator) -> Array:
+        """The record of that name, from the ``observed`` evidence, (tests, replications)."""
         recipe = self.recipe
         beyond, valid = np.zeros((2, *observed.shape))
+        kept = [observed]  # the combined test needs every resample at once
         for _ in range(recipe.resamples):
             resample = sample.resample(rng, observed.shape[1])
-            evidence = np.array([recipe.statistic(resample, test).evidence for test in recipe.tests])
+            evidence = np.full(observed.shape, np.nan)
+            for row, test in zip(recipe.rows(recipe.plain), recipe.plain, strict=True):
+                evidence[row] = recipe.statistic(resample, test).evidence
             beyond += at_least(evidence, observed)
             valid += np.isfinite(evidence)
+            if recipe.combines:
+                kept.append(evidence)
         if recipe.resamples == 1:  # the warp-speed method pools these over the replications
             return evidence
+        if recipe.combines:
+            by_replication = np.array(kept).T[:, recipe.rows(WITH_MIXTURE.tests)]
+            joined = np.array([WITH_MIXTURE.among(pair) for pair in by_replication])
+            row = recipe.tests.index(COMBINED)
+            beyond[row] = at_least(joined[:, 1:], joined[:, :1]).sum(axis=1)
+            valid[row] = np.isfinite(joined[:, 1:]).sum(axis=1)
         return np.where(valid > 0, (beyond + 1) / (valid + 1), np.nan)
 
     def seconds(self) -> float:
@@ -145,7 +186,7 @@ class Block:
         def timed(make: Callable[[], Sample]) -> tuple[Sample, float]:
             start = time.thread_time()
             sample = make()
-            for test in recipe.tests:
+            for test in recipe.plain:
                 recipe.statistic(sample, test)
             return sample, max(time.thread_time() - start, SHORTEST_TIME)
 

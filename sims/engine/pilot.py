@@ -35,7 +35,7 @@ class Pilot:
     def statistics(self, recipe: Recipe) -> bytes:
         """Each test's values, rounded."""
         with np.errstate(all="ignore"):
-            values = np.array([recipe.statistic(self.sample, test).value for test in recipe.tests], dtype=float)
+            values = np.array([recipe.statistic(self.sample, test).value for test in recipe.plain], dtype=float)
             rounded: Array = np.nan_to_num(values.round(DECIMALS))
         return (rounded + 0.0).tobytes()  # adding zero turns -0.0 into 0.0
 

@@ -3,7 +3,7 @@
 It searches a ladder of values: step 0 is the design's typical h, and each DOUBLING steps double it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 
 import numpy as np
@@ -32,9 +32,9 @@ NEAR_THE_BEST = 0.02
 Power = Callable[[int], float]
 
 
-def strengths(null: Design, recipe: Recipe) -> list[float]:
-    """0 and up to POINTS more, by the size-corrected power of C(α), or else of the first test."""
-    test = "calpha" if "calpha" in recipe.tests else recipe.tests[0]
+def strengths(null: Design, recipe: Recipe, tests: Sequence[str]) -> list[float]:
+    """0 and up to POINTS more, by the size-corrected power of C(α), or else of the first of these tests."""
+    test = "calpha" if "calpha" in tests else tests[0]
     typical_h = describe(null).typical_h
 
     def h_at(step: float) -> float:

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 from scipy.special import bdtr
 
+from calpha.core.combination import WITH_MIXTURE
 from calpha.core.distributions import Z_95
 from calpha.core.sample import critical_rank
 from calpha.numerics.linalg import Array
 from sims.engine.blocks import Block
 from sims.engine.plan import Curve
-from sims.study import Cell
+from sims.study import COMBINED, Cell
 
 ROUNDING = 1e-12  # so that a p-value of 50/1000 rejects at the level 0.05
 
@@ -126,6 +127,8 @@ class Drawn:
         return {"dgp": self.cell.dgp, **self.cell.axes}
 
     def judged(self, test: str, kind: str) -> Judged:
+        if test == COMBINED and self.curve.recipe.combines:
+            return self._combined(kind)
         j = self.curve.recipe.tests.index(test)
         as_evidence = np.abs if test in self.curve.two_sided else np.asarray
         evidence = as_evidence(self.records["value"][j])
@@ -137,9 +140,22 @@ class Drawn:
         pvalues = self.records["pvalue" if kind == "asymptotic" else "bootstrap"][j]
         return Judged(np.where(np.isfinite(evidence), pvalues, nan))
 
+    def _combined(self, kind: str) -> Judged:
+        """The two tests' p-values come from the draws that then judge their combination."""
+        recipe = self.curve.recipe
+        rows = recipe.rows(WITH_MIXTURE.tests)
+        evidence = self.records["value"][rows]
+        if kind == "bootstrap" and recipe.resamples > 1:
+            pvalues = self.records["bootstrap"][recipe.tests.index(COMBINED)]
+            return Judged(np.where(np.isfinite(evidence).all(axis=0), pvalues, nan))
+        null = self.records["bootstrap"] if kind == "bootstrap" else self.null
+        assert null is not None
+        return Judged(WITH_MIXTURE.against(evidence, null[rows]), null=WITH_MIXTURE.among(null[rows]))
+
     def rates(self) -> Iterator[dict[str, Any]]:
         curve, study = self.curve, self.curve.study
-        for test, kind in product(curve.recipe.tests, study.critical):
+        judgements = [(test, kind) for test in curve.recipe.tests for kind in curve.kinds(test)]
+        for test, kind in judgements:
             judged = self.judged(test, kind)
             for level in study.levels:
                 row = judged.row(level)
@@ -159,7 +175,8 @@ class Drawn:
         """The rate of test a less that of b, if the cell has both."""
         if not {a, b} <= set(self.curve.recipe.tests):
             return
-        for kind, level in product(self.curve.study.critical, self.curve.study.levels):
+        kinds = [kind for kind in self.curve.kinds(a) if kind in self.curve.kinds(b)]
+        for kind, level in product(kinds, self.curve.study.levels):
             difference = paired_difference(self.judged(a, kind), self.judged(b, kind), level)
             yield {**self.labels, "level": level, "critical": kind, **difference}
 
@@ -173,5 +190,8 @@ def drawn(curve: Curve, numbers: Iterator[Array]) -> Iterator[Drawn]:
     null_blocks = curve.null_blocks()
     null = gather(null_blocks)[0] if null_blocks else None
     for cell in curve.cells:
+        if null is not None and curve.recipe.envelopes:
+            null = null.copy()
+            null[curve.recipe.rows(curve.recipe.envelopes)] = gather(curve.aimed_blocks(cell))[0]
         records = dict(zip(curve.recipe.records, gather(curve.cell_blocks(cell)), strict=True))
         yield Drawn(curve, cell, records, null)

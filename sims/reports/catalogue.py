@@ -21,13 +21,17 @@ STUDIES = {
     "families": Entry("beyond §3", "Do the binomial, Poisson and hazard tests hold their size, and have power?"),
     "psd_cone": Entry("beyond §2.5", "What is gained by looking only for possible covariance matrices?"),
     "local_power": Entry("Corollary 2", "How close is the predicted local power to the simulated one?"),
+    "optimality_paper": Entry("beyond §5", "How much power does C(α) leave on the table in the paper's designs?"),
+    "optimality_local": Entry("§2.3, §6", "Does the gap to the power bound close as the sample grows?"),
+    "optimality_losses": Entry("beyond §5", "Against which alternatives does C(α) lose most?"),
     "bootstrap_size": Entry("beyond the paper", "Does a full bootstrap hold its level in each model?"),
     "robustness": Entry("beyond the paper", "What do other error laws do to each option, on made-up regressors?"),
     "placebo": Entry("beyond the paper", "Does robust=True hold its level on real regressors, under each error law?"),
     "placebo_power": Entry("beyond the paper", "What power does robust=True cost where the paper's assumptions hold?"),
     "everyday_size": Entry("beyond the paper", "Do the tests hold their level in the models that people fit?"),
     "everyday_power": Entry("beyond the paper", "What power has robust=True in those models?"),
+    "mixture_size": Entry("beyond the paper", "Does mixture=True hold its level on real regressors?"),
     "from_data": Entry("beyond the paper", "What are the critical values and the power on these data's own design?"),
 }
 OTHER = Entry("beyond the paper", "How often does each test reject, under the null and under heterogeneity?")
-SETS = ("paper", "extensions", "placebos")
+SETS = ("paper", "extensions", "optimality", "placebos")

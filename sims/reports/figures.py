@@ -23,9 +23,11 @@ from sims.reports.labels import (
 )
 from sims.reports.plots import Panel, Plot
 from sims.storage.store import Stored
+from sims.study import BOUND
 
 PANELS_A_FIGURE = 12
 MOST_FIGURES = 8
+ON_THE_BOUND = "No test of the same size can pass the power bound, which knows every parameter of the alternative"
 HIGH_RATE = 0.6  # a figure that reaches it shows the whole scale from 0 to 1
 
 
@@ -102,6 +104,7 @@ def critical_value_figures(stored: Stored) -> list[Plot]:
     """The size-discrepancy plot, and critical values against N at the level nearest 5%."""
     null = stored.table[stored.table["h"] == 0].assign(predicted=None)
     asymptotic = null[null["critical"] == "asymptotic"]
+    null = null[null["test"].isin(asymptotic["test"])]  # the others have no limit law to be held against
     gaps = _with_band(asymptotic.assign(gap=asymptotic["rate"] - asymptotic["level"]), "gap")
     subject = "True size of the asymptotic tests less their nominal level, with 95% Monte Carlo bands"
     discrepancy = Plot(
@@ -157,6 +160,7 @@ def _caption(stored: Stored, rows: pd.DataFrame, subject: str, is_paired: bool =
         subject,
         constants(rows, [*stored.axes, "level"]),
         f"Here {meanings_of_h.pop()}" if len(meanings_of_h) == 1 else "",
+        ON_THE_BOUND if BOUND in set(rows["test"]) else "",
         f"Critical values: {kinds}",
         f"Bands and bars are {intervals} Monte Carlo intervals from {stored.config['replications']:,} replications",
     )

@@ -2,13 +2,14 @@
 
 import pandas as pd
 
-from sims.reports import captions
+from sims.reports import bounds, captions
 from sims.reports.claims import leads
 from sims.reports.comparison import beside_printed
 from sims.reports.labels import curves, design_label, main_level, value_label
 from sims.reports.markup import number, span
 from sims.reports.tables import own_design
 from sims.storage.store import Stored
+from sims.study import ENVELOPES
 
 # A power curve shows nothing if it rises by less: over several values of h, and over one.
 LEAST_RISE, LEAST_STEP = 0.2, 0.03
@@ -23,11 +24,17 @@ def finding(stored: Stored) -> str:
         on_own_design = own_design(stored)
         if len(on_own_design):
             return _on_own_data(on_own_design)
-    if stored.differences is not None and len(stored.differences):
-        paired = stored.differences[stored.differences["critical"] == stored.differences["critical"].iloc[-1]]
+    paired = None if stored.differences is None else _of_tests(stored.differences)
+    if paired is not None and len(paired):
+        paired = paired[paired["critical"] == paired["critical"].iloc[-1]]
         baseline = value_label("test", stored.config["baseline"])
         return f"The other tests' rates less those of {baseline} run from {span(paired['difference'])}."
     return _in_general(stored)
+
+
+def _of_tests(rows: pd.DataFrame) -> pd.DataFrame:
+    """Without the envelopes, which no one can run and no finding ranks."""
+    return rows[~rows["test"].isin(ENVELOPES)]
 
 
 def _panel_table(stored: Stored) -> str:
@@ -116,6 +123,10 @@ OF_STOCK_STUDIES = {
     "everyday_size": _everyday_size,
     "everyday_power": _everyday_power,
     "local_power": _local_power,
+    "optimality_paper": bounds.on_the_papers_designs,
+    "optimality_local": bounds.as_n_grows,
+    "optimality_losses": bounds.on_losses,
+    "mixture_size": bounds.on_mixture_size,
 }
 
 
@@ -142,24 +153,31 @@ def _in_general(stored: Stored) -> str:
         f"the {value_label('critical', kind)} tests have a size of {span(of_kind['rate'])}"
         for kind, of_kind in nulls.groupby("critical", sort=False)
     ]
-    if winners := _most_powerful(rows):
-        by_design = ", by design" if len(winners) > 1 else ""
-        clauses.append(f"the most powerful on average is {' or '.join(winners)}{by_design}")
+    if winners := _most_powerful(stored, _of_tests(rows)):
+        clauses.append(winners)
+    if gap := bounds.gap_to_the_bound(stored):
+        clauses.append(gap)
     if not clauses:
         clauses.append(f"the rates run from {span(rows['rate'])}")
     return f"At the {value_label('level', level)} level, {'; '.join(clauses)}."
 
 
-def _most_powerful(rows: pd.DataFrame) -> list[str]:
-    """The winner in each design, if there are rivals and every design ran them all."""
+def _most_powerful(stored: Stored, rows: pd.DataFrame) -> str | None:
+    """A clause on the winner in each design, if there are rivals and every design ran them all."""
+    if rows["test"].nunique() < 2:
+        return None
     alternatives = rows[(rows["h"] > 0) & (rows["critical"] == rows["critical"].iloc[-1])]
-    if alternatives["test"].nunique() < 2:
-        return []
-    if alternatives.groupby("dgp")["test"].nunique().min() < rows["test"].nunique():
-        return []
+    if alternatives.empty or alternatives.groupby("dgp")["test"].nunique().min() < rows["test"].nunique():
+        return None
     mean_power = alternatives.groupby(["dgp", "test"], sort=False)["rate"].mean()
     best = mean_power.groupby("dgp", sort=False).idxmax()
-    return list(dict.fromkeys(value_label("test", test) for _, test in best))
+    designs_won: dict[str, list[str]] = {}
+    for dgp, test in best:
+        designs_won.setdefault(value_label("test", test), []).append(f"“{design_label(stored, dgp)}”")
+    if len(designs_won) == 1:
+        return f"{next(iter(designs_won))} has the most power on average"
+    wins = [f"{test} in {', '.join(designs)}" for test, designs in designs_won.items()]
+    return f"the test with the most power on average is {', and '.join(wins)}"
 
 
 def failures(stored: Stored) -> list[str]:
@@ -181,7 +199,7 @@ def cautions(stored: Stored) -> list[str]:
     if captions.is_stock(stored) or "auto" in str(stored.config["grid"].get("h")):
         return failures(stored)
     faults = {}
-    for dgp, _, rows in curves(stored, stored.table):
+    for dgp, _, rows in curves(stored, _of_tests(stored.table)):
         if fault := _fault_of_curve(rows):
             faults[dgp] = fault
     advice = "add study.grid.h=auto to let a pilot choose the values of h"

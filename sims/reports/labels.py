@@ -29,6 +29,11 @@ TESTS = {
     "swamy": "Swamy",
     "location": "Location",
     "scale": "Scale",
+    "likelihood_ratio": "Likelihood ratio",
+    "mixture_lr": "Mixture LR",
+    "combined": "Combined",
+    "point_optimal": "Point-optimal",
+    "power_bound": "Power bound",
 }
 CRITICAL = {"asymptotic": "asymptotic", "size_corrected": "size-corrected", "bootstrap": "bootstrap"}
 AXES = {
@@ -38,6 +43,7 @@ AXES = {
     "level": "Nominal level",
     "k": "Regressors, k",
     "errors": "Errors",
+    "share": "Share of the rare group",
     "limit": "Quantile of the limit law",
 }
 DESIGNS = {
@@ -72,6 +78,7 @@ VALUES = {
         "two_point_mirrored": "mirrored two-point",
         "two_group": "two-group",
         "heavy_tailed": "t₅",
+        "rare": "rare-group",
     },
 }
 # How a setting reads by itself: a pattern for its value, or what true and false say.
@@ -82,6 +89,7 @@ SETTINGS: dict[str, str | tuple[str, str]] = {
         axis: f"{{}} {axis}"
         for axis in ("errors", "mixing", "slopes", "effects", "bootstrap", "baseline", "form", "cone")
     },
+    "direction": "rare group {}",
     "rho": "ρ = {}",
     "slope": "β₁ = {}",
     "intercept": "β₀ = {}",
@@ -125,13 +133,14 @@ def design_label(stored: Stored, dgp: str, as_labelled: bool = True) -> str:
 
 
 def shown(stored: Stored) -> pd.DataFrame:
-    """The rows of the kinds of critical value that the study displays; by default, of its first kind."""
+    """The rows of the kinds of critical value that the study shows; by default, the first that all its tests have."""
     table = stored.table
     wanted = stored.config["show"] or []
     if not wanted and stored.config["report"] == "from_data":
         wanted = ["size_corrected"]
     kinds = [kind for kind in wanted if kind in stored.config["critical"]]
-    return table[table["critical"].isin(kinds or [table["critical"].iloc[0]])]
+    fullest = table.groupby("critical", sort=False)["test"].nunique().idxmax()
+    return table[table["critical"].isin(kinds or [fullest])]
 
 
 def main_level(rows: pd.DataFrame) -> float:

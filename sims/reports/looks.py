@@ -7,6 +7,7 @@ from typing import Any
 BLACK, RED, BLUE, GREEN = "#000000", "#D55E00", "#0072B2", "#009E73"
 PINK, ORANGE, SKY, GREY = "#CC79A7", "#E69F00", "#56B4E9", "#777777"
 BROWN, PURPLE = "#8C510A", "#5E3C99"
+WINE, TEAL, OLIVE, SILVER = "#B2182B", "#01665E", "#999900", "#8F8F8F"
 # Each test's colour, the lengths of its dashes and gaps, and its marker.
 LOOKS: dict[str, tuple[str, tuple[float, ...], str]] = {
     "calpha": (BLACK, (), "o"),
@@ -27,13 +28,20 @@ LOOKS: dict[str, tuple[str, tuple[float, ...], str]] = {
     "delta_xthst": (GREY, (9, 2, 1, 2), "d"),
     "swamy": (BROWN, (4, 4), "+"),
     "delta_hac": (PURPLE, (1, 1, 3, 1), "X"),
+    "likelihood_ratio": (WINE, (6, 1.5, 2, 1.5), "4"),
+    "mixture_lr": (TEAL, (1.2, 1.2), "v"),
+    "combined": (OLIVE, (9, 2), "d"),
+    # The envelopes are no tests, and have no markers.
+    "point_optimal": (SILVER, (5, 2.5), ""),
+    "power_bound": (SILVER, (), ""),
 }
 # For a user's own test.
-SPARE_COLOURS = (BROWN, PURPLE, "#B2182B", "#01665E", "#999900")
+SPARE_COLOURS = (BROWN, PURPLE, WINE, TEAL, OLIVE)
 SPARE_DASHES = range(2, 9)
 SPARE_MARKERS = "234|_."
 
 PREDICTED: dict[str, Any] = {"lw": 2.2, "ls": (0, (0.01, 1.8)), "dash_capstyle": "round"}
+BEYOND_THE_BOUND: dict[str, Any] = {"color": "0.93", "lw": 0, "zorder": 0}
 MARK: dict[str, Any] = {"color": "0.4", "lw": 0.8, "ls": ":"}
 
 
@@ -41,7 +49,15 @@ def look(test: str) -> dict[str, Any]:
     """A test's line, which depends on its name alone."""
     colour, dashes, marker = LOOKS.get(test) or _by_hash(test)
     line_style = (0, dashes) if dashes else "-"
-    return {"color": colour, "ls": line_style, "marker": marker, "ms": 4, "mfc": "white", "mew": 0.9, "lw": 1}
+    return {
+        "color": colour,
+        "ls": line_style,
+        "marker": marker,
+        "ms": 4,
+        "mfc": "white",
+        "mew": 0.9,
+        "lw": 1 if marker else 1.6,
+    }
 
 
 def _by_hash(test: str) -> tuple[str, tuple[float, ...], str]:

@@ -18,7 +18,8 @@ from calpha.display.figure import ShownFigure
 from calpha.errors import CalphaError
 from calpha.numerics.linalg import Array, ceil_divide
 from sims.reports.labels import AXES, groups, setting_label, value_label
-from sims.reports.looks import MARK, PREDICTED, look
+from sims.reports.looks import BEYOND_THE_BOUND, MARK, PREDICTED, look
+from sims.study import BOUND
 
 MOST_PANELS = 60
 MOST_MARKERS = 10  # along a line
@@ -182,7 +183,10 @@ class Plot:
             if kind == self._filled:
                 style["mfc"] = style["color"]
             if panel.numeric:
-                _draw_curve(axes, line.sort_values(panel.x), panel.x, style, first_marker=j)
+                line = line.sort_values(panel.x)
+                _draw_curve(axes, line, panel.x, style, first_marker=j)
+                if test == BOUND:
+                    axes.fill_between(line[panel.x], line["y"], self.scale()[1], **BEYOND_THE_BOUND)
             else:
                 places = np.array([values.index(value) for value in line[panel.x]])
                 _draw_points(axes, line, places + SIDE_BY_SIDE * ((j + 0.5) / len(lines) - 0.5), style)
@@ -220,7 +224,7 @@ def _draw_curve(axes: Axes, line: pd.DataFrame, along: str, style: dict[str, Any
 
 
 def _draw_points(axes: Axes, line: pd.DataFrame, x: Array, style: dict[str, Any]) -> None:
-    axes.plot(x, line["y"], **{**style, "ls": ""})
+    axes.plot(x, line["y"], **{**style, "ls": "", "marker": style["marker"] or "_"})
     axes.vlines(x, line["low"], line["high"], color=style["color"], lw=1, zorder=1)
 
 

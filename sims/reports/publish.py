@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from sims.reports import figures, guide, tables
+from sims.reports import bounds, figures, guide, tables
 from sims.reports.catalogue import STUDIES
 from sims.reports.comparison import comparison_tables
 from sims.reports.labels import shown
@@ -36,7 +36,7 @@ class Tables(NamedTuple):
 def _kind(stored: Stored) -> str:
     """The study's kind of report, or the general one if it lacks the rows for that."""
     kind = str(stored.config["report"])
-    has_both_kinds = {"asymptotic", "size_corrected"} <= set(stored.config["critical"])
+    has_both_kinds = {"asymptotic", "size_corrected"} <= set(stored.table["critical"])
     has_null = (stored.table["h"] == 0).any()
     if kind == "critical_values" and not (has_both_kinds and has_null):
         return "power"
@@ -71,6 +71,7 @@ def _tables(stored: Stored) -> list[Tables]:
         entries.append(Tables(f"{stored.name}_table", "Critical values", tables.own_design_tables(stored), csv=csv))
     rows = shown(stored) if kind == "table1" else stored.table
     entries.append(Tables(_stem(stored), "Rejection rates", tables.rate_tables(stored, rows)))
+    entries.append(Tables(f"{stored.name}_gaps", "Gaps to the power bound", bounds.gap_tables(stored)))
     if kind in WITH_COMPARISON:
         entries.append(Tables(f"{_stem(stored)}_comparison", "Comparison with the paper", comparison_tables(stored)))
     return [entry for entry in entries if entry.tables]
@@ -97,10 +98,11 @@ def exhibits(stored: Stored, out: Path) -> None:
         if entry.csv:
             files[f"{entry.stem}.csv"] = entry.csv
     write_files({out / "results" / name: content for name, content in files.items()})
-    comparison = f"{_stem(stored)}_comparison"
-    if _kind(stored) in WITH_COMPARISON and f"{comparison}.md" not in files:
-        for ending in ("md", "tex"):  # an earlier run's would now mislead
-            (out / "results" / f"{comparison}.{ending}").unlink(missing_ok=True)
+    optional = [f"{stored.name}_gaps"]
+    if _kind(stored) in WITH_COMPARISON:
+        optional.append(f"{_stem(stored)}_comparison")
+    for name in {f"{stem}.{ending}" for stem in optional for ending in ("md", "tex")} - files.keys():
+        (out / "results" / name).unlink(missing_ok=True)  # an earlier run's would now mislead
     for plot in _figures(stored):
         _draw(plot, out)
 

@@ -19,6 +19,7 @@ from sims.reports.labels import (
 )
 from sims.reports.markup import Table, number
 from sims.storage.store import Stored, as_stored
+from sims.study import ENVELOPES
 
 HEADINGS = {"critical": "Critical value", "level": "Level", "test": "Test", "N": "N", "T": "T", "h": "h", "k": "k"}
 OWN_DESIGN = (
@@ -30,7 +31,7 @@ SHAPING = ("k", "intercept", "slope", "x_sd", "variance_low", "variance_high", "
 POWER = 0.8  # at which an h counts as detectable
 
 
-def _stub(columns: list[str]) -> list[tuple[str, str]]:
+def stub_headings(columns: list[str]) -> list[tuple[str, str]]:
     return [("", HEADINGS.get(column, column.replace("_", " ").capitalize())) for column in columns]
 
 
@@ -75,7 +76,7 @@ def _rate_table(stored: Stored, dgp: str, rows: pd.DataFrame, axes: list[str]) -
         subject += f" Power is at {setting_label('h', rows['h'].max())}."
     return Table(
         caption(stored, subject, _precision(stored, rows["mcse"].max())),
-        columns=_stub(stub) + columns,
+        columns=stub_headings(stub) + columns,
         rows=body,
         stub=len(stub),
         subject=subject,
@@ -84,18 +85,19 @@ def _rate_table(stored: Stored, dgp: str, rows: pd.DataFrame, axes: list[str]) -
 
 def critical_values(stored: Stored) -> pd.DataFrame:
     """A row for each null cell, test and level, with its critical values and true sizes side by side."""
-    null = stored.table[stored.table["h"] == 0]
+    null = stored.table[(stored.table["h"] == 0) & ~stored.table["test"].isin(ENVELOPES)]
     keys = ["dgp", *apart_from_h(stored), "test", "level"]
     sources = {
         "asymptotic": {"critical_value": "asymptotic", "rate": "size", "mcse": "size_mcse"},
         "size_corrected": {"critical_value": "simulated", "critical_lower": "lower", "critical_upper": "upper"},
         "bootstrap": {"critical_value": "bootstrap", "rate": "bootstrap_size", "mcse": "bootstrap_size_mcse"},
     }
-    parts = [null.loc[null["critical"] == "asymptotic", keys]]
+    table = null[keys].drop_duplicates()
     for kind, new_names in sources.items():
         if kind in stored.config["critical"]:
-            parts.append(null.loc[null["critical"] == kind, list(new_names)].rename(columns=new_names))
-    return pd.concat([part.reset_index(drop=True) for part in parts], axis=1)  # each kind lists the keys in one order
+            of_kind = null.loc[null["critical"] == kind, [*keys, *new_names]]
+            table = table.merge(of_kind.rename(columns=new_names), on=keys, how="left")
+    return table
 
 
 def critical_value_tables(stored: Stored) -> list[Table]:
@@ -116,7 +118,7 @@ def critical_value_tables(stored: Stored) -> list[Table]:
             for row in rows[stub + measures].to_numpy().tolist()
         ]
         text = _critical_caption(stored, dgp, rows, "Critical values, and the true size of each test")
-        columns = _stub(stub) + [headings[column] for column in measures]
+        columns = stub_headings(stub) + [headings[column] for column in measures]
         tables.append(Table(text, columns=columns, rows=body, stub=len(stub)))
     return tables
 
@@ -155,7 +157,7 @@ def by_level_tables(stored: Stored) -> list[Table]:
             between = [""] * (len(stub) - 2)
             no_sizes = [""] * len(levels)
             body.append([value_label("test", test), *between, "limit", *limits, *no_sizes])
-        columns = _stub(stub)
+        columns = stub_headings(stub)
         for group in ("Simulated critical value", "Asymptotic test's size"):
             columns += [(group, value_label("level", level)) for level in levels]
         tables.append(Table(_critical_caption(stored, dgp, rows, subject), columns=columns, rows=body, stub=len(stub)))
@@ -216,5 +218,5 @@ def own_design_tables(stored: Stored) -> list[Table]:
             for row in rows[[*stub, "observed", "asymptotic", "simulated", "size", "detectable"]].to_numpy().tolist()
         ]
         text = caption(stored, subject, "A two-sided test's absolute value is compared")
-        tables.append(Table(text, columns=_stub(stub) + columns, rows=body, stub=len(stub), subject=subject))
+        tables.append(Table(text, columns=stub_headings(stub) + columns, rows=body, stub=len(stub), subject=subject))
     return tables

@@ -12,6 +12,7 @@ from calpha.inference.conclusion import public_test
 from calpha.inference.problem import Problem
 from calpha.inference.resampling import Resampling, Seed
 from calpha.models.counts.inputs import BinomialRules, usable_proportions
+from calpha.models.counts.mixture import checked_switch, with_mixture
 from calpha.models.counts.random_coefficients import effects_problem
 
 
@@ -25,6 +26,7 @@ def binomial_test(
     entity: Column = None,
     correlated: bool = True,
     cone: ConeName = "orthant",
+    mixture: bool = False,
     step: Step = None,
     totals: Totals = "auto",
     robust: bool = False,
@@ -40,8 +42,8 @@ def binomial_test(
         or a fitted statsmodels logit alone. Of an outcome with two words, the second in order is the success.
     trials : str, int or array_like
         The number of trials in each row.
-    random, entity, correlated, cone, robust, n_resamples, rng
-        As in `poisson_test`. By default the intercept may vary from row to row.
+    random, entity, correlated, cone, mixture, robust, n_resamples, rng
+        As in `poisson_test`. By default the intercept may vary from row to row. The mixture's factor is on the odds.
     step, totals
         As in `panel_slope_test`.
 
@@ -51,10 +53,12 @@ def binomial_test(
         With the tests ``calpha`` and ``information_matrix``.
     """
     resampling = Resampling.checked(n_resamples, rng, robust=robust)
+    mixture = checked_switch(mixture, n_resamples)
     is_default = trials is None or (np.isscalar(trials) and trials == 1)
     if is_default:
         trials = None if is_fitted(formula) else 1  # a fit brings its own
     given = model_data(formula, data, BinomialRules(), Guesses(step, totals), trials=trials, entity=entity)
     model = usable_proportions(given)
     random, correlated = model.asked(random, correlated)
-    return effects_problem(model, resampling, random=random, correlated=correlated, cone=cone)
+    problem = effects_problem(model, resampling, random=random, correlated=correlated, cone=cone)
+    return with_mixture(problem) if mixture else problem

@@ -62,7 +62,7 @@ def pointing_to_the_bar(model: ModelData, resampling: Resampling) -> ModelData:
         f"asymptotic test allows for: {_with_bar(model) or 'y ~ x | group'}"
     )
     if resampling.n and len(model.terms[term]) >= SLOW_LEVELS:
-        warnings.warn(f"resampling will be slow: {advice}", stacklevel=5)
+        warnings.warn(f"resampling will be slow: {advice}", stacklevel=6)
     return model.noting(advice) if resampling.n else replace(model, warnings=(*model.warnings, advice))
 
 

@@ -15,9 +15,10 @@ from calpha.inference.conclusion import public_test
 from calpha.inference.problem import Problem
 from calpha.inference.resampling import Resampling, Seed
 from calpha.models.counts.checks import pointing_to_the_bar
-from calpha.models.counts.dispersion import absorbed_problem, dispersion_problem
+from calpha.models.counts.dispersion import Alternative, absorbed_problem, dispersion_problem
 from calpha.models.counts.fixed_effects import with_effects_absorbed
 from calpha.models.counts.inputs import PoissonRules, checked_counts, usable_counts
+from calpha.models.counts.mixture import checked_switch, with_mixture
 from calpha.models.counts.random_coefficients import effects_problem
 from calpha.numerics.linalg import Array
 
@@ -34,6 +35,7 @@ def poisson_test(
     entity: Column = None,
     correlated: bool = True,
     cone: ConeName = "orthant",
+    mixture: bool = False,
     step: Step = None,
     totals: Totals = "auto",
     robust: bool = False,
@@ -57,6 +59,10 @@ def poisson_test(
         Coefficients that may vary (by default the intercept), and the groups that they vary by.
     correlated, cone
         As in `regression_test`.
+    mixture : bool
+        Also run ``mixture_lr``, the likelihood ratio test against any law of a factor on the mean, which finds a rare
+        group that C(α) can miss; and ``combined``, which joins the two. Both are always resampled. The other tests
+        stay as they are.
     robust : bool
         The parametric bootstrap. With ``entity``, a score that overdispersed rows do not move; and if only slopes
         are ``random``, a free intercept for each group.
@@ -84,21 +90,30 @@ def poisson_test(
     """
     resampling = Resampling.checked(n_resamples, rng, robust=robust)
     check_choice("cone", cone, get_args(ConeName))
+    mixture = checked_switch(mixture, n_resamples)
     guesses = Guesses(step, totals)
     given = model_data(formula, data, PoissonRules(), guesses, exposure=exposure, weights=weights, entity=entity)
     random, correlated = given.asked(random, correlated)
     if random is None and given.units is None:
-        if given.absorbed:
-            return absorbed_problem(with_effects_absorbed(checked_counts(given).written_out()), k, resampling)
-        model = usable_counts(pointing_to_the_bar(given, resampling))
-        return dispersion_problem(model.written_out() if resampling.n else model, k, resampling)
-    if k is not None:
+        problem = _of_dispersion(given, k, resampling, needs_every_row=mixture or resampling.n > 0)
+    elif k is not None:
         raise CalphaError("`k` describes one alternative, and `random` and `entity` another; give one of them")
-    if given.absorbed:
-        model = with_effects_absorbed(checked_counts(given).written_out(), by=_effects_of_the_units(given))
     else:
-        model = usable_counts(given).written_out()
-    return effects_problem(model, resampling, random=random, correlated=correlated, cone=cone)
+        problem = effects_problem(_for_effects(given), resampling, random=random, correlated=correlated, cone=cone)
+    return with_mixture(problem) if mixture else problem
+
+
+def _of_dispersion(given: ModelData, k: Alternative, resampling: Resampling, needs_every_row: bool) -> Problem:
+    if given.absorbed:
+        return absorbed_problem(with_effects_absorbed(checked_counts(given).written_out()), k, resampling)
+    model = usable_counts(pointing_to_the_bar(given, resampling))
+    return dispersion_problem(model.written_out() if needs_every_row else model, k, resampling)
+
+
+def _for_effects(given: ModelData) -> ModelData:
+    if given.absorbed:
+        return with_effects_absorbed(checked_counts(given).written_out(), by=_effects_of_the_units(given))
+    return usable_counts(given).written_out()
 
 
 def _effects_of_the_units(model: ModelData) -> str:

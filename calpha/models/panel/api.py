@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 
+from calpha.core.combination import Combination, fisher
 from calpha.data.inputs import Column, Data, Model, model_data
 from calpha.data.model_data import Names
 from calpha.data.periods.steps import Step
@@ -127,7 +128,7 @@ def panel_slope_test(
         detail=PanelDetail(data=model, groups=panel.units, plain=plain.moments, tested=sample.moments, basis=basis),
         simulation=partial(_simulation, panel, sample, plain, basis),
         asymptotic_only=others.asymptotic_only,
-        combine=("calpha", "pesaran_yamagata_one_sided"),
+        combine=Combination(("calpha", "pesaran_yamagata_one_sided"), fisher),
         warnings=findings.warnings,
         objections=findings.objections,
     )

@@ -1,5 +1,6 @@
 """Random slopes in a linear regression, on a user's data."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -146,7 +147,7 @@ def _simulation(model: ModelData, chosen: list[int], sample: RegressionSample) -
     x = model.X.T[chosen]
     scales = coefficient_scales(x, error_sd=float(np.sqrt(sample.squares.mean())))
     return Simulation(
-        null=RegressionNull(x=x, scales=scales, sample=sample),
+        null=RegressionNull(x=x, scales=scales, sample=replace(sample, x=x)),
         meaning_of_h=meaning_of_h(tuple(model.names[j] for j in chosen), scales),
         data=model,
         switches={"studentize": sample.studentize, "bootstrap": sample.bootstrap},

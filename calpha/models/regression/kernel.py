@@ -16,7 +16,8 @@ from calpha.core.distributions import Statistic
 from calpha.core.sample import ConeSample
 from calpha.core.score import Score
 from calpha.numerics.arrays import Regressors, ols_residuals, pairs, permuted, products
-from calpha.numerics.linalg import Array, dot
+from calpha.numerics.covariance import greatest_likelihood
+from calpha.numerics.linalg import Array, dot, solve
 
 Bootstrap = Literal["parametric", "permutation"]
 
@@ -64,9 +65,41 @@ def squares_sd(squares: Array, studentize: bool) -> Array:
     return np.asarray(np.sqrt(dot(squares, squares) / n - variance**2))
 
 
+def normal_slopes_ratio(y: Array, Q: Regressors, x: Array, correlated: bool) -> Array:
+    """Twice the gain in log likelihood, (B,), from letting the slopes on x (..., k, n) be normal, with normal errors.
+
+    A row's variance is then σ² + x'Vx. The error is taken as one more random coefficient, on a constant, so that σ²
+    may reach 0.
+    """
+    B, n = y.shape
+    k = x.shape[-2]
+    standard_errors = np.sqrt(2 / dot(x**2, x**2))  # of each slope's variance, over σ², roughly
+    scaled = x * np.sqrt(standard_errors)[..., None]
+    with_constant = Regressors(np.concatenate([np.ones((*x.shape[:-2], 1, n)), scaled], axis=-2))
+
+    def evaluate(L: Array, members: Array) -> tuple[Array, Array]:
+        """With β, and a factor on all the variances, at their best for this V."""
+        regressors, z = Q.of(members), with_constant.of(members)
+        weights = 1 / np.square(L.mT @ z.x).sum(axis=1)
+        beta = solve(regressors.gram(weights), regressors.cross(weights * y[members]))
+        squares = weights * (y[members] - regressors.index(beta)) ** 2
+        factor = squares.mean(axis=1, keepdims=True)
+        value = np.log(weights / factor).sum(axis=1)
+        return value / 2, z.gram(weights * (squares / factor - 1)) / 2
+
+    is_free = np.eye(k + 1, dtype=bool)
+    is_free[1:, 1:] |= correlated
+    at_null = -n / 2 * np.log(np.mean(ols_residuals(y, Q) ** 2, axis=1))
+    greatest = greatest_likelihood(evaluate, np.broadcast_to(np.eye(k + 1), (B, k + 1, k + 1)), is_free)
+    return np.asarray(2 * np.maximum(greatest - at_null, 0))
+
+
 @dataclass(frozen=True)
 class RegressionSample(ConeSample):
-    """Outcomes y (B, n), orthonormal regressors Q, and z from ``centred_products``."""
+    """Outcomes y (B, n), orthonormal regressors Q, and z from ``centred_products``.
+
+    Only the likelihood ratio needs ``x`` (..., k, n), the regressors whose slopes are tested.
+    """
 
     y: Array
     Q: Regressors
@@ -75,8 +108,10 @@ class RegressionSample(ConeSample):
     studentize: bool
     bootstrap: Bootstrap = "parametric"
     calpha_method: str = "calpha"
+    x: Array | None = None
 
     tests = ("calpha", "breusch_pagan", "calpha_psd")
+    costly_tests = ("likelihood_ratio",)
 
     @cached_property
     def squares(self) -> Array:
@@ -98,6 +133,11 @@ class RegressionSample(ConeSample):
 
     def breusch_pagan(self) -> Statistic:
         return self.limit.unconstrained()
+
+    def likelihood_ratio(self) -> Statistic:
+        assert self.x is not None
+        correlated = self.cone.has_covariances(self.x.shape[-2])
+        return Statistic(normal_slopes_ratio(self.y, self.Q, self.x, correlated), self.law_of_likelihood_ratio)
 
     def resample(self, rng: np.random.Generator, size: int) -> "RegressionSample":
         if self.bootstrap == "permutation":

@@ -6,14 +6,23 @@ import numpy as np
 import pytest
 
 from calpha.simulation.errors import StockErrors, draw_errors
-from calpha.simulation.laws import TWO_POINTS, Mixing, draw_mixing
+from calpha.simulation.laws import Mixing, as_points, draw_mixing, mixing_law
 from sims.designs.poisson import Poisson
+from tests.helpers import assert_rate
 
 
 @pytest.mark.parametrize("law", get_args(Mixing))
 def test_mixing_laws_are_standardised(law):
-    U = draw_mixing(law, np.random.default_rng(0), (200, 1000))
-    assert (U.mean(), U.var()) == pytest.approx((0, 1), abs=0.03)
+    U = draw_mixing(mixing_law(law), np.random.default_rng(0), (200, 1000))
+    assert (U.mean(), U.var()) == pytest.approx((0, 1), abs=0.05 if law == "rare" else 0.03)  # its kurtosis is 48
+    values, chances = as_points(mixing_law(law), units=10)
+    assert [np.mean(chances @ values**power) for power in (0, 1, 2)] == pytest.approx([1, 0, 1], abs=1e-4)
+
+
+@pytest.mark.parametrize(("direction", "sign"), [("low", -1), ("high", 1)])
+def test_a_rare_group_has_its_share_and_its_side(direction, sign):
+    U = draw_mixing(mixing_law("rare", 0.1, direction), np.random.default_rng(0), (10_000,))
+    assert_rate(np.isclose(U, 3 * sign), 0.1)
 
 
 @pytest.mark.parametrize("law", get_args(StockErrors))
@@ -29,5 +38,5 @@ def test_error_laws(law):
 
 
 def test_the_two_point_laws_are_the_papers():
-    np.testing.assert_allclose(Poisson().scale * TWO_POINTS[Poisson().mixing], [1.5, -3])
-    np.testing.assert_allclose(2**0.5 * TWO_POINTS["two_point"], [-1, 2])
+    np.testing.assert_allclose(Poisson().scale * Poisson().law.values, [1.5, -3])
+    np.testing.assert_allclose(2**0.5 * mixing_law("two_point").values, [-1, 2])

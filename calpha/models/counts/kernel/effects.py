@@ -9,6 +9,7 @@ from calpha.core.distributions import Statistic
 from calpha.core.sample import ConeSample
 from calpha.core.score import Score, pair_covariance
 from calpha.models.counts.kernel.binomial import BinomialSample
+from calpha.models.counts.kernel.mixture import mixture_statistic
 from calpha.models.counts.kernel.poisson import PoissonSample
 from calpha.numerics.arrays import Groups, Regressors, pairs, products
 from calpha.numerics.linalg import Array, cholesky, solve_matrix
@@ -56,6 +57,8 @@ class EffectsSample(ConeSample):
     cone: Cone
     calpha_method: str = "calpha"
 
+    costly_tests = ("mixture_lr",)
+
     def joint_score(self) -> Score:
         model = self.model
         return effects_score(model.y - model.mean, model.cumulants, model.X, self.z, self.groups)
@@ -70,6 +73,12 @@ class EffectsSample(ConeSample):
 
     def calpha(self) -> Statistic:
         return self.limit.headline()
+
+    def mixture_lr(self) -> Statistic:
+        """Of the intercept, whichever coefficients the score is for."""
+        model = self.model
+        trials = model.trials if isinstance(model, BinomialSample) else None
+        return mixture_statistic(model.y, model.mean, trials, self.groups)
 
     def resample(self, rng: np.random.Generator, size: int) -> "EffectsSample":
         return replace(self, model=self.model.resample(rng, size))

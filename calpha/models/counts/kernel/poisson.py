@@ -10,9 +10,12 @@ from functools import cached_property
 
 import numpy as np
 
-from calpha.core.distributions import ChiSquare, Normal, Statistic
+from calpha.core.distributions import ChiSquare, Mixture, Normal, Statistic
 from calpha.core.sample import Sample
 from calpha.core.score import Score
+from calpha.errors import CalphaError
+from calpha.models.counts.kernel.mixture import mixture_statistic
+from calpha.models.counts.kernel.negative_binomial import negative_binomial_ratio
 from calpha.numerics.arrays import Regressors
 from calpha.numerics.linalg import TINY, Array, dot, solve, solve_matrix
 from calpha.numerics.newton import Fit, maximise
@@ -78,6 +81,7 @@ class PoissonSample(Sample):
         "cameron_trivedi_nb2",
         "calpha",
     )
+    costly_tests = ("likelihood_ratio", "mixture_lr")
 
     @cached_property
     def fit(self) -> Fit:
@@ -163,7 +167,20 @@ class PoissonSample(Sample):
         rss = np.where(rss > PERFECT_FIT * uu, rss, np.nan)
         return Statistic(xu / np.sqrt(xx * rss / (w.sum() - 1)), Normal())
 
+    def likelihood_ratio(self) -> Statistic:
+        """Of a negative binomial regression. Under the null α is at its boundary, so half the ratios are zero."""
+        self._refuse_weights("likelihood_ratio")
+        return Statistic(negative_binomial_ratio(self.y, self.X, self.mean), Mixture([0.5, 0.5]))
+
+    def mixture_lr(self) -> Statistic:
+        self._refuse_weights("mixture_lr")
+        return mixture_statistic(self.y, self.mean)
+
+    def _refuse_weights(self, what: str) -> None:
+        if self.weights is not None:
+            raise CalphaError(f"{what} needs a row for each observation, so repeat the rows in place of `weights`")
+
     def resample(self, rng: np.random.Generator, size: int) -> "PoissonSample":
-        assert self.weights is None, "weighted rows are written out before they are resampled"
+        self._refuse_weights("resampling")
         y = rng.poisson(np.nan_to_num(self.mean), (size, self.y.shape[1])).astype(float)
         return replace(self, y=y, start=self.fit.theta)

@@ -18,6 +18,7 @@ from calpha.core.distributions import Normal, Statistic
 from calpha.core.sample import ConeSample
 from calpha.core.score import Score, pair_covariance
 from calpha.models.panel.kernel import rivals
+from calpha.models.panel.kernel.normal_slopes import bordered, normal_slopes_ratio
 from calpha.numerics.arrays import pairs
 from calpha.numerics.linalg import Array, dot, solve
 
@@ -133,6 +134,7 @@ class PanelMoments(ConeSample):
         "swamy",
         "calpha_psd",
     )
+    costly_tests = ("likelihood_ratio",)
 
     @cached_property
     def fit(self) -> PanelFit:
@@ -171,6 +173,16 @@ class PanelMoments(ConeSample):
 
     def swamy(self) -> Statistic:
         return rivals.swamy(self.xx, self.xy, self.yy, self.m, tested=self.random)
+
+    def likelihood_ratio(self) -> Statistic:
+        r = self.random
+        C = self.cone.loadings(r)
+        squares = np.einsum("aj,bacn,cj->bjn", C, self.xx[:, :r, :r], C)  # of each tested regressor, in each unit
+        standard_errors = np.sqrt(2 / dot(squares, squares))  # of its slope's variance, over σ²
+        scales = np.broadcast_to(C * np.sqrt(standard_errors)[:, None], (len(self.yy), r, r))
+        M = bordered(self.xx, self.xy, self.yy)
+        ratio = normal_slopes_ratio(M, self.m, scales, self.cone.has_covariances(r))
+        return Statistic(ratio, self.law_of_likelihood_ratio)
 
     def resample(self, rng: np.random.Generator, size: int) -> "PanelMoments":
         """With normal errors. No statistic depends on the common β, so it is left at zero."""

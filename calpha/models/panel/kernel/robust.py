@@ -91,6 +91,7 @@ class RobustPanelSample(Sample):
     calpha_method: str = "calpha"
 
     tests = PanelMoments.tests
+    costly_tests = PanelMoments.costly_tests
 
     # The statistics
 

@@ -56,6 +56,7 @@ class PanelSample(Sample):
     calpha_method: str = "calpha"
 
     tests = (*PanelMoments.tests, "delta_hac")
+    costly_tests = PanelMoments.costly_tests
 
     @cached_property
     def moments(self) -> PanelMoments:

@@ -1,0 +1,38 @@
+"""Tests that are told a cell's alternative. No one can run them on data; they show how good a test could be.
+
+By the Neyman-Pearson lemma, no test of the same size has more power than `power_bound`. `point_optimal` is the same
+ratio with the nuisance parameters fitted. Both depend on h, so each cell judges them on the curve's null draws afresh.
+"""
+
+import numpy as np
+
+from calpha.core.sample import Sample
+from calpha.numerics.linalg import Array
+from sims.designs.base import Design, NoDensityError, require
+from sims.study import BOUND
+
+LARGEST = 1e300  # stands in for an infinite ratio, which is no failure
+JITTER = 1e-9  # relative; above the rounding of a sum of logs, and below any real difference
+
+
+def log_ratio(design: Design, sample: Sample, test: str, size: int) -> Array:
+    """The statistic of ``size`` data sets against this design's alternative."""
+    if not design.h:
+        return np.zeros(size)
+    method = design.log_likelihood_ratio if test == BOUND else design.fitted_log_likelihood_ratio
+    if _is_stock(method) and not _is_stock(design.sampler):
+        raise NoDensityError(
+            f"{type(design).__name__} has its own sampler, so it needs its own method {method.__name__}"
+        )
+    ratio = np.asarray(method(sample), dtype=float)
+    require(ratio.shape == (size,), f"{method.__name__} must give one value for each data set")
+    return np.asarray(np.clip(ratio, -LARGEST, LARGEST))
+
+
+def _is_stock(method: object) -> bool:
+    return method.__module__.startswith("sims.")
+
+
+def untied(values: Array, rng: np.random.Generator) -> Array:
+    """The lemma's test breaks ties at random. Else its size would fall short with discrete data, and at h = 0."""
+    return np.asarray(values + JITTER * np.maximum(np.abs(values), 1) * rng.random(len(values)))

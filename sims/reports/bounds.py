@@ -1,0 +1,138 @@
+"""What a study with a power bound shows: how far its baseline test is from the bound, and why."""
+
+import pandas as pd
+
+from sims.reports.captions import caption
+from sims.reports.labels import by_design, constants, design_label, main_level, value_label, varying
+from sims.reports.markup import Table, number, span
+from sims.reports.tables import stub_headings
+from sims.storage.store import Stored
+from sims.study import BOUND, COMBINED, ENVELOPES, POINT_OPTIMAL
+
+SPLIT = (
+    "The point-optimal test knows the alternative and fits the nuisance parameters. So its lead over {test} is the "
+    "cost of not knowing the alternative, and the bound's lead over it the cost of the nuisance parameters"
+)
+PAIRED = "Size-corrected power, with paired Monte Carlo standard errors in brackets"
+
+
+def _by_cell(stored: Stored, rows: pd.DataFrame, measure: str) -> pd.DataFrame:
+    """A row for each size-corrected cell with heterogeneity and each level, and a column for each test."""
+    rows = rows[(rows["critical"] == "size_corrected") & (rows["h"] > 0)]
+    keys = ["dgp", *stored.axes, "level"]
+    cells = rows[keys].drop_duplicates()
+    for test, of_test in rows.groupby("test", sort=False):
+        cells = cells.merge(of_test[[*keys, measure]].rename(columns={measure: str(test)}), on=keys, how="left")
+    return cells
+
+
+def power(stored: Stored) -> pd.DataFrame:
+    """At the level nearest 5%."""
+    return _by_cell(stored, stored.rows(level=main_level(stored.table)), "rate")
+
+
+def gap_tables(stored: Stored) -> list[Table]:
+    """For each design, the gap to the bound and its two parts; then the rivals' leads over the baseline."""
+    paired, baseline = stored.differences, stored.config.get("baseline")
+    if paired is None or BOUND not in set(paired["test"]) or baseline in ENVELOPES:
+        return []
+    cells = _by_cell(stored, stored.table, "rate")
+    keys = ["dgp", *stored.axes, "level"]
+    leads = cells[keys].merge(_by_cell(stored, paired, "difference"), on=keys, how="left")
+    errors = cells[keys].merge(_by_cell(stored, paired, "mcse"), on=keys, how="left")
+    name = value_label("test", baseline)
+
+    def with_error(test: str) -> pd.Series:
+        return leads[test].map(lambda lead: number(lead, "+.3f")) + errors[test].map(lambda error: f" ({error:.3f})")
+
+    tables = []
+    for dgp, rows, axes in by_design(cells, stored.axes):
+        has_lead = [test for test in leads.columns.drop(keys) if leads.loc[rows.index, test].notna().any()]
+        gap = {("Power", name): cells[baseline].map(number)}
+        subject = f"The gap between {name} and the power bound"
+        if BOUND in has_lead:
+            gap |= {("Power", "bound"): cells[BOUND].map(number), ("", "Gap"): with_error(BOUND)}
+        if {BOUND, POINT_OPTIMAL} <= set(has_lead):
+            gap["Of which", "alternative"] = with_error(POINT_OPTIMAL)
+            gap["Of which", "nuisance"] = (leads[BOUND] - leads[POINT_OPTIMAL]).map(lambda cost: number(cost, "+.3f"))
+            subject += f". {SPLIT.format(test=name)}"
+        if BOUND in has_lead:
+            tables.append(_table(stored, dgp, rows, axes, subject, gap))
+        if rivals := {("", value_label("test", test)): with_error(test) for test in has_lead if test not in ENVELOPES}:
+            tables.append(_table(stored, dgp, rows, axes, f"Each test's power less that of {name}", rivals))
+    return tables
+
+
+def _table(
+    stored: Stored,
+    dgp: str,
+    rows: pd.DataFrame,
+    axes: list[str],
+    subject: str,
+    columns: dict[tuple[str, str], pd.Series],
+) -> Table:
+    settings = [*axes, "level"]
+    stub = varying(rows, settings) or ["h"]
+    body = [
+        [*(value_label(axis, rows.at[i, axis]) for axis in stub), *(column[i] for column in columns.values())]
+        for i in rows.index
+    ]
+    design = ", ".join(filter(None, [design_label(stored, dgp), constants(rows, settings)]))
+    text = caption(stored, design, subject, PAIRED)
+    return Table(text, columns=[*stub_headings(stub), *columns], rows=body, stub=len(stub))
+
+
+def gap_to_the_bound(stored: Stored) -> str | None:
+    """A clause for any study that has a bound and a test."""
+    cells = power(stored)
+    tests = [test for test in stored.table["test"].unique() if test in cells and test not in ENVELOPES]
+    if BOUND not in cells or not tests:
+        return None
+    gaps = (cells[BOUND] - cells[tests].max(axis=1)).dropna()
+    return (
+        f"the best test in each cell is at most {max(gaps.max(), 0):.2f} below the power bound" if len(gaps) else None
+    )
+
+
+def _shortfall_of_combined(cells: pd.DataFrame) -> float:
+    return float((cells[["calpha", "mixture_lr"]].max(axis=1) - cells[COMBINED]).max())
+
+
+def on_the_papers_designs(stored: Stored) -> str:
+    cells = power(stored)
+    gaps = (cells[BOUND] - cells["calpha"]).groupby(cells["dgp"]).max()
+    lead = cells["likelihood_ratio"] - cells["calpha"]
+    return (
+        f"C(α) is at most {gaps[['poisson_multiplicative', 'poisson_sqrt']].max():.2f} below the bound for counts, "
+        f"{gaps['slopes_normal']:.2f} in the regression and {gaps['panel_normal']:.2f} in the panel. The usual "
+        f"likelihood ratio test never gains more than {lead.max():.2f} on it."
+    )
+
+
+def as_n_grows(stored: Stored) -> str:
+    cells = power(stored)
+    last = cells[cells["N"] == cells["N"].max()].set_index("dgp")
+    to_bound, to_point_optimal = (
+        (last[test] - last["calpha"]).map(lambda gap: number(gap, ".2f")) for test in ENVELOPES
+    )
+    return (
+        f"At the largest N the gap is {to_bound['counts']} for counts. For one slope it is {to_bound['one_slope']}, "
+        f"since the bound knows σ²; against the best test that must fit σ² it is {to_point_optimal['one_slope']}. "
+        f"With two slopes even that gap stays, at {to_point_optimal['two_slopes']} in a regression and "
+        f"{to_point_optimal['panel']} in a panel."
+    )
+
+
+def on_losses(stored: Stored) -> str:
+    cells = power(stored)
+    worst = cells.iloc[int((cells["mixture_lr"] - cells["calpha"]).argmax())]
+    return (
+        f"With a rare group of low means, C(α) has a power of {worst['calpha']:.2f} where the mixture test has "
+        f"{worst['mixture_lr']:.2f}. The combined test is never more than {_shortfall_of_combined(cells):.2f} behind "
+        "the better of the two."
+    )
+
+
+def on_mixture_size(stored: Stored) -> str:
+    mixture, combined = (span(stored.rows(test=test)["rate"]) for test in ("mixture_lr", COMBINED))
+    return f"At 5%, size is {mixture} for the mixture test and {combined} for the combined one."
