@@ -8,7 +8,7 @@ from calpha.errors import DegenerateScoreError as DegenerateScoreError
 from calpha.errors import SizeWarning as SizeWarning
 from calpha.models import MODELS as _MODELS
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Names load on first use, so that `calpha --help` and simulation workers never wait for pandas.
 # These are the ones that are not in the table of models.

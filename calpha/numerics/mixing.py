@@ -53,10 +53,11 @@ def fit_mixing_law(log_ratios: Callable[[Array], Array], grid: Array) -> MixingL
         if len(grid) + len(finer) > most_points:
             return None
         if len(finer):
-            places = np.searchsorted(grid, finer)
-            at_finer = np.exp(log_ratios(finer) - best)
-            grid, weights = np.insert(grid, places, finer), np.insert(weights, places, 0)
-            L, D = np.insert(L, places, at_finer, axis=0), np.insert(D, places, at_finer @ (1 / f) - n)
+            order = np.argsort(np.concatenate([grid, finer]))
+            grid = np.concatenate([grid, finer])[order]
+            weights = np.concatenate([weights, np.zeros(len(finer))])[order]
+            L = np.concatenate([L, np.exp(log_ratios(finer) - best)])[order]
+            D = L @ (1 / f) - n
         if D.max() > TOLERANCE:
             tried = (weights > 0) | (_is_peak(D) & (D > 0))
             weights[tried] = _newton_step(weights[tried], L[tried] / f)
@@ -76,8 +77,8 @@ def _starting_weights(L: Array, zero: int) -> Array:
 
 
 def _is_peak(D: Array) -> Array:
-    rises = D[1:] > D[:-1]
-    return np.asarray(np.append(True, rises) & np.append(~rises, True))
+    rises = np.concatenate([[True], D[1:] > D[:-1], [False]])
+    return np.asarray(rises[:-1] & ~rises[1:])
 
 
 def _points_in_doubt(grid: Array, D: Array) -> Array:
@@ -103,8 +104,10 @@ def _newton_step(weights: Array, S: Array) -> Array:
     from scipy.optimize import nnls  # slow to import
 
     m, n = S.shape
-    equations = np.vstack([(S - 2).T / np.sqrt(n), np.ones(m)])
-    target = nnls(equations, np.append(np.zeros(n), 1), maxiter=MOST_ROUNDS * m)[0]
+    equations, right_side = np.ones((n + 1, m)), np.zeros(n + 1)
+    equations[:n] = (S.T - 2) / np.sqrt(n)
+    right_side[n] = 1
+    target = nnls(equations, right_side, maxiter=MOST_ROUNDS * m)[0]
     target /= target.sum()
 
     change = target @ S - 1  # of each fᵢ, as a share
