@@ -10,6 +10,7 @@ import yaml
 
 from calpha import hazard_test
 from sims.designs.from_data import RData
+from sims.reports import bounds
 from sims.reports.comparison import beside_printed
 from sims.storage import store
 
@@ -33,6 +34,7 @@ def rates(study, query, by):
         ("poisson", "study.grid.h=[0]"),
         ("breusch_pagan", "study.grid.h=[0]"),
         ("panel_table", "study.grid.N=[30] study.grid.T=[20]"),
+        ("optimality_paper", "dgp=panel_normal study.grid.h=[0.15] study.tests=[calpha,point_optimal,power_bound]"),
         ("location_scale", "study.grid.h=[0.3] study.grid.correlated=[true]"),
         ("families", "dgp=hazard_weibull study.grid.h=[0.3] study.critical=[asymptotic] study.show=[asymptotic]"),
         (
@@ -82,6 +84,25 @@ def test_the_further_families_have_size_and_power():
     curves = rows("families", "critical == 'bootstrap'").groupby("dgp").rate
     assert curves.first().between(0.035, 0.065).all()
     assert curves.last().min() > 0.99
+
+
+OPTIMALITY = ("optimality_paper", "optimality_local", "optimality_losses")
+
+
+@pytest.mark.parametrize("study", OPTIMALITY)
+def test_no_test_beats_the_power_bound(study):
+    table = rows(study)
+    keys = list(table.columns[: table.columns.get_loc("test")])
+    both = table.merge(table.query("test == 'power_bound'"), on=keys, suffixes=("", "_of_bound"))
+    assert len(both) == len(table)
+    assert (both.rate - both.rate_of_bound <= 3 * np.hypot(both.mcse, both.mcse_of_bound)).all()
+
+
+def test_the_mixture_tests_hold_their_size_and_combined_is_near_the_better():
+    assert rows("mixture_size", "test != 'calpha'").rate.between(0.04, 0.06).all()
+    for study in ("optimality_paper", "optimality_losses"):
+        power = bounds.power(store.load(RESULTS, study)).dropna(subset="combined")
+        assert (power[["calpha", "mixture_lr"]].max(axis=1) - power.combined).max() <= 0.06
 
 
 def test_no_replication_failed():

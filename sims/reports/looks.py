@@ -3,6 +3,8 @@
 import zlib
 from typing import Any
 
+from sims.study import ENVELOPES
+
 # Okabe and Ito's colours, and a few more. Tests that can meet in one model differ in colour, dash and marker alike.
 BLACK, RED, BLUE, GREEN = "#000000", "#D55E00", "#0072B2", "#009E73"
 PINK, ORANGE, SKY, GREY = "#CC79A7", "#E69F00", "#56B4E9", "#777777"
@@ -49,15 +51,10 @@ def look(test: str) -> dict[str, Any]:
     """A test's line, which depends on its name alone."""
     colour, dashes, marker = LOOKS.get(test) or _by_hash(test)
     line_style = (0, dashes) if dashes else "-"
-    return {
-        "color": colour,
-        "ls": line_style,
-        "marker": marker,
-        "ms": 4,
-        "mfc": "white",
-        "mew": 0.9,
-        "lw": 1 if marker else 1.6,
-    }
+    style = {"color": colour, "ls": line_style, "marker": marker, "ms": 4, "mfc": "white", "mew": 0.9, "lw": 1}
+    if test in ENVELOPES:  # thicker, and behind the tests
+        style |= {"lw": 1.6, "zorder": 1.5}
+    return style
 
 
 def _by_hash(test: str) -> tuple[str, tuple[float, ...], str]:
