@@ -3,6 +3,7 @@
 from calpha.errors import CalphaError
 
 RESAMPLES = 1_000_000
+WORKERS = 256
 SIMULATIONS = 1_000_000
 RANDOM_COEFFICIENTS = 20
 LEVELS = 2000

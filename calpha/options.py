@@ -69,6 +69,7 @@ OF_EVERY_TEST = (
 OF_RESAMPLING = (
     Option("--resamples", "n_resamples", "bootstrap the p-values", metavar="B", parse=int),
     Option("--seed", "rng", "the seed of the bootstrap", metavar="SEED", parse=int),
+    Option("--workers", "workers", "threads that share the resamples; -1 is all cores", metavar="N", parse=int),
 )
 # These set the fields of a DataFile, and not the test's arguments.
 OF_THE_FILE = (

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from calpha.concurrency import cached_property
 from calpha.errors import CalphaError
 from calpha.numerics.linalg import Array
 

@@ -1,25 +1,24 @@
 """How many resamples a call asks for, and drawing them in batches."""
 
 import secrets
-import sys
 from collections.abc import Callable, Iterable, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
-from typing import Any, get_args
+from typing import Any, TypeVar, get_args
 
 import numpy as np
 
 from calpha import limits
+from calpha.concurrency import ONE_BLAS_THREAD, cores, threads
 from calpha.core.sample import Sample, batch_sizes, keep_freed_memory
 from calpha.errors import CalphaError, check_choice
+from calpha.inference.progress import progress
 from calpha.numerics.linalg import Array
 
 Seed = int | np.random.Generator | np.random.SeedSequence | None
 USUAL_RESAMPLES = 999
 ROBUST = "robust=True (--robust)"
-# In seconds: when the progress bar appears, and how often it moves. A log file should get few lines.
-WATCHED_PACE = {"delay": 2, "mininterval": 0.2}
-LOGGED_PACE = {"delay": 5, "mininterval": 5}
+Batch = TypeVar("Batch")
 
 
 @dataclass(frozen=True)
@@ -31,10 +30,17 @@ class Resampling:
     robust: bool = False
     bootstrap: str | None = None
     seed: Seed = None
+    workers: int = 1
 
     @staticmethod
     def checked(
-        n_resamples: int | None, rng: Seed, *, robust: bool = False, bootstrap: str | None = None, kinds: Any = None
+        n_resamples: int | None,
+        rng: Seed,
+        workers: int,
+        *,
+        robust: bool = False,
+        bootstrap: str | None = None,
+        kinds: Any = None,
     ) -> "Resampling":
         """``bootstrap`` is one of the Literal ``kinds``."""
         check_choice("value of robust", robust, (True, False))
@@ -55,35 +61,45 @@ class Resampling:
             generator = np.random.default_rng(rng)
         except (TypeError, ValueError):
             raise CalphaError(f"the seed must be a non-negative integer or a Generator, not {rng!r}") from None
-        return Resampling(n=int(n_resamples), rng=generator, robust=bool(robust), bootstrap=bootstrap, seed=seed)
+        return Resampling(
+            n=int(n_resamples),
+            rng=generator,
+            robust=bool(robust),
+            bootstrap=bootstrap,
+            seed=seed,
+            workers=_count_of(workers),
+        )
 
     def draw(self, sample: Sample, tests: Sequence[str], numbers: int) -> dict[str, Array]:
         """Each test's evidence in ``n`` resamples of ``numbers`` numbers each."""
 
-        def evidence(size: int) -> list[Array]:
+        def resample(size: int) -> Sample:
             with np.errstate(all="ignore"):  # a resample that overflows fails, and is counted
-                batch = sample.resample(self.rng, size)
-            return [batch.statistic(test).evidence for test in tests]
+                return sample.resample(self.rng, size)
 
-        return self.collect(evidence, tests, numbers)
+        return self.collect(resample, lambda batch: [batch.statistic(test).evidence for test in tests], tests, numbers)
 
-    def collect(self, evidence: Callable[[int], list[Array]], names: Iterable[str], numbers: int) -> dict[str, Array]:
-        """Only one number of each test outlives its batch. A run that lasts shows a progress bar."""
+    def collect(
+        self, draw: Callable[[int], Batch], evidence: Callable[[Batch], list[Array]], names: Iterable[str], numbers: int
+    ) -> dict[str, Array]:
+        """Only one number of each test outlives its batch.
+
+        This thread draws the batches, in order, and the workers find their ``evidence``. So the numbers are the same
+        for any count of workers.
+        """
         if not self.n:
             return {}
-        from tqdm import tqdm
-
         keep_freed_memory()
         draws = {name: np.empty(self.n) for name in names}
-        is_watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-        pace = WATCHED_PACE if is_watched else LOGGED_PACE
+        batches = map(draw, batch_sizes(self.n, numbers))
         done = 0
-        with tqdm(total=self.n, desc="resampling", unit="", leave=False, disable=sys.stderr is None, **pace) as bar:
-            for size in batch_sizes(self.n, numbers):
-                for null, values in zip(draws.values(), evidence(size), strict=True):
+        with ONE_BLAS_THREAD, progress(self.n, self.workers) as advance, threads(self.workers) as in_order:
+            for of_each_test in in_order(evidence, batches):
+                size = len(of_each_test[0])
+                for null, values in zip(draws.values(), of_each_test, strict=True):
                     null[done : done + size] = values
                 done += size
-                bar.update(size)
+                advance(size)
         return draws
 
     def to_robust(self) -> dict[str, Any]:
@@ -102,3 +118,11 @@ class Resampling:
         if not self.robust:
             return ()
         return (f"robust=True chose {method}, with {self.n:,} resamples",)
+
+
+def _count_of(workers: int) -> int:
+    is_whole = isinstance(workers, int | np.integer) and not isinstance(workers, bool)
+    if not is_whole or (workers < 1 and workers != -1):
+        raise CalphaError(f"workers must be a number of threads, or -1 for all cores, not {workers!r}")
+    limits.within_limit("workers", int(workers), limits.WORKERS)
+    return cores() if workers == -1 else int(workers)

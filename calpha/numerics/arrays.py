@@ -4,10 +4,11 @@ Throughout, B counts the data sets of a batch, n the rows, N the groups and k th
 """
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 
+from calpha.concurrency import cached_property
 from calpha.numerics.linalg import Array, ceil_divide, times
 
 MOST_STORED_PRODUCTS = 2**22  # numbers; beyond 32 MB the products x x' are made afresh

@@ -5,10 +5,10 @@ With ψ = 0 the errors are AR(1) and the transformation is Prais and Winsten's.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from calpha.concurrency import cached_property
 from calpha.numerics.arrays import Groups
 from calpha.numerics.linalg import Array
 

@@ -15,6 +15,7 @@ RANK_TOLERANCE = 1e-7
 TINY = 1e-300
 # A pivot below this share of its diagonal entry is rounding. Pivots are squared lengths, hence the smaller share.
 PIVOT_TOLERANCE = 1e-12
+FACTORS_A_LOG, SAFE_PRODUCT = 8, 1e-250  # a product beyond that, or its reciprocal, may have lost digits
 CACHED_NUMBERS = 2**17  # about what a processor's fast cache holds
 
 
@@ -68,6 +69,16 @@ def times(A: Array, b: Array) -> Array:
 def dot(a: Array, b: Array) -> Array:
     """The inner product along the last axis."""
     return np.asarray(np.vecdot(a, b))
+
+
+def sum_of_logs(values: Array) -> Array:
+    """Σ log along the first axis, with TINY for zero. Logarithms are slow, so one serves for a product of several."""
+    whole = len(values) - len(values) % FACTORS_A_LOG
+    with np.errstate(over="ignore", under="ignore"):
+        products = values[:whole].reshape(FACTORS_A_LOG, whole // FACTORS_A_LOG, *values.shape[1:]).prod(axis=0)
+        products = np.concatenate([products, values[whole:].prod(axis=0, keepdims=True)])
+    is_in_range = products.min() > SAFE_PRODUCT and products.max() < 1 / SAFE_PRODUCT
+    return np.asarray(np.log(products if is_in_range else values + TINY).sum(axis=0))
 
 
 def independent_columns(A: Array) -> list[int]:

@@ -17,7 +17,7 @@ from calpha.result.parts import ON_SD
 from calpha.seam import Prepared
 from calpha.seam.digests import digests
 
-NOT_OPTIONS = ("formula", "fit", "data", "n_resamples", "rng")
+NOT_OPTIONS = ("formula", "fit", "data", "n_resamples", "rng", "workers")
 
 
 def prepared_call(model: str, formula: Any, data: Any, options: Mapping[str, Any]) -> Prepared:

@@ -2,16 +2,14 @@
 
 import hashlib
 import threading
-import time
 import traceback
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cache, cached_property
-from typing import Any
+from functools import cached_property
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
+from calpha.concurrency import ONE_BLAS_THREAD
 from calpha.core.combination import WITH_MIXTURE
 from calpha.core.distributions import Statistic
 from calpha.core.sample import Sample, at_least, batch_sizes, keep_freed_memory
@@ -23,13 +21,12 @@ from sims.engine.envelope import log_ratio, untied
 from sims.engine.fingerprint import Fingerprint, own_code
 from sims.engine.log import captured
 from sims.engine.printed import calpha_as_printed
-from sims.engine.shared import SharedSetting
 from sims.engine.streams import fixed_stream, stream
 from sims.study import COMBINED, ENVELOPES, Cell, UserTest
 
 Finished = tuple[Array, list[str]]  # a block's records, and the lines that it logged
 SMALL_DESIGN, LARGE_DESIGN = 2000, 200_000  # numbers in one data set
-SHORTEST_TIME = 1e-5  # seconds; a coarse clock may show none at all
+FIXED_WORK = 500  # what a data set costs whatever its size, counted in numbers
 
 
 class BlockError(CalphaError):
@@ -126,6 +123,7 @@ class Block:
     def compute(self) -> Array:
         """The records, (records, tests, replications). NaN marks a failure."""
         recipe, design = self.recipe, self.cell.design
+        keep_freed_memory()
         draw = _kept_sampler(design, recipe.seed)
         # The bootstrap has its own stream, so that asking for it leaves the other rows as they were.
         rng = stream(recipe.seed, *self.address)
@@ -176,27 +174,12 @@ class Block:
             valid[row] = np.isfinite(joined[:, 1:]).sum(axis=1)
         return np.where(valid > 0, (beyond + 1) / (valid + 1), np.nan)
 
-    def seconds(self) -> float:
-        """About how long ``compute`` takes, from one batch at the null."""
-        design, recipe = varied(self.cell.design, h=0.0), self.recipe
-        draw, rng = sampler(design, recipe.seed), np.random.default_rng(0)
-        replications = block_size(self.cell.design)
-        size = next(batch_sizes(replications, design.numbers))
-
-        def timed(make: Callable[[], Sample]) -> tuple[Sample, float]:
-            start = time.thread_time()
-            sample = make()
-            for test in recipe.plain:
-                recipe.statistic(sample, test)
-            return sample, max(time.thread_time() - start, SHORTEST_TIME)
-
-        with ONE_BLAS_THREAD, np.errstate(all="ignore"):
-            timed(lambda: draw(rng, size))  # the first batch also pays for imports and set-up
-            sample, seconds = timed(lambda: draw(rng, size))
-            if "bootstrap" in recipe.records:
-                _, for_a_resample = timed(lambda: sample.resample(rng, size))
-                seconds += recipe.resamples * for_a_resample
-        return seconds * replications / size
+    @property
+    def work(self) -> int:
+        """A rough measure of its cost, for the progress bar."""
+        design, recipe = self.cell.design, self.recipe
+        data_sets = block_size(design) * (1 + recipe.resamples if "bootstrap" in recipe.records else 1)
+        return data_sets * (design.numbers + FIXED_WORK)
 
 
 def run_block(block: Block) -> Finished:
@@ -231,13 +214,3 @@ def _kept_sampler(design: Design, seed: int) -> Draw:
         _last.design, _last.seed, _last.draw = design, seed, sampler(design, seed)
     draw: Draw = _last.draw
     return draw
-
-
-@cache
-def _thread_pools() -> Any:
-    keep_freed_memory()
-    return ThreadpoolController()
-
-
-# More threads would crowd the other workers, and could change the rounding.
-ONE_BLAS_THREAD = SharedSetting(lambda: _thread_pools().limit(limits=1))

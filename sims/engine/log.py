@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from sims.engine.shared import SharedSetting
+from calpha.concurrency import SharedSetting
 
 MOST_LINES = 200  # from one block
 MOST_SHOWN = 10  # distinct warnings on the screen

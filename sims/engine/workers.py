@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
 from tqdm import tqdm
 
@@ -11,7 +11,7 @@ from sims.config.schema import BackendConfig
 from sims.engine.backends import computing
 from sims.engine.blocks import Block, run_block
 from sims.engine.cache import Cache
-from sims.engine.log import Log, captured
+from sims.engine.log import Log
 
 # The time left is shown once this share is done, or after so many seconds.
 ENOUGH_DONE, ENOUGH_SECONDS = 0.02, 60
@@ -27,12 +27,9 @@ def results(
         log.say(f"{len(todo):,} blocks to compute, {len(blocks) - len(todo):,} in the cache")
         for line in doubts(todo):
             log.say(line)
-    # Before the workers start, since joblib packs the user's objects in another thread while they run.
-    costs = list(_costs(todo))
-    with computing(todo, backend, n_jobs) as finished, _progress(sum(costs)) as advance:
+    with computing(todo, backend, n_jobs) as finished, _progress(sum(block.work for block in todo)) as advance:
 
         def in_order() -> Iterator[Array]:
-            weights = iter(costs)
             for block, absent in zip(blocks, missing, strict=True):
                 numbers = None if absent else cache.load(block)
                 if numbers is None:
@@ -40,7 +37,7 @@ def results(
                     numbers, lines = next(finished) if absent else run_block(block)
                     cache.save(block, numbers)
                     log.write(lines, f"{block.cell}, block {block.number}")
-                    advance(next(weights) if absent else 0)
+                    advance(block.work if absent else 0)
                 yield numbers
 
         yield in_order()
@@ -52,28 +49,16 @@ def doubts(blocks: Iterable[Block]) -> list[str]:
     return [f"{dgp} is not cached, and is computed again each time: {doubt}." for dgp, doubt in reasons if doubt]
 
 
-def _costs(blocks: Sequence[Block]) -> Iterator[float]:
-    """Each block's weight in the progress bar. One is timed for each curve, whose blocks share their tests."""
-    timed: dict[int, float] = {}
-    for block in blocks:
-        if id(block.recipe) not in timed:
-            timed[id(block.recipe)] = 1.0
-            with suppress(Exception), captured():  # a failure is the worker's to report
-                timed[id(block.recipe)] = block.seconds()
-        yield timed[id(block.recipe)]
-
-
 @contextmanager
-def _progress(total: float) -> Iterator[Callable[[float], object]]:
+def _progress(total: int) -> Iterator[Callable[[int], object]]:
     """The time left is shown only once enough is done to know it."""
     watched = sys.stderr.isatty() or "ipykernel" in sys.modules
     form = "{percentage:3.0f}%|{bar}| {elapsed} gone"
-    room = total * (1 + 1e-9)  # tqdm warns if rounding takes the sum of the costs past its total
-    with tqdm(total=room, disable=not total, smoothing=0, mininterval=0.2 if watched else 5, bar_format=form) as bar:
+    with tqdm(total=total, disable=not total, smoothing=0, mininterval=0.2 if watched else 5, bar_format=form) as bar:
 
-        def advance(cost: float) -> None:
+        def advance(work: int) -> None:
             if bar.n > ENOUGH_DONE * total or bar.format_dict["elapsed"] > ENOUGH_SECONDS:
                 bar.bar_format = form + ", {remaining} left"
-            bar.update(cost)
+            bar.update(work)
 
         yield advance

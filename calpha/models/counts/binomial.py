@@ -32,6 +32,7 @@ def binomial_test(
     robust: bool = False,
     n_resamples: int | None = None,
     rng: Seed = None,
+    workers: int = 1,
 ) -> Problem:
     """Test a binomial regression with a logit link for extra-binomial variation.
 
@@ -42,7 +43,7 @@ def binomial_test(
         or a fitted statsmodels logit alone. Of an outcome with two words, the second in order is the success.
     trials : str, int or array_like
         The number of trials in each row.
-    random, entity, correlated, cone, mixture, robust, n_resamples, rng
+    random, entity, correlated, cone, mixture, robust, n_resamples, rng, workers
         As in `poisson_test`. By default the intercept may vary from row to row. The mixture's factor is on the odds.
     step, totals
         As in `panel_slope_test`.
@@ -52,7 +53,7 @@ def binomial_test(
     Result
         With the tests ``calpha`` and ``information_matrix``.
     """
-    resampling = Resampling.checked(n_resamples, rng, robust=robust)
+    resampling = Resampling.checked(n_resamples, rng, workers, robust=robust)
     mixture = checked_switch(mixture, n_resamples)
     is_default = trials is None or (np.isscalar(trials) and trials == 1)
     if is_default:

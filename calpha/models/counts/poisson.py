@@ -41,6 +41,7 @@ def poisson_test(
     robust: bool = False,
     n_resamples: int | None = None,
     rng: Seed = None,
+    workers: int = 1,
 ) -> Problem:
     """Test a Poisson regression for unobserved heterogeneity (§3.1, §4.2).
 
@@ -68,6 +69,8 @@ def poisson_test(
         are ``random``, a free intercept for each group.
     n_resamples, rng : optional
         The size and seed of a parametric bootstrap.
+    workers : int
+        Threads that share the resamples; -1 is all cores. The result does not depend on it.
     step, totals
         As in `panel_slope_test`.
 
@@ -88,7 +91,7 @@ def poisson_test(
     >>> result.nobs, round(result.statistic, 3), round(result.pvalue, 3)
     (200, -0.034, 0.514)
     """
-    resampling = Resampling.checked(n_resamples, rng, robust=robust)
+    resampling = Resampling.checked(n_resamples, rng, workers, robust=robust)
     check_choice("cone", cone, get_args(ConeName))
     mixture = checked_switch(mixture, n_resamples)
     guesses = Guesses(step, totals)

@@ -41,6 +41,7 @@ def hazard_test(
     robust: bool = False,
     n_resamples: int | None = None,
     rng: Seed = None,
+    workers: int = 1,
 ) -> Problem:
     """Test a proportional hazards model for frailty, in each spell or shared by a group.
 
@@ -62,6 +63,8 @@ def hazard_test(
         spells moves.
     n_resamples, rng : optional
         The size and seed of a parametric bootstrap, which keeps the pattern of censoring.
+    workers : int
+        Threads that share the resamples; -1 is all cores. The result does not depend on it.
     step, totals
         As in `panel_slope_test`.
 
@@ -70,7 +73,7 @@ def hazard_test(
     Result
         With the tests ``calpha`` and ``information_matrix``. The coefficients are log hazard ratios.
     """
-    resampling = Resampling.checked(n_resamples, rng, robust=robust)
+    resampling = Resampling.checked(n_resamples, rng, workers, robust=robust)
     check_choice("baseline", baseline, get_args(Baseline))
     event = 1 if event is None else event
     rules = CoxRules() if baseline == "cox" else HazardRules()

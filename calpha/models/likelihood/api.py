@@ -1,6 +1,7 @@
 """The C(α) tests of §2 for any likelihood."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
@@ -47,6 +48,7 @@ def likelihood_test(
     robust: bool = False,
     n_resamples: int | None = None,
     rng: Seed = None,
+    workers: int = 1,
 ) -> Result:
     """Test whether some parameters of any likelihood are random (§2.2 to §2.5).
 
@@ -80,6 +82,9 @@ def likelihood_test(
         are fitted again, and with ``groups`` its score is one that a wrong law of the single rows does not move.
     n_resamples, rng : optional
         The size of a Monte Carlo test at the estimate, and the seed of all simulation.
+    workers : int
+        Threads that share the resamples; -1 is all cores. The result does not depend on it. Several may call
+        your ``logpdf``, ``gradient`` and ``hessian`` at once.
 
     Returns
     -------
@@ -108,13 +113,14 @@ def likelihood_test(
             robust=robust,
             n_resamples=n_resamples,
             rng=rng,
+            workers=workers,
         )
         return conclude(problem)
     if not callable(logpdf) or estimate is None or random is None:
         raise CalphaError(
             "give the result of a statsmodels model's fit(); or a log density with its data, an estimate and `random`"
         )
-    resampling = Resampling.checked(n_resamples, rng, robust=robust)
+    resampling = Resampling.checked(n_resamples, rng, workers, robust=robust)
     model = UserModel(logpdf, data, estimate, groups=groups, sampler=sampler, gradient=gradient, hessian=hessian)
     return _test_by_hand(
         model, model.positions(random), resampling, correlated=correlated, cone=cone, n_simulations=n_simulations
@@ -190,6 +196,7 @@ def restriction_test(
     n_simulations: int = 1000,
     n_resamples: int | None = None,
     rng: Seed = None,
+    workers: int = 1,
 ) -> Result:
     """The regular C(α) test of §2.1, that the ``tested`` parameters equal their values in ``estimate``.
 
@@ -201,7 +208,7 @@ def restriction_test(
     Result
         With the χ² test ``calpha``.
     """
-    resampling = Resampling.checked(n_resamples, rng)
+    resampling = Resampling.checked(n_resamples, rng, workers)
     model = UserModel(logpdf, data, estimate, sampler=sampler, gradient=gradient)
     chosen = model.positions(tested)
     tested_first = np.r_[chosen, np.setdiff1d(np.arange(len(model.theta)), chosen)]
@@ -245,12 +252,17 @@ def _conclude(
     sums = observed.sum(axis=1)[None]
     information, replicates = J[:1], J[1:]
 
-    def evidence(size: int) -> list[Array]:
-        null_sums = np.array([model.simulate(random, resampling.rng).sum(axis=1) for _ in range(size)])
+    def draw(size: int) -> Iterable[object]:
+        """A sampler may fill one array again and again, so data sets that wait for a thread are copied."""
+        data_sets = (model.draw(resampling.rng) for _ in range(size))
+        return data_sets if resampling.workers == 1 else [deepcopy(data) for data in data_sets]
+
+    def evidence(data_sets: Iterable[object]) -> list[Array]:
+        null_sums = np.array([model.scores(data, random).sum(axis=1) for data in data_sets])
         return [statistic.evidence for statistic in statistics(null_sums, information).values()]
 
     of_the_data = statistics(sums, information)
-    draws = resampling.collect(evidence, of_the_data, model.nobs)
+    draws = resampling.collect(draw, evidence, of_the_data, model.nobs)
     tests, notes = outcomes(of_the_data, draws)
     error = None
     if len(replicates):

@@ -51,9 +51,10 @@ def fit_problem(
     robust: bool = False,
     n_resamples: int | None = None,
     rng: Seed = None,
+    workers: int = 1,
 ) -> Problem:
     """The arguments are those of `likelihood_test`."""
-    resampling = Resampling.checked(n_resamples, rng, robust=robust)
+    resampling = Resampling.checked(n_resamples, rng, workers, robust=robust)
     check_choice("cone", cone, get_args(ConeName))
     if not is_fitted(fit):
         raise CalphaError(f"give a fitted statsmodels model, not a {type(fit).__name__}")

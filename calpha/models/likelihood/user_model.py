@@ -144,9 +144,9 @@ class UserModel:
             raise CalphaError(f"`{name}` must return the shape {shape}, not {values.shape}")
         return values
 
-    def simulate(self, random: Array, rng: np.random.Generator) -> Array:
+    def draw(self, rng: np.random.Generator) -> Any:
         assert self.sampler is not None
-        return self.scores(self.sampler(self._as_given(self.theta), rng), random)
+        return self.sampler(self._as_given(self.theta), rng)
 
     def information(self, observed: Array, random: Array, n_simulations: int, rng: np.random.Generator) -> Array:
         """The covariance of the summed scores, (1, d, d). If simulated, its jackknife replicates follow it."""
@@ -159,7 +159,7 @@ class UserModel:
         squares = np.zeros((BATCHES, len(observed), len(observed)))
         total = np.zeros(len(observed))
         for simulation in range(n_simulations):
-            scores = self.simulate(random, rng)
+            scores = self.scores(self.draw(rng), random)
             squares[simulation % BATCHES] += scores @ scores.T
             total += scores.sum(axis=1)
         all_squares = squares.sum(axis=0)

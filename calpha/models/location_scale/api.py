@@ -49,6 +49,7 @@ def location_scale_test(
     robust: bool = False,
     n_resamples: int | None = None,
     rng: Seed = None,
+    workers: int = 1,
 ) -> Problem:
     """Test whether the units of a Gaussian panel differ in mean or in variance (§3.3).
 
@@ -68,6 +69,8 @@ def location_scale_test(
         A permutation test, for errors of any one law.
     n_resamples, rng : optional
         The size and seed of a Monte Carlo test, which is exact under normal errors.
+    workers : int
+        Threads that share the resamples; -1 is all cores. The result does not depend on it.
     step, totals
         As in `panel_slope_test`.
 
@@ -76,7 +79,7 @@ def location_scale_test(
     Result
         With the tests ``calpha``, ``location`` (Honda's), ``scale`` and ``breusch_pagan``.
     """
-    resampling = Resampling.checked(n_resamples, rng, robust=robust)
+    resampling = Resampling.checked(n_resamples, rng, workers, robust=robust)
     given = model_data(formula, data, LocationScaleRules(), Guesses(step, totals), entity=entity, time=time)
     model, units = given.full_rank().by_entity()
     Q, R = model.orthonormal()

@@ -4,10 +4,10 @@ Unit i has Tᵢ rows y = x'β + μᵢ + σᵢε, with ε standard normal. Under 
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
+from calpha.concurrency import cached_property
 from calpha.core.cone import Cone
 from calpha.core.distributions import ChiSquare, Statistic
 from calpha.core.sample import ConeSample

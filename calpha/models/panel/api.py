@@ -56,6 +56,7 @@ def panel_slope_test(
     robust: bool = False,
     n_resamples: int | None = None,
     rng: Seed = None,
+    workers: int = 1,
 ) -> Problem:
     """Test whether slopes differ across the units of a panel with fixed effects (§3.4).
 
@@ -82,6 +83,8 @@ def panel_slope_test(
         Allows autocorrelation, heteroskedasticity and lags of the outcome. Prefer it to ``bootstrap``.
     n_resamples, rng : optional
         The bootstrap's size and seed. ``n_resamples`` alone is parametric; ``bootstrap`` alone draws 999.
+    workers : int
+        Threads that share the resamples; -1 is all cores. The result does not depend on it.
     step : number, str or pandas offset, optional
         One period, for lags and ``robust``: a number (of days, for dates), a pandas frequency, or "next" for each
         unit's next row. By default the step that units usually take.
@@ -95,7 +98,7 @@ def panel_slope_test(
         ``pesaran_yamagata_one_sided``, ``delta``, ``delta_xthst``, ``swamy``, ``swamy_joint`` and ``delta_hac``.
         Resampling adds ``combined``, which joins ``calpha`` and the one-sided test.
     """
-    resampling = Resampling.checked(n_resamples, rng, robust=robust, bootstrap=bootstrap, kinds=Bootstrap)
+    resampling = Resampling.checked(n_resamples, rng, workers, robust=robust, bootstrap=bootstrap, kinds=Bootstrap)
     guesses = Guesses(step, totals, needs_order=robust or bootstrap == "block")
     given = model_data(formula, data, PanelRules(), guesses, controls=controls, entity=entity, time=time)
     random, correlated = given.asked(random, correlated)

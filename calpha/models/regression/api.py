@@ -45,6 +45,7 @@ def regression_test(
     robust: bool = False,
     n_resamples: int | None = None,
     rng: Seed = None,
+    workers: int = 1,
 ) -> Problem:
     """Test whether the slopes of a linear regression vary across observations (§3.2).
 
@@ -66,6 +67,8 @@ def regression_test(
         Permuted residuals, on the cone of possible covariance matrices.
     n_resamples, rng : optional
         The bootstrap's size and seed. ``n_resamples`` alone is parametric; ``bootstrap`` alone draws 999.
+    workers : int
+        Threads that share the resamples; -1 is all cores. The result does not depend on it.
     step, totals
         As in `panel_slope_test`.
 
@@ -82,7 +85,7 @@ def regression_test(
     >>> result.pvalue < 0.001, result.components[0].name
     (True, 'x')
     """
-    resampling = Resampling.checked(n_resamples, rng, robust=robust, bootstrap=bootstrap, kinds=Bootstrap)
+    resampling = Resampling.checked(n_resamples, rng, workers, robust=robust, bootstrap=bootstrap, kinds=Bootstrap)
     model = model_data(formula, data, LeastSquaresRules(), Guesses(step, totals)).full_rank()
     chosen = model.select(random)
     names = tuple(model.names[j] for j in chosen)

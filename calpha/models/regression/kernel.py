@@ -6,11 +6,11 @@ by its cone: a variance cannot be negative.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
+from calpha.concurrency import cached_property
 from calpha.core.cone import Cone
 from calpha.core.distributions import Statistic
 from calpha.core.sample import ConeSample

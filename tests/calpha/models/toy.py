@@ -83,6 +83,7 @@ def toy_test(
     robust=False,
     n_resamples=None,
     rng=None,
+    workers=1,
 ):
     model = model_data(formula, data, InputRules(), Guesses(step, totals)).full_rank()
     Q, R = model.orthonormal()
@@ -95,7 +96,7 @@ def toy_test(
         data=model,
         sample=sample,
         tests=["calpha"],
-        resampling=Resampling.checked(n_resamples, rng, robust=robust),
+        resampling=Resampling.checked(n_resamples, rng, workers, robust=robust),
         wording=Wording(title="A toy test", null="one intercept", alternative=claim, assumes="a known σ", claim=claim),
         coefficients=model.coefficients(R, Q.cross(sample.y)[0]),
         heterogeneity=Heterogeneity(

@@ -7,11 +7,11 @@ variance are taken from that law, so they hold for any number of groups of any s
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from calpha.concurrency import cached_property
 from calpha.core.distributions import ChiSquare, Normal, Statistic
 from calpha.core.sample import Sample
 from calpha.core.score import Score

@@ -1,11 +1,11 @@
 """The fit of a binomial regression with a logit link. Its tests are those of `effects` and `groups`."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy.special import expit
 
+from calpha.concurrency import cached_property
 from calpha.numerics.arrays import Regressors
 from calpha.numerics.linalg import Array
 from calpha.numerics.newton import Fit, maximise

@@ -5,11 +5,11 @@ of different rows in a group, whose mean is zero however the single rows vary.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy.special import expit, logit, xlogy
 
+from calpha.concurrency import cached_property
 from calpha.core.cone import Cone
 from calpha.core.distributions import Statistic
 from calpha.core.sample import ConeSample

@@ -5,11 +5,11 @@ the fitted odds). The factors' law is left free, and β stays at its null estima
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.special import expit, logit
 
+from calpha.concurrency import cached_property
 from calpha.core.distributions import Statistic
 from calpha.numerics.arrays import Groups
 from calpha.numerics.linalg import TINY, Array

@@ -6,10 +6,10 @@ for an unobserved U of mean 0 and variance 1.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
+from calpha.concurrency import cached_property
 from calpha.core.distributions import ChiSquare, Mixture, Normal, Statistic
 from calpha.core.sample import Sample
 from calpha.core.score import Score

@@ -5,10 +5,10 @@ is still at risk with the chance that it has not yet had its turn. After one sor
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
+from calpha.concurrency import cached_property
 from calpha.models.hazard.kernel.parametric import censoring_times
 from calpha.numerics.arrays import Regressors
 from calpha.numerics.linalg import TINY, Array, dot

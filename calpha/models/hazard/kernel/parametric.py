@@ -5,10 +5,10 @@ exponential model has α = 1. A spell is seen to end (δ = 1) or is censored (δ
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
+from calpha.concurrency import cached_property
 from calpha.core.distributions import ChiSquare, Statistic
 from calpha.core.sample import Sample
 from calpha.core.score import Score

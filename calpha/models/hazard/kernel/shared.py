@@ -6,11 +6,11 @@ those of the variance of the log frailty, so each is ½ Σ M_g² less what that 
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
+from calpha.concurrency import cached_property
 from calpha.core.distributions import ChiSquare, Statistic
 from calpha.core.products import product_score
 from calpha.core.sample import Sample

@@ -7,10 +7,10 @@ and then its ℓ' for each index. Every score of the model is a sum over the row
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from calpha.concurrency import cached_property
 from calpha.models.likelihood.kernel.differences import contributions, derivatives
 from calpha.models.likelihood.kernel.laws import Law, Parameters
 from calpha.models.likelihood.kernel.links import Link

@@ -1,11 +1,11 @@
 """The tests of §2.5 on a fitted Likelihood: its coefficients on z may be random, by row or by group."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
+from calpha.concurrency import cached_property
 from calpha.core.cone import Cone
 from calpha.core.distributions import Statistic
 from calpha.core.products import product_score

@@ -8,11 +8,11 @@ xy is (B, k, N), yy is (B, N) and m is (N,).
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from calpha.concurrency import cached_property
 from calpha.core.cone import Cone
 from calpha.core.distributions import Normal, Statistic
 from calpha.core.sample import ConeSample

@@ -6,16 +6,17 @@ its lags, and the cross-sectional averages. docs/methods.md has the reasons, und
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from calpha.concurrency import cached_property
 from calpha.core.cone import Cone
 from calpha.core.distributions import Statistic
 from calpha.core.sample import Sample
 from calpha.models.panel.kernel.moments import PanelMoments
 from calpha.models.panel.kernel.persistence import Persistence, estimate_persistence
+from calpha.models.panel.kernel.restricted import RestrictedLikelihood, UnitRegressors
 from calpha.models.panel.kernel.within import Within, averages_vary
 from calpha.numerics.arrays import Groups, Periods, signs
 from calpha.numerics.autoregression import Spacing
@@ -74,7 +75,8 @@ class RobustPanelSample(Sample):
     """``series`` (B, p, n) holds so many ``controls``, the k regressors and y, before any transformation.
 
     ``m`` and ``random`` are as in PanelMoments. ``spacing`` is None where errors are taken as serially independent.
-    ``averaged`` adds the averages over these periods to the controls, and ``two_way`` removes time effects.
+    ``averaged`` adds the averages over these periods to the controls, and ``two_way`` removes time effects. A resample
+    that differs from its ``parent`` in y alone takes from it all that depends on the other series.
     """
 
     series: Array
@@ -89,6 +91,7 @@ class RobustPanelSample(Sample):
     feedback: tuple[Feedback, ...] = ()
     damping: float = DAMPING
     calpha_method: str = "calpha"
+    parent: "RobustPanelSample | None" = None
 
     tests = PanelMoments.tests
     costly_tests = PanelMoments.costly_tests
@@ -108,16 +111,26 @@ class RobustPanelSample(Sample):
     def columns(self) -> Array:
         """What each unit has its own coefficient on (a constant, controls, any averages), then x and y, demeaned."""
         B, _, n = self.series.shape
+        if self.parent is not None:
+            columns = np.empty((B, *self.parent.columns.shape[1:]))
+            columns[:, :-1], columns[:, -1:] = self.parent.columns[:, :-1], self._demeaned(self.series[:, -1:])
+            return columns
         controls, x_and_y = self.series[:, : self.controls], self.series[:, self.controls :]
         by_unit = [np.ones((B, 1, n)), self.units.demean(controls)]
         if self.averaged is not None:
             averages = self.averaged.averages(x_and_y)
             by_unit.append(self.units.demean(np.where(averages_vary(averages, x_and_y)[..., None], averages, 0)))
+        return np.concatenate([*by_unit, self._demeaned(x_and_y)], axis=1)
+
+    def _demeaned(self, series: Array) -> Array:
         if self.two_way:
-            demeaned = self.two_way.residuals(x_and_y.reshape(-1, n)).reshape(x_and_y.shape)
-        else:
-            demeaned = self.units.demean(x_and_y)
-        return np.concatenate([*by_unit, demeaned], axis=1)
+            return self.two_way.residuals(series.reshape(-1, series.shape[-1])).reshape(series.shape)
+        return self.units.demean(series)
+
+    @property
+    def _keeps_regressors(self) -> bool:
+        """Whether a resample changes y alone."""
+        return not self.feedback and self.averaged is None
 
     @property
     def own_columns(self) -> int:
@@ -125,10 +138,19 @@ class RobustPanelSample(Sample):
         x_and_y = self.series.shape[1] - self.controls
         return int(self.columns.shape[1] - x_and_y)
 
-    def _fit(self, columns: Array) -> tuple[PanelMoments, Array]:
-        """The moments of x and y net of each unit's own columns, and the triangular system that gave them."""
+    @cached_property
+    def _gram(self) -> Array:
+        """Each unit's cross-products of the columns, (p, p, B, N)."""
+        if self.parent is None:
+            return self.units.gram(self.columns)
+        B, p, _ = self.columns.shape
+        gram = np.array(np.broadcast_to(self.parent._gram, (p, p, B, len(self.m))))
+        gram[-1] = gram[:, -1] = self.units.dot(self.columns, self.columns[:, -1:]).swapaxes(0, 1)
+        return gram
+
+    def _fit(self, M: Array) -> tuple[PanelMoments, Array]:
+        """From cross-products M: the moments of x and y net of each unit's own columns, and M made triangular."""
         n_own = self.own_columns
-        M = self.units.gram(columns)
         pivots = eliminate(M, n_own)
         M[range(n_own), range(n_own)] = pivots
         net = np.moveaxis(M[n_own:, n_own:], 2, 0)
@@ -146,12 +168,17 @@ class RobustPanelSample(Sample):
     @cached_property
     def persistence(self) -> Persistence:
         """Of y less its pooled fit, given each unit's own columns and the tested regressors."""
+        unwhitened, _ = self._fit(self._gram.copy())
+        y = self.columns[:, -1:] - unwhitened.fit.weighted[:, None] @ self.columns[:, self.own_columns : -1]
+        return estimate_persistence(RestrictedLikelihood(self._regressors, y[:, 0]), damping=self.damping)
+
+    @cached_property
+    def _regressors(self) -> UnitRegressors:
+        if self.parent is not None:
+            return self.parent._regressors
         assert self.spacing is not None
-        columns, n_own = self.columns, self.own_columns
-        unwhitened, _ = self._fit(columns)
-        y = columns[:, -1:] - unwhitened.fit.weighted[:, None] @ columns[:, n_own:-1]
-        regression = np.concatenate([columns[:, : n_own + self.random], y], axis=1)
-        return estimate_persistence(self.spacing, regression, tested=self.random, damping=self.damping)
+        X = self.columns[:, : self.own_columns + self.random]
+        return UnitRegressors(self.spacing, X, tested=self.random, is_shared=self._keeps_regressors)
 
     def _whiten(self, rows: Array) -> Array:
         if self.spacing is None:
@@ -160,7 +187,7 @@ class RobustPanelSample(Sample):
 
     @cached_property
     def _whitened_fit(self) -> tuple[PanelMoments, Array]:
-        return self._fit(self._whiten(self.columns))
+        return self._fit(self.units.gram(self._whiten(self.columns)))
 
     # The bootstrap
 
@@ -202,7 +229,7 @@ class RobustPanelSample(Sample):
         errors = signs(rng, size, null.white.shape[1]) * null.white
         if self.spacing is not None:
             errors = self.spacing.colour(errors, self.persistence.draw_rho(rng, size), self.persistence.psi)
-        return replace(self.with_errors(null, errors), damping=1.0)
+        return replace(self.with_errors(null, errors), damping=1.0, parent=self if self._keeps_regressors else None)
 
     def with_errors(self, null: NullFit, errors: Array) -> "RobustPanelSample":
         """The data that the fitted null model gives with other errors, (B, n)."""

@@ -1,12 +1,12 @@
 """A panel as its rows, which the wild and block bootstraps and the HAC Δ need."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import pairwise
 from typing import Literal
 
 import numpy as np
 
+from calpha.concurrency import cached_property
 from calpha.core.cone import Cone
 from calpha.core.distributions import Normal, Statistic
 from calpha.core.sample import Sample

@@ -1,11 +1,11 @@
 """The within transformation: remove each unit's intercept and controls, and time effects common to all."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from calpha.concurrency import cached_property
 from calpha.numerics.arrays import Groups, Periods
 from calpha.numerics.linalg import RANK_TOLERANCE, Array, eliminate
 

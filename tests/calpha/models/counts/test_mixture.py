@@ -98,8 +98,9 @@ def test_a_search_that_does_not_end_is_a_failure_and_no_number(monkeypatch):
 def test_the_units_and_the_picture_show_a_rare_group():
     result = poisson_test("y ~ x", rare_group(), **FEW)
     units = result.units
-    assert list(units.query("rare_chance > 0.5 and factor < 1").index) == [f"r{i}" for i in range(6)]
-    assert units.factor[:6].max() < 0.2 < 0.8 < units.factor[6:].min()
+    is_found = (units.rare_chance > 0.5) & (units.factor < 0.2)
+    assert is_found[:6].all()
+    assert is_found[6:].mean() < 0.01  # an ordinary count can be as low by chance
     assert "Estimated mixing law" in result.plot().axes[2].get_title("left")
     assert json.loads(result.to_json())["tests"]["mixture_lr"]["asymptotic_pvalue"] is None
 

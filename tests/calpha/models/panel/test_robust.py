@@ -8,7 +8,7 @@ from scipy import linalg
 from statsmodels.tsa.arima_process import arma_acovf
 
 import calpha
-from calpha.models.panel.kernel import persistence
+from calpha.models.panel.kernel.restricted import GRID, RestrictedLikelihood, UnitRegressors
 from calpha.numerics.arrays import Groups
 from calpha.numerics.autoregression import Spacing
 from tests.helpers import mixed_frame, problem_of
@@ -23,7 +23,7 @@ DATA = mixed_frame()
 def test_whitening_and_its_likelihood_match_the_dense_covariance(places, psi):
     places, series = np.array(places), np.random.default_rng(0).standard_normal((1, 3, 9))
     spacing, j = Spacing.of(Groups(np.array([9])), places), 17
-    rho = np.tanh(persistence.GRID[j])
+    rho = np.tanh(GRID[j])
 
     def covariance(rho):
         return arma_acovf([1, -rho * (1 - psi), -psi], [1], 12)[abs(places - places[:, None])]
@@ -40,7 +40,9 @@ def test_whitening_and_its_likelihood_match_the_dense_covariance(places, psi):
         e = y - np.linalg.solve(X @ P @ X.T, X @ P @ y) @ X
         return (np.linalg.slogdet(P)[1] - np.linalg.slogdet(X @ P @ X.T)[1] - (9 - len(X)) * np.log(e @ P @ e)) / 2
 
-    free, null = persistence.RestrictedLikelihood(spacing, series, 1).at(np.array([[psi]]))[:, 0, 0, j]
+    likelihood = RestrictedLikelihood(UnitRegressors(spacing, series[:, :2], tested=1, is_shared=True), series[:, 2])
+    null, free = likelihood.at(np.array([[psi]]))[:, 0, 0, j]
+    assert likelihood.with_own_slopes(psi)[0, 0, j] == pytest.approx(free)
     assert (free, null) == pytest.approx([restricted(rho, series[0, :k], series[0, 2]) for k in (2, 1)])
 
 
