@@ -18,11 +18,11 @@ class Usage(NamedTuple):
     output: str
 
 
-def python(*arguments):
-    """Run a Python process to its end."""
+def python(*arguments, folder=ROOT):
+    """Run a Python process to its end. It imports the code in this folder."""
     start = time.perf_counter()
     with subprocess.Popen(
-        [sys.executable, *arguments], cwd=ROOT, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
+        [sys.executable, *arguments], cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
     ) as process:
         output = process.stdout.read()
         _, status, used = os.wait4(process.pid, 0)
@@ -32,10 +32,10 @@ def python(*arguments):
     return Usage(time.perf_counter() - start, used.ru_utime + used.ru_stime, megabytes, output)
 
 
-def cold_run(*overrides):
+def cold_run(*overrides, folder=ROOT):
     """run.py with its reports, into an empty folder with an empty cache."""
-    with TemporaryDirectory() as folder:
-        return python("run.py", f"out={folder}", f"cache={folder}/cache", *overrides)
+    with TemporaryDirectory() as out:
+        return python("run.py", f"out={out}", f"cache={out}/cache", *overrides, folder=folder)
 
 
 def cpu_seconds(function, times):

@@ -1,6 +1,7 @@
 """The `calpha` command. Nothing heavy is imported until the arguments are known to be good."""
 
 import argparse
+import gc
 import io
 import os
 import shlex
@@ -22,6 +23,7 @@ OUTPUTS = ("json", "plot", "save_data")
 def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack Greek letters
+    gc.set_threshold(50_000)  # the imports make many objects and little garbage
     try:
         _run(_parse(sys.argv[1:] if arguments is None else arguments))
     except CalphaError as error:
@@ -34,6 +36,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except KeyboardInterrupt:
         return INTERRUPTED
+    finally:
+        gc.freeze()  # spares the interpreter a slow last collection
     return 0
 
 

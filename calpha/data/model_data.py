@@ -196,10 +196,10 @@ class ModelData:
         if (keys[1:] >= keys[:-1]).all():
             return self, Groups(sizes[sizes > 0])
         if any_order:
-            starts = np.flatnonzero(np.diff(self.extra["entity"], prepend=-1))
-            falls = np.flatnonzero(keys[1:] < keys[:-1]) + 1
+            is_new_unit = self.extra["entity"][1:] != self.extra["entity"][:-1]
+            starts = np.flatnonzero(np.append(True, is_new_unit))
             is_each_unit_one_run = len(starts) == np.count_nonzero(sizes)
-            if is_each_unit_one_run and np.isin(falls, starts).all():
+            if is_each_unit_one_run and (is_new_unit | (keys[1:] >= keys[:-1])).all():
                 return self, Groups(np.diff(starts, append=len(keys)))
         order = np.argsort(keys, kind="stable")
         model = self.rows(order)

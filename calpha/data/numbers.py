@@ -5,9 +5,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from calpha.concurrency import threads
 from calpha.errors import CalphaError
 from calpha.numerics.linalg import Array
 
+CELLS_AT_ONCE = 2**17
 TEXT = pd.StringDtype("pyarrow")
 # What programs write for a missing value, in lower case.
 MISSING = ["", ".", "na", "n/a", "#n/a", "nan", "null", "<na>"]
@@ -48,10 +50,22 @@ def plain(cells: pd.Series) -> Array | None:
             known = text
             if marks:
                 known = pc.if_else(pc.is_in(text, pa.array(marks, text.type)), None, text)
-            return np.asarray(pc.cast(known, pa.float64()).to_numpy(zero_copy_only=False))
+            return _as_floats(known)
         except pa.ArrowInvalid:
             continue
     return None
+
+
+def _as_floats(text: pa.Array | pa.ChunkedArray) -> Array:
+    """A long column's pieces go to as many threads as Arrow itself uses to split a file."""
+
+    def converted(start: int) -> Array:
+        return np.asarray(pc.cast(text[start : start + CELLS_AT_ONCE], pa.float64()).to_numpy(zero_copy_only=False))
+
+    if len(text) <= CELLS_AT_ONCE:
+        return converted(0)
+    with threads(pa.cpu_count()) as in_order:
+        return np.concatenate(list(in_order(converted, range(0, len(text), CELLS_AT_ONCE))))
 
 
 def trimmed(cells: pd.Series) -> pd.Series:

@@ -153,10 +153,10 @@ class Rows:
 
 
 def refuse_duplicates(units: Array, periods: Array, labels: pd.Index, line: Timeline) -> None:
-    known = np.flatnonzero((units >= 0) & (periods >= 0))
-    keys = pd.Index(units[known].astype(np.int64) * len(line.labels) + periods[known])
-    if not keys.is_unique:
-        repeated = known[keys.duplicated()]
+    is_known = (units >= 0) & (periods >= 0)
+    keys = (units.astype(np.int64) * len(line.labels) + periods)[is_known]
+    if not np.diff(np.sort(keys)).all():
+        repeated = np.flatnonzero(is_known)[pd.Index(keys).duplicated()]
         unit = str(labels[units[repeated[0]]]).removesuffix(".0")
         period = str(line.labels[periods[repeated[0]]]).removesuffix(".0")
         raise CalphaError(f"the data have {len(repeated):,} duplicate (entity, time) pairs, such as ({unit}, {period})")

@@ -3,6 +3,7 @@
 Throughout, B counts the data sets of a batch, n the rows, N the groups and k the regressors.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 
@@ -13,7 +14,8 @@ from calpha.numerics.linalg import Array, ceil_divide, times
 
 MOST_STORED_PRODUCTS = 2**22  # numbers; beyond 32 MB the products x x' are made afresh
 ROWS_AT_ONCE = 2**12  # so that a block of rows stays in the processor's cache
-FEW_COLUMNS = 3  # up to here, sums along rows are faster than a matrix product for each group
+GROUPS_AT_ONCE = 2**9  # the same for a small matrix of each group
+FEW_COLUMNS = 3  # up to here, sums along rows are faster than a matrix product
 
 
 @dataclass(frozen=True)
@@ -32,24 +34,46 @@ class Regressors:
 
     def cross(self, v: Array) -> Array:
         """Σ x v, (B, k), for v (B, n)."""
-        return v @ self.x.T if self.x.ndim == 2 else times(self.x, v)
+        if self.x.ndim == 3:
+            return times(self.x, v)
+        if len(v) > 1 and 0 < len(self.x) <= FEW_COLUMNS:
+            return np.stack([v @ row for row in self.x], axis=-1)
+        return np.asarray(v @ self.x.T)
 
     def gram(self, w: Array) -> Array:
         """Σ w x x', (B, k, k), for w (B, n)."""
         k, n = self.x.shape[-2:]
-        if self.x.ndim == 2 and len(w) > 1 and k * k * n < MOST_STORED_PRODUCTS:
-            return np.asarray(w @ self._outer.T).reshape(len(w), k, k)
+        if self._stores_products(w):
+            return np.asarray(w @ self._products[1 + k :].T).reshape(len(w), k, k)
         blocks = [slice(start, start + ROWS_AT_ONCE) for start in range(0, n, ROWS_AT_ONCE)]
         return np.asarray(sum((self.x[..., b] * w[:, None, b]) @ self.x[..., b].mT for b in blocks))
+
+    def sums(self, w: Array) -> tuple[Array, Array, Array]:
+        """Σ w, Σ w x and Σ w x x', in one pass over w where that can be done."""
+        k, n = self.x.shape[-2:]
+        if not self._stores_products(w):
+            return w @ np.ones(n), self.cross(w), self.gram(w)
+        sums = w @ self._products.T
+        return sums[:, 0], sums[:, 1 : 1 + k], sums[:, 1 + k :].reshape(len(w), k, k)
+
+    @cached_property
+    def reach(self) -> Array:
+        """The largest size of each regressor, (k,) or (B, k)."""
+        return np.asarray(np.maximum(self.x.max(axis=-1), -self.x.min(axis=-1)))
 
     @cached_property
     def covariance(self) -> Array:
         """Σ x x', (B or 1, k, k)."""
         return np.asarray(self.x @ self.x.mT).reshape(-1, self.x.shape[-2], self.x.shape[-2])
 
+    def _stores_products(self, w: Array) -> bool:
+        return self.x.ndim == 2 and len(w) > 1 and len(self.x) * self.x.size < MOST_STORED_PRODUCTS
+
     @cached_property
-    def _outer(self) -> Array:
-        return np.asarray(self.x[:, None] * self.x).reshape(-1, self.x.shape[-1])
+    def _products(self) -> Array:
+        """1, x and x x', as rows."""
+        n = self.x.shape[1]
+        return np.vstack([np.ones(n), self.x, (self.x[:, None] * self.x).reshape(-1, n)])
 
 
 def ols_residuals(y: Array, Q: Regressors) -> Array:
@@ -127,13 +151,23 @@ class Groups:
             covered *= 2
         return sums
 
+    def pieces(self, rows_at_once: int) -> Iterator[tuple[slice, slice, "Groups"]]:
+        """Runs of whole groups with about so many rows: the groups' places, those of their rows, and the groups."""
+        count = max(rows_at_once * len(self.sizes) // int(self.sizes.sum()), 1)
+        for first in range(0, len(self.sizes), count):
+            sizes, start = self.sizes[first : first + count], self.starts[first]
+            yield slice(first, first + count), slice(start, start + sizes.sum()), Groups(sizes)
+
     def codes(self) -> Array:
         """The number of each row's group, (n,)."""
         return self.spread(np.arange(len(self.sizes)))
 
     def demean(self, rows: Array) -> Array:
-        means = self.spread(self.sum(rows) / self.sizes)
-        return np.asarray(np.subtract(rows, means, out=means))
+        means = self.sum(rows) / self.sizes
+        if self._size:
+            return np.asarray(self._blocks(rows) - means[..., None]).reshape(rows.shape)
+        by_row = self.spread(means)
+        return np.asarray(np.subtract(rows, by_row, out=by_row))
 
     def without(self, rows: Array, q: Array) -> Array:
         """``rows`` less their projection, within each group, on q of length 1."""
@@ -144,8 +178,13 @@ class Groups:
     def outer(self, u: Array, v: Array) -> Array:
         """Each group's Σ u v', (..., k, k, N), for u and v (..., k, n)."""
         if self._size and u.shape[-2] > FEW_COLUMNS:
-            blocks = self._blocks(u).swapaxes(-2, -3) @ np.moveaxis(self._blocks(v), -3, -1)
-            return np.ascontiguousarray(np.moveaxis(blocks, -3, -1))
+            left, right = self._blocks(u).swapaxes(-2, -3), np.moveaxis(self._blocks(v), -3, -1)
+            batch = np.broadcast_shapes(u.shape[:-2], v.shape[:-2])
+            outer = np.empty((*batch, u.shape[-2], v.shape[-2], len(self.sizes)))
+            for first in range(0, len(self.sizes), GROUPS_AT_ONCE):
+                these = slice(first, first + GROUPS_AT_ONCE)
+                outer[..., these] = np.moveaxis(left[..., these, :, :] @ right[..., these, :, :], -3, -1)
+            return outer
         return np.stack([self.dot(u[..., a, None, :], v) for a in range(u.shape[-2])], axis=-3)
 
     def gram(self, z: Array) -> Array:

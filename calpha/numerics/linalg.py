@@ -111,20 +111,3 @@ def eliminate(M: Array, count: int) -> Array:
     for i in range(count, p):  # only the upper triangle was kept up to date
         M[i + 1 :, i] = M[i, i + 1 :]
     return np.asarray(pivots)
-
-
-def inverse_of_each(A: Array) -> Array:
-    """The inverses of positive definite matrices (B, k, k, N), by Gauss-Jordan steps along the long last axis."""
-    inverses = np.array(A)
-    units_at_once = max(CACHED_NUMBERS // A[..., 0].size, 256)
-    for start in range(0, A.shape[-1], units_at_once):
-        V = inverses[..., start : start + units_at_once]
-        for j in range(A.shape[1]):
-            reciprocal = 1 / V[:, j, j]
-            column = V[:, :, j].copy()
-            V[:, :, j] = 0
-            V[:, j, j] = 1
-            row = V[:, j] * reciprocal[:, None]
-            V -= column[:, :, None] * row[:, None]
-            V[:, j] = row
-    return inverses

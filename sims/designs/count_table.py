@@ -53,7 +53,7 @@ class CountTable:
         bits = words.view(np.uint16)[: size * n]
         # One observation's draws lie together, which keeps the look-ups and the search in the cache.
         slot = ((bits & (SLOTS - 1)).reshape(n, size) + self.offsets[:, None]).ravel()
-        y = self.table.take(slot)
+        y = self.table.take(slot, mode="clip")  # no slot is out of range, and this mode is the fastest
         split = np.flatnonzero(y == SPLIT)
         y[split] = self.counts[np.searchsorted(self.bounds, slot[split] + rng.random(len(split)))]
         return np.asarray(y.reshape(n, size).T, dtype=float, order="C")

@@ -127,7 +127,7 @@ class Block:
         draw = _kept_sampler(design, recipe.seed)
         # The bootstrap has its own stream, so that asking for it leaves the other rows as they were.
         rng = stream(recipe.seed, *self.address)
-        bootstrap_rng = stream(recipe.seed, *self.address, "bootstrap")
+        bootstrap_rng = stream(recipe.seed, *self.address, "bootstrap") if "bootstrap" in recipe.records else None
         alternative = design if self.aimed_at is None else varied(design, h=self.aimed_at)
         records = np.full(self.shape, np.nan)
         done = 0
@@ -143,7 +143,7 @@ class Block:
                         batch["pvalue"][row] = statistic.pvalue
                 for row, test in zip(recipe.rows(recipe.envelopes), recipe.envelopes, strict=True):
                     batch["value"][row] = log_ratio(alternative, sample, test, size)
-                if "bootstrap" in batch:
+                if bootstrap_rng is not None:
                     batch["bootstrap"][:] = self._bootstrap(sample, observed, bootstrap_rng)
                 done += size
         for row, test in zip(recipe.rows(recipe.envelopes), recipe.envelopes, strict=True):

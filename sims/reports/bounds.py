@@ -84,6 +84,8 @@ def _table(
 
 def gap_to_the_bound(stored: Stored) -> str | None:
     """A clause for any study that has a bound and a test."""
+    if BOUND not in set(stored.table["test"]):
+        return None
     cells = power(stored)
     tests = [test for test in stored.table["test"].unique() if test in cells and test not in ENVELOPES]
     if BOUND not in cells or not tests:

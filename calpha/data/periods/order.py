@@ -28,10 +28,13 @@ class Track:
     def as_given(units: Array, labels: Array) -> "Track":
         """Each unit's rows in their own order. A row whose unit or label is −1 is left out."""
         rows = np.flatnonzero((units >= 0) & (labels >= 0))
-        runs = np.count_nonzero(np.diff(units[rows], prepend=-1))
-        if runs > np.count_nonzero(np.bincount(units[rows])):
-            rows = rows[np.argsort(units[rows], kind="stable")]
-        return Track(rows, units[rows], labels[rows])
+        if len(rows) < len(units):
+            units, labels = units[rows], labels[rows]
+        runs = np.count_nonzero(np.diff(units, prepend=-1))
+        if runs > np.count_nonzero(np.bincount(units)):
+            order = np.argsort(units, kind="stable")
+            return Track(rows[order], units[order], labels[order])
+        return Track(rows, units, labels)
 
     def sorted_by(self, ranks: Array) -> "Track":
         """Each unit's rows in the order of their labels' ranks."""

@@ -13,7 +13,7 @@ from calpha.data.readers.dialect import SAMPLE_LINES, Dialect, as_utf8, is_quote
 from calpha.errors import CalphaError
 
 BLOCK = 2**22  # bytes that Arrow parses at once, and so the longest line
-SCAN = 2**24  # bytes that are searched for quotes at once
+SCAN = 2**20  # bytes that are searched at once
 
 
 def read(content: bytes, file: DataFile, wanted: Wanted) -> Cells:
@@ -24,7 +24,7 @@ def read(content: bytes, file: DataFile, wanted: Wanted) -> Cells:
     if dialect.row_names:
         notes.append("each row has one field more than the header, which was read as R's row names")
     start = sum(len(line) + 1 for line in sample[: dialect.top])
-    lines = content.count(b"\n", start)
+    lines = _line_feeds(content, start)
     if start < len(content) and not content.endswith(b"\n"):
         lines += 1
     if not lines:
@@ -40,6 +40,12 @@ def read(content: bytes, file: DataFile, wanted: Wanted) -> Cells:
         _empty_bare_nas(frame, used, content, dialect.delimiter, file)
     body = observations(frame, [dialect.header[j] for j in used], notes)
     return Cells(body, notes, point_is_decimal=dialect.delimiter in ", ")
+
+
+def _line_feeds(content: bytes, start: int) -> int:
+    """Several times faster than ``bytes.count``."""
+    text = np.frombuffer(content, np.uint8)
+    return sum(int(np.count_nonzero(text[i : i + SCAN] == ord("\n"))) for i in range(start, len(text), SCAN))
 
 
 def _empty_bare_nas(frame: pd.DataFrame, fields: Sequence[int], content: bytes, delimiter: str, file: DataFile) -> None:

@@ -9,7 +9,7 @@ from calpha.errors import listing
 from calpha.inference.resampling import Resampling
 from calpha.models.panel.data import Basis, Panel
 from calpha.models.panel.kernel.moments import PanelMoments
-from calpha.models.panel.kernel.rivals import swamy
+from calpha.models.panel.kernel.rivals import OwnFits, swamy
 from calpha.models.panel.kernel.rows import PanelSample
 from calpha.models.panel.kernel.within import unit_basis, unit_rank
 
@@ -61,8 +61,7 @@ def _swamy_joint(panel: Panel, within: PanelMoments, basis: Basis) -> Statistic:
 
     xx = T * with_constant[:, None] * with_constant
     xx[1:, 1:] += within.xx[0]
-    xy = T * with_constant * y_means
-    xy[1:] += within.xy[0]
-    yy = within.yy + T * y_means**2
+    slopes, variances = within.own_fits
     with np.errstate(all="ignore"):
-        return swamy(xx[None], xy[None], yy, m=T, tested=len(with_constant))
+        intercepts = y_means - (slopes[0] * x_means).sum(axis=0)
+        return swamy(xx[None], OwnFits(np.vstack([intercepts, slopes[0]])[None], variances), tested=len(xx))

@@ -116,8 +116,7 @@ def _within(model: ModelData, units: Groups, periods: Periods | None, *, time_ef
 
 def _transform(model: ModelData, within: Within) -> tuple[ModelData, ModelData]:
     """The data before and after ``within``, both without the regressors that it leaves collinear."""
-    series = within.residuals(np.vstack([model.y, model.X.T]))
-    y, x = series[0], series[1:]
+    y, x = within.residuals(model.y[None])[0], within.residuals(np.ascontiguousarray(model.X.T))
     for after, before in zip(x, model.X.T, strict=True):
         if np.linalg.norm(after) <= RANK_TOLERANCE * np.linalg.norm(before - before.mean()):
             after[:] = 0  # only rounding is left
@@ -134,8 +133,9 @@ def _lack_variation(model: ModelData, transformed: ModelData, within: Within, ch
     """The mask of the units in which some tested regressor has no variation of its own."""
     units, k = within.units, len(chosen)
     # Raw values show whether what is left in a unit is variation or rounding. Time effects do not act unit by unit.
-    raw = (transformed if within.time_effects else model).X.T[chosen]
-    x = transformed.X.T[:k] if chosen == list(range(k)) else transformed.X.T[chosen]  # a slice saves a copy
+    tested = slice(k) if chosen == list(range(k)) else chosen  # a slice saves a copy
+    raw = (transformed if within.time_effects else model).X.T[tested]
+    x = transformed.X.T[tested]
     if plainly_full_rank(x, raw, units):
         return np.zeros(len(units.sizes), dtype=bool)
     basis = unit_basis(np.vstack([within.controls, raw]), units)

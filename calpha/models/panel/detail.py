@@ -11,7 +11,8 @@ from calpha.inference.detail import MOST_PICTURES, DataDetail
 from calpha.inference.spread import between_units, pooled_variances
 from calpha.models.panel.data import Basis
 from calpha.models.panel.kernel.moments import PanelMoments
-from calpha.numerics.linalg import Array, dot, inverse_of_each
+from calpha.numerics.by_unit import inverse_of_each
+from calpha.numerics.linalg import Array, dot
 from calpha.result.parts import Heterogeneity, Slopes, Spread, Terms
 from calpha.result.pictures import Intervals, Picture
 

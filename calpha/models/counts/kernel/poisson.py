@@ -6,6 +6,7 @@ for an unobserved U of mean 0 and variance 1.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from math import factorial
 
 import numpy as np
 
@@ -22,31 +23,67 @@ from calpha.numerics.newton import Fit, maximise
 
 START_SHIFT = 0.1  # added to the counts for the starting values, as R's glm does
 PERFECT_FIT = 1e-12  # a residual sum of squares below this share of the total is rounding
+EXACT_UP_TO = (1e-8, 8e-6, 2e-4, 1.6e-3)  # the x for which exp(x) is within 1e-16 of its series up to x, x², x³ and x⁴
 LARGEST_MEAN = 1e15  # that a simulation draws from; NumPy refuses one near 2⁶³
 
 
-def fit_poisson(y: Array, X: Regressors, exposure: Array | None, start: Array | None = None) -> Fit:
-    """The MLE of β in y ~ Poisson(exposure · exp(x'β)), for y (B, n). All-zero counts have none."""
-    xy, ones = X.cross(y), np.ones(y.shape[1])
+class Means:
+    """The means exposure · exp(x'β), (B, n), as a function of β.
+
+    Exponentials are most of a fit's time, and Newton's last steps are tiny. So after such a step the last means are
+    multiplied by the first terms of the series of exp, as many as are exact to rounding.
+    """
+
+    def __init__(self, X: Regressors, exposure: Array | None) -> None:
+        self.X, self.exposure = X, exposure
+        self._last: tuple[Array, Array] | None = None
+
+    def __call__(self, beta: Array) -> Array:
+        means = self._from_the_last(beta)
+        if means is None:
+            means = self.X.index(beta)
+            np.exp(means, out=means)
+            if self.exposure is not None:
+                means = means * self.exposure
+        self._last = beta, means
+        return means
+
+    def _from_the_last(self, beta: Array) -> Array | None:
+        if self._last is None:
+            return None
+        last_beta, last_means = self._last
+        largest_change = dot(np.abs(beta - last_beta), self.X.reach).max()  # of any row's index
+        terms = 1 + int(np.searchsorted(EXACT_UP_TO, largest_change))
+        if terms > len(EXACT_UP_TO):
+            return None
+        change = self.X.index(beta - last_beta)
+        series = change + terms  # terms! · exp(change), by Horner's rule
+        for power in reversed(range(terms - 1)):
+            series *= change
+            series += factorial(terms) / factorial(power)
+        series *= last_means
+        if terms > 1:
+            series *= 1 / factorial(terms)
+        return series
+
+
+def fit_poisson(y: Array, means: Means, start: Array | None = None) -> Fit:
+    """The MLE of β in y ~ Poisson(means(β)), for y (B, n). All-zero counts have none."""
+    X, exposure = means.X, means.exposure
+    xy = X.cross(y)
 
     def evaluate(beta: Array) -> tuple[Array, Array, Array]:
-        mean = poisson_mean(beta, X, exposure)
-        return dot(xy, beta) - mean @ ones, xy - X.cross(mean), X.gram(mean)
+        total, expected_xy, information = X.sums(means(beta))
+        return dot(xy, beta) - total, xy - expected_xy, information
 
     if start is None:  # weighted least squares on the log counts
         guess = y + START_SHIFT
         log_rate = np.log(guess if exposure is None else guess / exposure)
         start = solve(X.gram(guess), X.cross(guess * log_rate))
-    has_mle = (y @ ones > 0)[:, None]
+    has_mle = (y @ np.ones(y.shape[1]) > 0)[:, None]
     if not has_mle.all():
         start = np.where(has_mle, start, np.nan)
     return maximise(evaluate, start)
-
-
-def poisson_mean(beta: Array, X: Regressors, exposure: Array | None) -> Array:
-    mean = X.index(beta)
-    np.exp(mean, out=mean)
-    return mean if exposure is None else mean * exposure
 
 
 def dispersion_score(excess: Array, mean: Array, scale: Array | None, counts: Array) -> Score:
@@ -84,16 +121,20 @@ class PoissonSample(Sample):
     costly_tests = ("likelihood_ratio", "mixture_lr")
 
     @cached_property
+    def _means(self) -> Means:
+        return Means(self.X, self.exposure)
+
+    @cached_property
     def fit(self) -> Fit:
         if self.weights is None:
-            return fit_poisson(self.y, self.X, self.exposure, self.start)
+            return fit_poisson(self.y, self._means, self.start)
         # w equal rows have the likelihood of one row with w times the count and the exposure.
         exposure = self.weights if self.exposure is None else self.weights * self.exposure
-        return fit_poisson(self.y * self.weights, self.X, exposure, self.start)
+        return fit_poisson(self.y * self.weights, Means(self.X, exposure), self.start)
 
     @cached_property
     def mean(self) -> Array:
-        return poisson_mean(self.fit.theta, self.X, self.exposure)
+        return self._means(self.fit.theta)
 
     @property
     def cumulants(self) -> tuple[Array, Array, Array]:
@@ -102,7 +143,10 @@ class PoissonSample(Sample):
 
     @cached_property
     def _excess(self) -> Array:
-        return np.asarray((self.y - self.mean) ** 2 - self.y)
+        excess = self.y - self.mean
+        excess *= excess
+        excess -= self.y
+        return np.asarray(excess)
 
     @cached_property
     def _counts(self) -> Array:

@@ -12,7 +12,7 @@ from calpha.concurrency import cached_property
 from calpha.core.distributions import ChiSquare, Statistic
 from calpha.core.sample import Sample
 from calpha.core.score import Score
-from calpha.models.counts.kernel.poisson import fit_poisson
+from calpha.models.counts.kernel.poisson import Means, fit_poisson
 from calpha.numerics.arrays import Regressors
 from calpha.numerics.linalg import TINY, Array, dot, solve
 from calpha.numerics.newton import Fit, maximise
@@ -139,7 +139,7 @@ class HazardSample(Sample):
         if self.weibull:
             return fit_weibull(np.log(self.time), self.event, self.X)
         # Events with the times as their exposure have a Poisson likelihood.
-        beta, converged = fit_poisson(self.event, self.X, exposure=self.time)
+        beta, converged = fit_poisson(self.event, Means(self.X, exposure=self.time))
         return Fit(np.column_stack([beta, np.ones(len(beta))]), converged)
 
     @property

@@ -171,8 +171,13 @@ class PanelMoments(ConeSample):
         k, m = self.random, self.m.mean()
         return self._delta(2 * k * (m - k - 1) / (m + 1))
 
+    @cached_property
+    def own_fits(self) -> rivals.OwnFits:
+        with np.errstate(all="ignore"):
+            return rivals.own_fits(self.xx, self.xy, self.yy, self.m)
+
     def swamy(self) -> Statistic:
-        return rivals.swamy(self.xx, self.xy, self.yy, self.m, tested=self.random)
+        return rivals.swamy(self.xx, self.own_fits, tested=self.random)
 
     def likelihood_ratio(self) -> Statistic:
         r = self.random

@@ -3,11 +3,14 @@
 Units run along the last axis: xx is (B or 1, k, k, N), xy and xe are (B, k, N), and yy is (B, N).
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from calpha.core.distributions import ChiSquare, Statistic
 from calpha.numerics.arrays import Groups
-from calpha.numerics.linalg import Array, inverse_of_each, solve
+from calpha.numerics.by_unit import inverse_of_each, solve_each, whiten_each
+from calpha.numerics.linalg import CACHED_NUMBERS, Array, dot, solve, times
 
 PERFECT_FIT = 1e-12  # a residual sum of squares below this share of y'y is rounding
 
@@ -29,39 +32,50 @@ def delta(d: Array, k: int, variance: Array | float) -> Array:
     return np.asarray((d - k) @ (np.ones(N) / np.sqrt(variance * N)))
 
 
-def swamy(xx: Array, xy: Array, yy: Array, m: Array, tested: int) -> Statistic:
+class OwnFits(NamedTuple):
+    """Each unit's own slopes, (B, k, N), and error variance, (B, N). The second is NaN after a perfect fit."""
+
+    slopes: Array
+    variances: Array
+
+
+def own_fits(xx: Array, xy: Array, yy: Array, m: Array) -> OwnFits:
+    """``m`` (N,) holds the degrees of freedom before the k slopes are fitted."""
+    slopes = solve_each(xx, xy)
+    rss = yy - (slopes * xy).sum(axis=1)
+    return OwnFits(slopes, np.where(rss > PERFECT_FIT * yy, rss, np.nan) / (m - xy.shape[1]))
+
+
+def swamy(xx: Array, fits: OwnFits, tested: int) -> Statistic:
     """Swamy's Σᵢ (bᵢ − b̄)' Pᵢ (bᵢ − b̄) on the first ``tested`` coefficients.
 
-    bᵢ is a unit's own estimate, Pᵢ its precision, and b̄ their mean with the weights Pᵢ. ``m`` (N,) holds the degrees
-    of freedom before the k slopes are fitted.
+    bᵢ is a unit's own estimate, Pᵢ = X'X/σᵢ² its precision, and b̄ their mean with the weights Pᵢ.
     """
-    k = xy.shape[1]
-    xx_inverse = inverse_of_each(xx)
-    slopes = _times(xx_inverse, xy)
-    rss = yy - (slopes * xy).sum(axis=1)
-    variance = np.where(rss > PERFECT_FIT * yy, rss, np.nan) / (m - k)
-    tested_xx = xx if tested == k else inverse_of_each(xx_inverse[:, :tested, :tested])
-    precision = tested_xx / variance[:, None, None]
-    slopes = slopes[:, :tested]
-    mean = solve(precision.sum(axis=-1), np.einsum("bijn,bjn->bi", precision, slopes))
+    if tested < xx.shape[1]:
+        xx = inverse_of_each(inverse_of_each(xx)[:, :tested, :tested])
+    slopes, weights = fits.slopes[:, :tested], 1 / fits.variances[:, None]
+    mean = solve(dot(xx, weights[:, None]), dot(_times(xx, slopes), weights))
     gaps = slopes - mean[..., None]
-    return Statistic((_times(precision, gaps) * gaps).sum(axis=(1, 2)), ChiSquare(tested * (len(m) - 1)))
+    return Statistic(dot(_times(xx, gaps) * gaps, weights).sum(axis=1), ChiSquare(tested * (xx.shape[-1] - 1)))
 
 
 def hac_delta(x: Array, xx: Array, e: Array, units: Groups) -> Array:
     """Blomquist and Westerlund's (2013) Δ, for x (B or 1, k, n) and within residuals e (B, n).
 
-    Each unit's Xᵢ'(yᵢ − Xᵢβ) is weighted by the inverse long-run covariance of x·e, and β is the estimate that those
-    weights give.
+    Each unit's Xᵢ'(yᵢ − Xᵢβ) is weighted by the inverse long-run covariance Vᵢ of x·e, and β is the estimate that those
+    weights give. So with LL' = Vᵢ, it is least squares of L⁻¹Xᵢ'e on L⁻¹Xᵢ'Xᵢ.
     """
-    k = x.shape[1]
-    scores = x * e[:, None]
-    xe = units.sum(scores)
-    precision = inverse_of_each(_long_run_covariance(scores, units))
-    weight = np.einsum("bijn,bjln->biln", xx, precision)
-    beta = solve((weight.swapaxes(1, 2) @ xx.mT).sum(axis=1), np.einsum("bijn,bjn->bi", weight, xe))
-    gaps = xe - np.einsum("bijn,bj->bin", xx, beta)
-    return delta((_times(precision, gaps) * gaps).sum(axis=1), k, variance=2 * k)
+    B, k = len(e), x.shape[1]
+    white = np.empty((B, k + 1, k, len(units.sizes)))  # the k regressors of that problem, and then its outcome
+    for these, rows, their_units in units.pieces(CACHED_NUMBERS // (B * k)):
+        scores = x[..., rows] * e[:, None, rows]
+        white[:, :k, :, these], white[:, k, :, these] = xx[..., these], their_units.sum(scores)
+        whiten_each(_long_run_covariance(scores, their_units), white[..., these])
+    stacked = white.reshape(B, k + 1, -1)
+    products = stacked @ stacked.mT
+    beta = solve(products[:, :k, :k], products[:, :k, k])
+    gaps = (stacked[:, k] - times(stacked[:, :k].mT, beta)).reshape(B, k, -1)
+    return delta((gaps**2).sum(axis=1), k, variance=2 * k)
 
 
 def _long_run_covariance(scores: Array, units: Groups) -> Array:

@@ -6,7 +6,7 @@ import statsmodels.api as sm
 from scipy import stats
 
 import calpha
-from calpha.models.counts.kernel.poisson import fit_poisson
+from calpha.models.counts.kernel.poisson import Means, fit_poisson
 from calpha.numerics.arrays import Regressors
 from tests.helpers import mixed_frame, statistics
 
@@ -19,7 +19,7 @@ def test_newton_matches_statsmodels_and_reports_the_member_that_fails():
     y = rng.poisson(np.exp(X @ [1, 1]), (3, 50)).astype(float)
     y[1] = 0
     for start in (None, np.array([[-8.0, 0.0]])):  # the second overshoots unless steps are halved
-        fit = fit_poisson(y, Regressors(X.T), None, start)
+        fit = fit_poisson(y, Means(Regressors(X.T), None), start)
         assert fit.converged.tolist() == [True, False, True]
         assert np.isnan(fit.theta[1]).all()
         np.testing.assert_allclose(fit.theta[2], sm.GLM(y[2], X, sm.families.Poisson()).fit().params, rtol=1e-8)
@@ -52,3 +52,11 @@ def test_free_intercepts_are_group_dummies():
         free, dummies = test("count ~ x + z", DATA, **options, **more), test("count ~ x + z + C(unit)", DATA, **more)
         assert free.coefficients == pytest.approx({name: dummies.coefficients[name] for name in "xz"})
         assert test("count ~ x + z + C(unit)", DATA, **options, **more).statistic == pytest.approx(free.statistic)
+
+
+@pytest.mark.parametrize("step", np.geomspace(1e-10, 0.1, 10))
+def test_means_after_a_small_step_are_exact_to_rounding(step):
+    x, beta = np.array([np.ones(50), np.linspace(-2, 2, 50)]), np.array([[0.5, 0.25], [-1, 0.5]])
+    means = Means(Regressors(x), exposure=np.full(50, 2.0))
+    means(beta)
+    np.testing.assert_allclose(means(beta + step), 2 * np.exp((beta + step) @ x), rtol=2e-15)
