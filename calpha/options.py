@@ -51,7 +51,9 @@ ENTITY = column("entity", "the units or groups")
 TIME = column("time", "the periods")
 RANDOM = names("--random", "random", "the terms whose coefficients may vary")
 INDEPENDENT = switch("--independent", "correlated", "they vary independently", sets=False)
-CONE = choice("cone", ("orthant", "psd"), "the paper's cone (default), or that of covariance matrices")
+CONE = choice(
+    "cone", ("orthant", "psd"), "the alternatives: any variances above zero (default), or only true covariance matrices"
+)
 RANDOM_COEFFICIENTS = (RANDOM, INDEPENDENT, CONE)
 
 OF_EVERY_TEST = (

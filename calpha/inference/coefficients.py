@@ -63,7 +63,9 @@ def rank_notes(cone: Cone, names: Sequence[str]) -> list[str]:
             lost.append(f"var({names[a]})" if a == b else f"cov({names[a]}, {names[b]})")
     if not lost:
         return []
-    return [f"the degrees of freedom follow the rank, to which these add nothing: {listing(lost)}"]
+    return [
+        f"these variances or covariances cannot be told from the others, and add no degrees of freedom: {listing(lost)}"
+    ]
 
 
 def varying(names: Sequence[str], across: str, *, correlated: bool | None = None, noun: str = "coefficient") -> str:

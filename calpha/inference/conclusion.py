@@ -66,7 +66,9 @@ def conclude(problem: Problem) -> Result:
     if problem.combine and set(problem.combine.tests) <= draws.keys() & tests.keys():
         tests["combined"] = combined(problem.combine, statistics, draws)
     if problem.sample.calpha_method == "calpha_psd":
-        notes.append("calpha uses the cone of positive semidefinite covariances")
+        notes.append(
+            "calpha looks only for covariance matrices that coefficients can have (the positive semidefinite cone)"
+        )
 
     rejected = tests[headline].pvalue <= LEVEL
     attribution = attribute(problem.wording, heterogeneity, tests[headline])

@@ -1,9 +1,9 @@
 """A long resampling's progress bar, and its early word on how long it will take."""
 
 import sys
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from time import monotonic
 
 from calpha.concurrency import cores
 
@@ -21,13 +21,13 @@ def progress(total: int, workers: int) -> Iterator[Callable[[int], None]]:
 
     is_watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     pace = WATCHED_PACE if is_watched else LOGGED_PACE
-    start, done, is_silent = time.monotonic(), 0, sys.stderr is None
+    start, done, is_silent = monotonic(), 0, sys.stderr is None
     with tqdm(total=total, desc="resampling", unit="", leave=False, disable=is_silent, **pace) as bar:
 
         def advance(size: int) -> None:
             nonlocal done, is_silent
             done += size
-            elapsed = time.monotonic() - start
+            elapsed = monotonic() - start
             seconds = elapsed * total / done
             if not is_silent and elapsed >= FORECAST_AFTER and seconds - elapsed >= LONG_RUN:
                 bar.write(forecast(seconds, total, workers), file=sys.stderr)

@@ -64,3 +64,18 @@ def solve_each(A: Array, b: Array) -> Array:
             x[:, j] -= np.einsum("bln,bln->bn", L[:, j + 1 :, j], x[:, j + 1 :])
             x[:, j] /= L[:, j, j]
     return solution
+
+
+def quadratic_forms(matrices: Array, vectors: Array) -> Array:
+    """Each unit's v'A⁻¹v, (B, N), by Gaussian elimination: one coordinate's square is taken out at a time."""
+    totals = []
+    for units in _pieces(matrices):
+        A, v = matrices[..., units], vectors[..., units]
+        total = v[:, 0] ** 2 / A[:, 0, 0]
+        while v.shape[1] > 1:
+            on_first = A[:, 1:, 0] / A[:, :1, 0]
+            A = A[:, 1:, 1:] - on_first[:, :, None] * A[:, None, 0, 1:]
+            v = v[:, 1:] - on_first * v[:, :1]
+            total += v[:, 0] ** 2 / A[:, 0, 0]
+        totals.append(total)
+    return np.concatenate(totals, axis=1)

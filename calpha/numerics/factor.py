@@ -22,11 +22,12 @@ def quick_qr(x: Array) -> tuple[Array, Array] | None:
     if n < LONG or k == 0:
         return None
     R = np.eye(k)
+    Q, rows = np.empty((k, n)), x
     if x[0, 0] != 0 and (x[0] == x[0, 0]).all():
         R[0, 1:] = x[1:].mean(axis=1) / x[0, 0]
-    Q = x - np.r_[0, R[0, 1:] * x[0, 0]][:, None]
+        rows = np.subtract(x, np.r_[0, R[0, 1:] * x[0, 0]][:, None], out=Q)
     while True:
-        gram = Q @ Q.T
+        gram = rows @ rows.T
         length = np.sqrt(gram.diagonal())
         if (length <= NEARLY_CONSTANT * np.sqrt(n) * np.abs(x[:, 0])).any():
             return None
@@ -39,7 +40,8 @@ def quick_qr(x: Array) -> tuple[Array, Array] | None:
         to_orthonormal = np.linalg.inv(L) / length
         for start in range(0, n, ROWS_AT_ONCE):
             block = slice(start, start + ROWS_AT_ONCE)
-            Q[:, block] = to_orthonormal @ Q[:, block]
+            Q[:, block] = to_orthonormal @ rows[:, block]
+        rows = Q
         if eigenvalues[0] > WELL_CONDITIONED * eigenvalues[-1]:
             return Q, R
 

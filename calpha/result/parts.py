@@ -19,7 +19,7 @@ ONE_SIDED_Z = 1.645  # its normal quantile
 POWER = 0.8  # at which heterogeneity counts as detectable
 # Notes on the components. The printed result shows no z, and not always a standard deviation.
 ON_Z = "a component's z cannot be read alone: one random coefficient raises the z of the others too"
-ON_SD = "an implied sd is one scoring step from the null, and holds only for weak heterogeneity"
+ON_SD = "an implied sd is a first-order estimate from the null fit, and holds only for weak heterogeneity"
 
 Terms = Iterator[tuple[Array, Array]]
 

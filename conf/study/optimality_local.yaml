@@ -26,7 +26,7 @@ dgps:
     grid: {h: [1.05]}
   panel:
     _target_: sims.designs.panel.Panel
-    label: "Panel with T = 50, two slopes"
+    label: "Panel, two slopes"
     local: true
     grid: {h: [0.45]}
 grid:

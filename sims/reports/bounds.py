@@ -107,21 +107,20 @@ def on_the_papers_designs(stored: Stored) -> str:
     return (
         f"C(α) is at most {gaps[['poisson_multiplicative', 'poisson_sqrt']].max():.2f} below the bound for counts, "
         f"{gaps['slopes_normal']:.2f} in the regression and {gaps['panel_normal']:.2f} in the panel. The usual "
-        f"likelihood ratio test never gains more than {lead.max():.2f} on it."
+        f"likelihood ratio test never gains more than {lead.max():.2f} on it. The combined test trails the better of "
+        f"its two tests by {_shortfall_of_combined(cells):.3f} at most."
     )
 
 
 def as_n_grows(stored: Stored) -> str:
     cells = power(stored)
     last = cells[cells["N"] == cells["N"].max()].set_index("dgp")
-    to_bound, to_point_optimal = (
-        (last[test] - last["calpha"]).map(lambda gap: number(gap, ".2f")) for test in ENVELOPES
-    )
+    to_bound, to_point_optimal = ((last[test] - last["calpha"]).map(number) for test in ENVELOPES)
     return (
-        f"At the largest N the gap is {to_bound['counts']} for counts. For one slope it is {to_bound['one_slope']}, "
-        f"since the bound knows σ²; against the best test that must fit σ² it is {to_point_optimal['one_slope']}. "
-        f"With two slopes even that gap stays, at {to_point_optimal['two_slopes']} in a regression and "
-        f"{to_point_optimal['panel']} in a panel."
+        f"At the largest N, C(α) is {to_bound['counts']} below the bound for counts. With one random slope it is "
+        f"{to_bound['one_slope']} below, because the bound knows σ², but {to_point_optimal['one_slope']} below the best "
+        f"test that must estimate σ². With two slopes it trails that test too, by {to_point_optimal['two_slopes']} in a "
+        f"regression and {to_point_optimal['panel']} in a panel."
     )
 
 
@@ -130,11 +129,11 @@ def on_losses(stored: Stored) -> str:
     worst = cells.iloc[int((cells["mixture_lr"] - cells["calpha"]).argmax())]
     return (
         f"With a rare group of low means, C(α) has a power of {worst['calpha']:.2f} where the mixture test has "
-        f"{worst['mixture_lr']:.2f}. The combined test is never more than {_shortfall_of_combined(cells):.2f} behind "
-        "the better of the two."
+        f"{worst['mixture_lr']:.2f}. The combined test trails the better of the two by "
+        f"{_shortfall_of_combined(cells):.3f} at most."
     )
 
 
 def on_mixture_size(stored: Stored) -> str:
     mixture, combined = (span(stored.rows(test=test)["rate"]) for test in ("mixture_lr", COMBINED))
-    return f"At 5%, size is {mixture} for the mixture test and {combined} for the combined one."
+    return f"At a nominal 5%, the size is {mixture} for the mixture test and {combined} for the combined one."

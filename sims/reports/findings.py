@@ -14,6 +14,7 @@ from sims.study import ENVELOPES
 # A power curve shows nothing if it rises by less: over several values of h, and over one.
 LEAST_RISE, LEAST_STEP = 0.2, 0.03
 NEAR_ONE = 0.9
+HIGHEST_GOOD_SIZE = 0.08
 
 
 def finding(stored: Stored) -> str:
@@ -28,7 +29,9 @@ def finding(stored: Stored) -> str:
     if paired is not None and len(paired):
         paired = paired[paired["critical"] == paired["critical"].iloc[-1]]
         baseline = value_label("test", stored.config["baseline"])
-        return f"The other tests' rates less those of {baseline} run from {span(paired['difference'])}."
+        rivals = [value_label("test", test) for test in paired["test"].unique()]
+        others = rivals[0] if len(rivals) == 1 else "another test"
+        return f"On the same data sets, the rejection rate of {others} less that of {baseline} is {span(paired['difference'])}."
     return _in_general(stored)
 
 
@@ -49,7 +52,10 @@ def _as_printed(stored: Stored) -> str:
         f"from {gaps[measure, 'calpha']} to {gaps[measure, 'calpha_as_printed']} in {measure}"
         for measure in ("size", "power")
     ]
-    return f"To the letter, the mean gap to the printed C(α) goes {' and '.join(moves)}: evidence, not proof."
+    return (
+        "Probably. When C(α) is coded by those cases, its mean gap to the paper's Table 1 falls "
+        f"{', and '.join(moves)}. That is evidence, and not proof."
+    )
 
 
 def _one_sided(stored: Stored) -> str:
@@ -59,8 +65,8 @@ def _one_sided(stored: Stored) -> str:
         return number(lead.mean(), "+.3f")
 
     return (
-        f"C(α)'s mean lead over one-sided PY is {mean_lead('common')} with common slopes and "
-        f"{mean_lead('independent')} with independent ones."
+        f"Most of it. Against the one-sided test, C(α)'s average lead in power is {mean_lead('common')} when the two "
+        f"slopes move together, and {mean_lead('independent')} when they vary independently."
     )
 
 
@@ -72,7 +78,7 @@ def _fixed_design(stored: Stored) -> str:
 def _bootstrap_size(stored: Stored) -> str:
     rows = stored.rows(h=0, critical="bootstrap")
     sizes = rows.loc[rows["errors"].isna(), "rate"]
-    return f"At 5%, the size is {span(sizes)} wherever the errors are the model's own."
+    return f"At a nominal 5%, the size is {span(sizes)} wherever the errors follow the law that the model assumes."
 
 
 def _robustness(stored: Stored) -> str:
@@ -80,14 +86,18 @@ def _robustness(stored: Stored) -> str:
     is_mild = rows["errors"].isin(["normal", "t", "skewed"])
     return (
         f"The panel test's size is {span(rows.loc[is_mild, 'rate'])} with normal, t or skewed errors, and "
-        f"{span(rows.loc[~is_mild, 'rate'])} with the others."
+        f"{span(rows.loc[~is_mild, 'rate'])} with heteroskedasticity, autocorrelation or a common factor."
     )
 
 
 def _placebo(stored: Stored) -> str:
     default = stored.rows(robust="false", critical="asymptotic")
     robust = stored.rows(robust="true", critical="bootstrap")
-    return f"At 5%, size is {span(default['rate'])} by default and {span(robust['rate'])} with robust=True."
+    holding = (robust["rate"] <= HIGHEST_GOOD_SIZE).sum()
+    return (
+        f"Mostly. At a nominal 5%, robust=True has a size of at most {HIGHEST_GOOD_SIZE} in {holding} of {len(robust)} "
+        f"cases, and {robust['rate'].max():.2f} in the worst. The default p-value has a size of {span(default['rate'])}."
+    )
 
 
 def _placebo_power(stored: Stored) -> str:
@@ -98,12 +108,12 @@ def _placebo_power(stored: Stored) -> str:
 
 def _everyday_size(stored: Stored) -> str:
     robust = stored.rows(robust="true", critical="bootstrap")
-    return f"At 5%, size is {span(robust['rate'])} with robust=True, over {len(robust)} designs."
+    return f"At a nominal 5%, robust=True has a size of {span(robust['rate'])} in {len(robust)} designs."
 
 
 def _everyday_power(stored: Stored) -> str:
     highest = stored.table.groupby("dgp")["rate"].max()
-    return f"At the largest h of each design, power is {span(highest)}."
+    return f"At the strongest heterogeneity tried in each design, power is {span(highest)}."
 
 
 def _local_power(stored: Stored) -> str:
@@ -142,7 +152,8 @@ def _on_own_data(rows: pd.DataFrame) -> str:
         clauses.append(f"the asymptotic test's true size is {number(row['size'])}")
     if pd.notna(row["detectable"]):
         clauses.append(f"80% power needs h = {row['detectable']:.3g}")
-    return "; ".join(clauses) + "."
+    sentence = "; ".join(clauses)
+    return f"{sentence[:1].upper()}{sentence[1:]}."
 
 
 def _in_general(stored: Stored) -> str:
@@ -175,9 +186,9 @@ def _most_powerful(stored: Stored, rows: pd.DataFrame) -> str | None:
     for dgp, test in best:
         designs_won.setdefault(value_label("test", test), []).append(f"“{design_label(stored, dgp)}”")
     if len(designs_won) == 1:
-        return f"{next(iter(designs_won))} has the most power on average"
-    wins = [f"{test} in {', '.join(designs)}" for test, designs in designs_won.items()]
-    return f"the test with the most power on average is {', and '.join(wins)}"
+        return f"the {next(iter(designs_won))} test has the most power on average"
+    wins = [f"the {test} test does in {' and '.join(designs)}" for test, designs in designs_won.items()]
+    return f"no one test has the most power on average: {', and '.join(wins)}"
 
 
 def failures(stored: Stored) -> list[str]:

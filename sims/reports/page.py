@@ -131,7 +131,8 @@ def _findings(studies: Sequence[Stored]) -> list[str]:
     items, rows = [], []
     for stored in studies:
         title = captions.title(stored)
-        items.append(f"<li>{_link(stored.name, title)}. {escape(findings.finding(stored))}</li>")
+        question = f"<i>{escape(STUDIES[stored.name].question)}</i> " if captions.is_stock(stored) else ""
+        items.append(f"<li>{_link(stored.name, title)}. {question}{escape(findings.finding(stored))}</li>")
         for claim in claims(stored):
             rows.append(
                 f"<tr><td>{_link(claim.study, title.partition(':')[0])}: {escape(claim.paper)}"
@@ -158,7 +159,11 @@ def document(studies: Sequence[Stored], sections: Sequence[str]) -> str:
             "<h1>C(α) tests for unobserved heterogeneity: simulation results</h1>",
             "<p>The tests are those of Jiaying Gu (2016), “Neyman's C(α) test for unobserved heterogeneity”, "
             "<i>Econometric Theory</i> 32(6). PY is Pesaran and Yamagata's test, IM the information matrix test and LM "
-            "Breusch and Pagan's. h is the strength of heterogeneity, and the size is the rejection rate at h = 0.</p>",
+            "Breusch and Pagan's.</p>",
+            "<p>A design is a way to simulate data, and h is the strength of its heterogeneity. A test's size is its "
+            "rejection rate at h = 0, and its power the rate at a larger h. Size-corrected power uses a simulated "
+            "critical value, so that all tests have the same size. A cell is one design at one set of values, such as "
+            "N = 100 and h = 0.1. The cone is the set of alternatives that a test of several variances looks for.</p>",
             *_findings(studies),
             *sections,
             "</body>\n</html>\n",

@@ -134,7 +134,7 @@ class EstimatedLaw:
         text = f"the estimated factor on the fitted {self.of} is {', '.join(parts)} of the {self.noun}"
         if len(largest) < len(self.shares):
             text += f", and takes {len(self.shares) - len(largest):,} other values in the rest"
-        return f"{text}; chance alone gives such a law several points"
+        return f"{text}; even without heterogeneity it often takes two or three values, so read it with the p-value"
 
     def columns(self) -> dict[str, Array]:
         """Each unit's median factor, given its outcome, and its chance of being in a rare group."""

@@ -28,7 +28,7 @@ from calpha.simulation.null import coefficient_scales, meaning_of_h
 PooledFit = PoissonSample | BinomialSample
 # Rounding in the residual scores' covariance, as shares of that before the projection and of the outcomes' variance.
 ROUNDING_OF_SCORES, ROUNDING_OF_OUTCOMES = 1e-10, 1e-12
-BY_PRODUCTS = "products of different rows in a group, against overdispersed rows drawn from the fit"
+BY_PRODUCTS = "a score built from pairs of different rows in a group, and a bootstrap that draws overdispersed rows"
 NEEDS_RESAMPLES = f"this score is scaled by its own spread, and its asymptotic test rejects too seldom; use {ROBUST}"
 
 

@@ -20,7 +20,7 @@ from calpha.models.hazard.null import HazardNull
 from calpha.numerics.arrays import Groups
 from calpha.result.parts import Heterogeneity, Wording
 
-ROBUST_METHOD = "products of different spells in a group under a free baseline, against spells drawn from that fit"
+ROBUST_METHOD = "a score built from pairs of different spells in a group, Cox's baseline, and a bootstrap from that fit"
 FITTED_EXACTLY = 1e-6  # the groups' residuals are rounding below this share of the single spells'
 
 

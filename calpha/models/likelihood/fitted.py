@@ -37,7 +37,7 @@ ONE_TRIAL = (
     "with one trial a row, heterogeneity shows only as a departure from the link's curve; "
     "group the rows with `groups` to test more"
 )
-BY_PRODUCTS = "products of different rows in a group, against outcomes drawn from the fit and fitted again"
+BY_PRODUCTS = "a score built from pairs of different rows in a group, and the parametric bootstrap"
 
 
 def fit_problem(

@@ -9,7 +9,7 @@ from calpha.errors import listing
 from calpha.inference.resampling import Resampling
 from calpha.models.panel.data import Basis, Panel
 from calpha.models.panel.kernel.moments import PanelMoments
-from calpha.models.panel.kernel.rivals import OwnFits, swamy
+from calpha.models.panel.kernel.rivals import swamy_joint
 from calpha.models.panel.kernel.rows import PanelSample
 from calpha.models.panel.kernel.within import unit_basis, unit_rank
 
@@ -49,19 +49,10 @@ def comparisons(panel: Panel, sample: PanelSample, basis: Basis, resampling: Res
 
 
 def _swamy_joint(panel: Panel, within: PanelMoments, basis: Basis) -> Statistic:
-    """Swamy's test of intercepts and slopes together, which is the one that plm's pvcm prints.
-
-    A unit's raw moments are those within it plus those of its means.
-    """
+    """Swamy's test of intercepts and slopes together, which is the one that plm's pvcm prints."""
     raw, units = panel.raw, panel.units
-    T = units.sizes
-    x_means = np.linalg.solve(basis.R.T, units.sum(raw.X.T) / T - raw.X.mean(axis=0)[:, None])
+    T, x_sums = units.sizes, units.sum(raw.X.T)
+    x_means = np.linalg.inv(basis.R).T @ (x_sums / T - x_sums.sum(axis=1, keepdims=True) / T.sum())
     y_means = units.sum(raw.y) / T - raw.y.mean() - basis.ols @ x_means
-    with_constant = np.vstack([np.ones(len(T)), x_means])
-
-    xx = T * with_constant[:, None] * with_constant
-    xx[1:, 1:] += within.xx[0]
-    slopes, variances = within.own_fits
     with np.errstate(all="ignore"):
-        intercepts = y_means - (slopes[0] * x_means).sum(axis=0)
-        return swamy(xx[None], OwnFits(np.vstack([intercepts, slopes[0]])[None], variances), tested=len(xx))
+        return swamy_joint(within.xx, within.own_fits, x_means, y_means, T)

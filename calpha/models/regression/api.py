@@ -27,7 +27,7 @@ from calpha.simulation.null import coefficient_scales, meaning_of_h
 MOST_STORED_PRODUCTS = 2**22  # numbers in the squares and products of the regressors: 32 MB
 EQUAL_SQUARES = 1e-7  # a range of the squared residuals, relative to their mean, that is rounding
 ROUNDING_A_ROW = 1e-12  # in the covariance of products of size 1
-ROBUST_METHOD = "permuted residuals, and the cone of covariance matrices that slopes can have"
+ROBUST_METHOD = "a permutation test that looks only for covariance matrices that slopes can have"
 
 
 @public_test

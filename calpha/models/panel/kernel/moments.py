@@ -20,6 +20,7 @@ from calpha.core.score import Score, pair_covariance
 from calpha.models.panel.kernel import rivals
 from calpha.models.panel.kernel.normal_slopes import bordered, normal_slopes_ratio
 from calpha.numerics.arrays import pairs
+from calpha.numerics.by_unit import quadratic_forms
 from calpha.numerics.linalg import Array, dot, solve
 
 FEWEST_DEGREES = 5  # for `attenuation`, since 1/σ̂⁴ has no mean with fewer
@@ -148,7 +149,7 @@ class PanelMoments(ConeSample):
     def _distances(self) -> Array:
         """dᵢ = eᵢ'Xᵢ(Xᵢ'Xᵢ)⁻¹Xᵢ'eᵢ/σ̃ᵢ²: how far each unit's own slopes are from the pooled ones, (B, N)."""
         r = self.random
-        return np.asarray(rivals.quadratic_forms(self.xx[:, :r, :r], self.fit.xe[:, :r]) / self.fit.pooled_variance)
+        return np.asarray(quadratic_forms(self.xx[:, :r, :r], self.fit.xe[:, :r]) / self.fit.pooled_variance)
 
     def _delta(self, variance: Array | float) -> Statistic:
         """The three forms of Δ differ only in the variance that they give dᵢ."""

@@ -15,17 +15,6 @@ from calpha.numerics.linalg import CACHED_NUMBERS, Array, dot, solve, times
 PERFECT_FIT = 1e-12  # a residual sum of squares below this share of y'y is rounding
 
 
-def quadratic_forms(A: Array, v: Array) -> Array:
-    """Each unit's v'A⁻¹v, (B, N), by Gaussian elimination: one coordinate's square is taken out at a time."""
-    total = v[:, 0] ** 2 / A[:, 0, 0]
-    while v.shape[1] > 1:
-        on_first = A[:, 1:, 0] / A[:, :1, 0]
-        A = A[:, 1:, 1:] - on_first[:, :, None] * A[:, None, 0, 1:]
-        v = v[:, 1:] - on_first * v[:, :1]
-        total += v[:, 0] ** 2 / A[:, 0, 0]
-    return np.asarray(total)
-
-
 def delta(d: Array, k: int, variance: Array | float) -> Array:
     """Pesaran and Yamagata's Δ = N^(−1/2) Σᵢ (dᵢ − k)/√varianceᵢ, for each unit's distance d (B, N) from the pool."""
     N = d.shape[1]
@@ -57,6 +46,22 @@ def swamy(xx: Array, fits: OwnFits, tested: int) -> Statistic:
     mean = solve(dot(xx, weights[:, None]), dot(_times(xx, slopes), weights))
     gaps = slopes - mean[..., None]
     return Statistic(dot(_times(xx, gaps) * gaps, weights).sum(axis=1), ChiSquare(tested * (xx.shape[-1] - 1)))
+
+
+def swamy_joint(xx: Array, fits: OwnFits, x_means: Array, y_means: Array, T: Array) -> Statistic:
+    """The same on intercepts and slopes together, for one panel whose units have these means, (k, N) and (N,).
+
+    A unit's raw moments are those within it, ``xx``, plus T times the products of its means.
+    """
+    weights = 1 / fits.variances[0]
+    means = np.vstack([np.ones(len(T)), x_means])
+    precision, weighted_sum = (means * T * weights) @ means.T, means @ (T * weights * y_means)
+    precision[1:, 1:] += xx[0] @ weights
+    weighted_sum[1:] += _times(xx, fits.slopes)[0] @ weights
+    mean = solve(precision, weighted_sum)
+    gaps = fits.slopes - mean[1:, None]
+    distances = (_times(xx, gaps) * gaps).sum(axis=1) + T * (y_means - mean @ means) ** 2
+    return Statistic(distances @ weights, ChiSquare(len(means) * (len(T) - 1)))
 
 
 def hac_delta(x: Array, xx: Array, e: Array, units: Groups) -> Array:

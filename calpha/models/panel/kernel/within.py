@@ -7,7 +7,7 @@ import numpy as np
 
 from calpha.concurrency import cached_property
 from calpha.numerics.arrays import Groups, Periods
-from calpha.numerics.linalg import RANK_TOLERANCE, Array, eliminate
+from calpha.numerics.linalg import CACHED_NUMBERS, RANK_TOLERANCE, Array, eliminate
 
 # Demeaning a column leaves rounding of about 1e-13 of its length, and so of this share of its sum of squares.
 DEMEANING_ROUNDING = 1e-26
@@ -44,11 +44,14 @@ def unit_rank(basis: Array, units: Groups) -> Array:
 
 def plainly_full_rank(x: Array, raw: Array, units: Groups) -> bool:
     """Whether each unit's moments show, far above rounding, that x (k, n) has full rank. x is ``raw`` transformed."""
-    M = units.gram(x[None])
-    squares = M[range(len(M)), range(len(M)), 0]
-    floor = CLEARLY_NEW * squares + CLEARLY_NEW_OF_RAW * units.dot(raw, raw)
-    pivots = eliminate(M, len(M))[:, 0]
-    return bool((np.isfinite(pivots) & (pivots > floor)).all())
+    for _, rows, these in units.pieces(CACHED_NUMBERS // len(x)):
+        M = these.gram(x[None, :, rows])
+        squares = M[range(len(M)), range(len(M)), 0]
+        floor = CLEARLY_NEW * squares + CLEARLY_NEW_OF_RAW * these.dot(raw[:, rows], raw[:, rows])
+        pivots = eliminate(M, len(M))[:, 0]
+        if not (np.isfinite(pivots) & (pivots > floor)).all():
+            return False
+    return True
 
 
 def averages_vary(averages: Array, series: Array) -> Array:
