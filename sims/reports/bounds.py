@@ -118,9 +118,9 @@ def as_n_grows(stored: Stored) -> str:
     to_bound, to_point_optimal = ((last[test] - last["calpha"]).map(number) for test in ENVELOPES)
     return (
         f"At the largest N, C(α) is {to_bound['counts']} below the bound for counts. With one random slope it is "
-        f"{to_bound['one_slope']} below, because the bound knows σ², but {to_point_optimal['one_slope']} below the best "
-        f"test that must estimate σ². With two slopes it trails that test too, by {to_point_optimal['two_slopes']} in a "
-        f"regression and {to_point_optimal['panel']} in a panel."
+        f"{to_bound['one_slope']} below, because the bound knows σ², but {to_point_optimal['one_slope']} below the "
+        "best test that must estimate σ². With two slopes it trails that test too, by "
+        f"{to_point_optimal['two_slopes']} in a regression and {to_point_optimal['panel']} in a panel."
     )
 
 

@@ -31,7 +31,8 @@ def finding(stored: Stored) -> str:
         baseline = value_label("test", stored.config["baseline"])
         rivals = [value_label("test", test) for test in paired["test"].unique()]
         others = rivals[0] if len(rivals) == 1 else "another test"
-        return f"On the same data sets, the rejection rate of {others} less that of {baseline} is {span(paired['difference'])}."
+        gaps = span(paired["difference"])
+        return f"On the same data sets, the rejection rate of {others} less that of {baseline} is {gaps}."
     return _in_general(stored)
 
 
@@ -96,7 +97,8 @@ def _placebo(stored: Stored) -> str:
     holding = (robust["rate"] <= HIGHEST_GOOD_SIZE).sum()
     return (
         f"Mostly. At a nominal 5%, robust=True has a size of at most {HIGHEST_GOOD_SIZE} in {holding} of {len(robust)} "
-        f"cases, and {robust['rate'].max():.2f} in the worst. The default p-value has a size of {span(default['rate'])}."
+        f"cases, and {robust['rate'].max():.2f} in the worst. "
+        f"The default p-value has a size of {span(default['rate'])}."
     )
 
 

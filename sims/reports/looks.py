@@ -10,8 +10,8 @@ BLACK, RED, BLUE, GREEN = "#000000", "#D55E00", "#0072B2", "#009E73"
 PINK, ORANGE, SKY, GREY = "#CC79A7", "#E69F00", "#56B4E9", "#777777"
 BROWN, PURPLE = "#8C510A", "#5E3C99"
 WINE, TEAL, OLIVE, SILVER = "#B2182B", "#01665E", "#999900", "#8F8F8F"
-# Each test's colour, the lengths of its dashes and gaps, and its marker.
-LOOKS: dict[str, tuple[str, tuple[float, ...], str]] = {
+# Each test's colour, the lengths of its dashes and gaps, and its marker. A star is (points, 1, angle).
+LOOKS: dict[str, tuple[str, tuple[float, ...], str | tuple[int, int, int]]] = {
     "calpha": (BLACK, (), "o"),
     "information_matrix": (BLUE, (5, 1.5, 1, 1.5), "x"),
     "calpha_psd": (GREEN, (8, 2), "H"),
@@ -30,9 +30,9 @@ LOOKS: dict[str, tuple[str, tuple[float, ...], str]] = {
     "delta_xthst": (GREY, (9, 2, 1, 2), "d"),
     "swamy": (BROWN, (4, 4), "+"),
     "delta_hac": (PURPLE, (1, 1, 3, 1), "X"),
-    "likelihood_ratio": (WINE, (6, 1.5, 2, 1.5), "4"),
-    "mixture_lr": (TEAL, (1.2, 1.2), "v"),
-    "combined": (OLIVE, (9, 2), "d"),
+    "likelihood_ratio": (WINE, (6, 1.5, 2, 1.5), (4, 1, 0)),
+    "mixture_lr": (TEAL, (1.2, 1.2), (6, 1, 0)),
+    "combined": (OLIVE, (9, 2), (4, 1, 45)),
     # The envelopes are no tests, and have no markers.
     "point_optimal": (SILVER, (5, 2.5), ""),
     "power_bound": (SILVER, (), ""),

@@ -19,6 +19,7 @@ from sims.reports.latex import latex
 from sims.reports.looks import LOOKS
 from sims.reports.markup import Table
 from sims.storage import store
+from sims.study import ENVELOPES
 
 RESULTS = Path(__file__).resolve().parents[3] / "results"
 QUICK = ["study=panel_curves", "dgp=panel_normal", "study.grid.N=[10]", "study.grid.T=[6]", "replications=100", "out=."]
@@ -142,7 +143,8 @@ def test_each_study_shows_the_command_for_it_alone_and_the_guide_lists_every_fil
 
 
 def test_no_two_tests_look_alike_in_grey():
-    assert len({dash for _, dash, _ in LOOKS.values()}) == len({marker for *_, marker in LOOKS.values()}) == len(LOOKS)
+    _, dashes, markers = zip(*(look for test, look in LOOKS.items() if test not in ENVELOPES), strict=True)
+    assert len(set(dashes)) == len(set(markers)) == len(markers)
 
 
 def test_theorem_4_as_printed_is_the_projection_only_where_rho_is_positive():
