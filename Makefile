@@ -67,7 +67,7 @@ bench: .venv/installed-tools
 docs: .venv/installed-tools  ## the manual, in site/
 	$(BIN)/mkdocs build --strict
 
-pictures: .venv/installed-dev  ## those of docs/choosing.md
+pictures: .venv/installed-dev  ## those of the manual's examples
 	$(BIN)/python tools/pictures.py
 
 .venv/installed: requirements.lock pyproject.toml

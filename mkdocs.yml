@@ -30,18 +30,20 @@ validation:
 not_in_nav: results/*
 nav:
   - Start: index.md
-  - Simulate:
-      - replication.md
-      - critical-values.md
-      - studies.md
-      - python.md
-      - extensions.md
+  - tutorial.md
   - Test your data:
       - choosing.md
       - p-values.md
       - data.md
       - r-and-stata.md
       - likelihood.md
+  - Simulate:
+      - replication.md
+      - critical-values.md
+      - studies.md
+      - python.md
+      - extensions.md
+      - optimality.md
   - Look up:
       - reference.md
       - methods.md

@@ -63,9 +63,11 @@ def test_the_sweep_from_python_and_its_plug_in_from_the_shell(tmp_path):
     assert rates.query("h == 0.1").rate.min() > 0.99
 
 
-def test_the_study_of_a_file(tmp_path, monkeypatch):
+def test_the_tutorial_prints_what_it_shows(tmp_path, monkeypatch):
     monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
-    assert "200.967" in run_commands("critical-values.md", tmp_path)
+    printed = run_commands("tutorial.md", tmp_path)
+    assert [shown in printed for shown in blocks("tutorial.md", "text")] == [True] * 3
+    assert (tmp_path / "gasoline.png").exists()
 
 
 def test_the_reference_has_every_public_name():
@@ -95,4 +97,4 @@ def test_links(page):
         assert path.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.M)
-            assert anchor in [heading.lower().replace(" ", "-").rstrip("?") for heading in headings]
+            assert anchor in [re.sub(r"[.?]", "", heading.lower().replace(" ", "-")) for heading in headings]

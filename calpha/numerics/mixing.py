@@ -16,6 +16,7 @@ import numpy as np
 from calpha.numerics.linalg import Array
 
 TOLERANCE = 1e-3  # in units of log likelihood
+NO_GAIN = 1e-7  # a smaller one is rounding, and would break the ties at zero by chance
 MOST_ROUNDS = 200
 MOST_HALVINGS = 40
 # Beyond these the search gives up: it would take over a gigabyte, or minutes.
@@ -64,7 +65,7 @@ def fit_mixing_law(log_ratios: Callable[[Array], Array], grid: Array) -> MixingL
             f = weights[tried] @ L[tried]
         elif not len(finer):
             gain = float((np.log(f) + best).sum())
-            return MixingLaw(grid[weights > 0], weights[weights > 0], gain=max(gain, 0.0))
+            return MixingLaw(grid[weights > 0], weights[weights > 0], gain=gain if gain > NO_GAIN else 0.0)
     return None
 
 
