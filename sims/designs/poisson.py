@@ -94,7 +94,7 @@ class Poisson(MixedDesign):
             self.h <= largest_h,
             f"h = {self.h:g} gives a negative Poisson mean; the largest h that works is "
             f"{floor(largest_h * to_four_digits) / to_four_digits:g}, and form=exponential has no limit; "
-            "to let a pilot choose the range, add study.grid.h=auto",
+            "to let a trial run choose the range, add study.grid.h=auto",
         )
 
     def sampler(self, fixed: np.random.Generator) -> Draw:

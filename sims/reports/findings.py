@@ -215,7 +215,7 @@ def cautions(stored: Stored) -> list[str]:
     for dgp, _, rows in curves(stored, _of_tests(stored.table)):
         if fault := _fault_of_curve(rows):
             faults[dgp] = fault
-    advice = "add study.grid.h=auto to let a pilot choose the values of h"
+    advice = "add study.grid.h=auto to let a trial run choose the values of h"
     flat = [f"for {design_label(stored, dgp)}, {fault} over this range; {advice}" for dgp, fault in faults.items()]
     return [*failures(stored), *flat]
 

@@ -28,6 +28,7 @@ RARE = 0.2  # a rare group is made of the law's lowest or highest points, as far
 SAME_POINT = 0.25
 MOST_LISTED = 6  # points, in a note
 SMALLEST_SHOWN, LARGEST_SHOWN = 1e-3, 1e3  # factors; the data seldom tell one beyond them from 0 or ∞
+LEAST_REACH, MARGIN = 2, 0.1  # the picture's axis goes to this factor at least, and has this share to spare
 FINDING = "a rare or uneven group may differ from the rest; `units` and the plot show it"
 
 
@@ -154,16 +155,15 @@ class EstimatedLaw:
         factors = self.factors
         if self.of == "odds":
             factors = np.clip(factors, SMALLEST_SHOWN, LARGEST_SHOWN)
+            farthest = max(factors.max(), 1 / factors.min(), LEAST_REACH)
+            tick = float(f"{farthest:.1g}")
             axes.set_xscale("log")
-            reach = max(factors.max(), 1 / factors.min(), 2) ** 1.2
-            ticks = [1 / reach**0.8, 1, reach**0.8]
-            ticks = [float(f"{tick:.1g}") for tick in ticks]
-            axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+            axes.set_xticks([1 / tick, 1, tick], [f"1/{tick:g}", "1", f"{tick:g}"])
             axes.minorticks_off()
-            axes.set_xlim(1 / reach, reach)
+            axes.set_xlim(farthest ** -(1 + MARGIN), farthest ** (1 + MARGIN))
         else:
-            reach = max(factors.max(), 1.5)
-            axes.set_xlim(-0.12 * reach, 1.12 * reach)
+            farthest = max(factors.max(), LEAST_REACH)
+            axes.set_xlim(-MARGIN * farthest, (1 + MARGIN) * farthest)
         axes.axvline(1, color=NULL, lw=1.2, ls="--", zorder=0)
         axes.vlines(factors, 0, self.shares, color=DATA, lw=1.5)
         axes.plot(factors, self.shares, "o", color=DATA, ms=4)
