@@ -26,6 +26,7 @@ def on_page_markdown(markdown, page, **_):
         page.meta["search"] = {"exclude": True}
         return markdown
     markdown = markdown.replace(MODELS_MARK, reference_of_models())
+    markdown = markdown.replace("](../README.md)", "](index.md)")
     return re.sub(r"\]\((?:\.\./|docs/)", "](", markdown)
 
 

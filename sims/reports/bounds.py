@@ -83,7 +83,7 @@ def _table(
 
 
 def gap_to_the_bound(stored: Stored) -> str | None:
-    """A clause for any study that has a bound and a test."""
+    """A sentence for any study that has a bound and a test."""
     if BOUND not in set(stored.table["test"]):
         return None
     cells = power(stored)
@@ -92,7 +92,7 @@ def gap_to_the_bound(stored: Stored) -> str | None:
         return None
     gaps = (cells[BOUND] - cells[tests].max(axis=1)).dropna()
     return (
-        f"the best test in each cell is at most {max(gaps.max(), 0):.2f} below the power bound" if len(gaps) else None
+        f"The best test in each cell is at most {max(gaps.max(), 0):.2f} below the power bound." if len(gaps) else None
     )
 
 

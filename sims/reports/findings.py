@@ -5,7 +5,7 @@ import pandas as pd
 from sims.reports import bounds, captions
 from sims.reports.claims import leads
 from sims.reports.comparison import beside_printed
-from sims.reports.labels import curves, design_label, main_level, value_label
+from sims.reports.labels import curves, design_label, main_level, name_of_test, value_label
 from sims.reports.markup import number, span
 from sims.reports.tables import own_design
 from sims.storage.store import Stored
@@ -28,11 +28,11 @@ def finding(stored: Stored) -> str:
     paired = None if stored.differences is None else _of_tests(stored.differences)
     if paired is not None and len(paired):
         paired = paired[paired["critical"] == paired["critical"].iloc[-1]]
-        baseline = value_label("test", stored.config["baseline"])
-        rivals = [value_label("test", test) for test in paired["test"].unique()]
+        baseline = name_of_test(stored.config["baseline"])
+        rivals = [name_of_test(test) for test in paired["test"].unique()]
         others = rivals[0] if len(rivals) == 1 else "another test"
         gaps = span(paired["difference"])
-        return f"On the same data sets, the rejection rate of {others} less that of {baseline} is {gaps}."
+        return f"On the same data sets, the lead of {others} over {baseline} is {gaps}."
     return _in_general(stored)
 
 
@@ -162,21 +162,19 @@ def _in_general(stored: Stored) -> str:
     level = main_level(stored.table)
     rows = stored.rows(level=level)
     nulls = rows[(rows["h"] == 0) & (rows["critical"] != "size_corrected")]
-    clauses = [
+    sizes = [
         f"the {value_label('critical', kind)} tests have a size of {span(of_kind['rate'])}"
         for kind, of_kind in nulls.groupby("critical", sort=False)
     ]
-    if winners := _most_powerful(stored, _of_tests(rows)):
-        clauses.append(winners)
-    if gap := bounds.gap_to_the_bound(stored):
-        clauses.append(gap)
-    if not clauses:
-        clauses.append(f"the rates run from {span(rows['rate'])}")
-    return f"At the {value_label('level', level)} level, {'; '.join(clauses)}."
+    at_the_level = f"At the {value_label('level', level)} level"
+    sentences = [_most_powerful(stored, _of_tests(rows)), bounds.gap_to_the_bound(stored)]
+    if sizes:
+        sentences.append(f"{at_the_level}, {', and '.join(sizes)}.")
+    return " ".join(filter(None, sentences)) or f"{at_the_level}, the rates run from {span(rows['rate'])}."
 
 
 def _most_powerful(stored: Stored, rows: pd.DataFrame) -> str | None:
-    """A clause on the winner in each design, if there are rivals and every design ran them all."""
+    """A sentence on the winner in each design, if there are rivals and every design ran them all."""
     if rows["test"].nunique() < 2:
         return None
     alternatives = rows[(rows["h"] > 0) & (rows["critical"] == rows["critical"].iloc[-1])]
@@ -186,11 +184,11 @@ def _most_powerful(stored: Stored, rows: pd.DataFrame) -> str | None:
     best = mean_power.groupby("dgp", sort=False).idxmax()
     designs_won: dict[str, list[str]] = {}
     for dgp, test in best:
-        designs_won.setdefault(value_label("test", test), []).append(f"“{design_label(stored, dgp)}”")
+        designs_won.setdefault(name_of_test(test), []).append(design_label(stored, dgp))
     if len(designs_won) == 1:
-        return f"the {next(iter(designs_won))} test has the most power on average"
-    wins = [f"the {test} test does in {' and '.join(designs)}" for test, designs in designs_won.items()]
-    return f"no one test has the most power on average: {', and '.join(wins)}"
+        return f"On average, {next(iter(designs_won))} has the most power."
+    wins = [f"in “{'” and “'.join(designs)}” it is {test}" for test, designs in designs_won.items()]
+    return f"Which test has the most power depends on the design: {', and '.join(wins)}."
 
 
 def failures(stored: Stored) -> list[str]:

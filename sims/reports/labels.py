@@ -35,6 +35,17 @@ TESTS = {
     "point_optimal": "Point-optimal",
     "power_bound": "Power bound",
 }
+IN_SENTENCES = {
+    "calpha": "C(α)",
+    "calpha_psd": "C(α) on the PSD cone",
+    "calpha_as_printed": "C(α) as printed",
+    "pesaran_yamagata_one_sided": "the one-sided PY test",
+    **{
+        test: f"the {test.replace('_', ' ')} test"
+        for test in ("second_moment", "second_factorial_moment", "likelihood_ratio", "combined", "location", "scale")
+    },
+    "mixture_lr": "the mixture test",
+}
 CRITICAL = {"asymptotic": "asymptotic", "size_corrected": "size-corrected", "bootstrap": "bootstrap"}
 AXES = {
     "h": "Heterogeneity, h",
@@ -110,6 +121,11 @@ def value_label(column: str, value: Any) -> str:
     if names is None:
         return as_label(value)
     return names.get(value, as_label(value).replace("_", " "))
+
+
+def name_of_test(test: str) -> str:
+    """A test's name as it stands within a sentence."""
+    return IN_SENTENCES.get(test, f"the {value_label('test', test)} test")
 
 
 def setting_label(column: str, value: Any) -> str:

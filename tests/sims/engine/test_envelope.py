@@ -142,7 +142,7 @@ def test_a_study_with_a_bound_and_its_reports(sim):
     tests = "study.tests=[power_bound,point_optimal,likelihood_ratio,calpha]"
     said = sim(*common, "errors=normal,skewed", tests, "study.baseline=calpha", "out=with")
     assert "has no power_bound: with skewed errors" in said
-    assert "bound has the most" not in sim.printed
+    assert "On average, the Power bound" not in sim.printed
     table, without = (pd.read_csv(f"{folder}/results/breusch_pagan.csv") for folder in ("with", "without"))
     assert table.query("test == 'calpha' and errors == 'normal'").rate.tolist() == without.rate.tolist()
     assert table.query("test == 'power_bound'").errors.unique().tolist() == ["normal"]
