@@ -91,9 +91,9 @@ def gap_to_the_bound(stored: Stored) -> str | None:
     if BOUND not in cells or not tests:
         return None
     gaps = (cells[BOUND] - cells[tests].max(axis=1)).dropna()
-    return (
-        f"The best test in each cell is at most {max(gaps.max(), 0):.2f} below the power bound." if len(gaps) else None
-    )
+    if gaps.empty:
+        return None
+    return f"The best test in each cell is at most {max(gaps.max(), 0):.2f} below the power bound."
 
 
 def _shortfall_of_combined(cells: pd.DataFrame) -> float:

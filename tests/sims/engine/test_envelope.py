@@ -1,6 +1,7 @@
 """The power bound, and the other names in a study that have no limit law."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,8 @@ from sims.designs.poisson import Poisson
 from sims.designs.regression import Regression
 from sims.engine.streams import fixed_stream
 from sims.plugin import Design, PoissonSample, Regressors
+from sims.reports import findings
+from sims.storage import store
 from tests.datasets import load
 from tests.helpers import draw
 
@@ -142,10 +145,12 @@ def test_a_study_with_a_bound_and_its_reports(sim):
     tests = "study.tests=[power_bound,point_optimal,likelihood_ratio,calpha]"
     said = sim(*common, "errors=normal,skewed", tests, "study.baseline=calpha", "out=with")
     assert "has no power_bound: with skewed errors" in said
-    assert "On average, the Power bound" not in sim.printed
     table, without = (pd.read_csv(f"{folder}/results/breusch_pagan.csv") for folder in ("with", "without"))
     assert table.query("test == 'calpha' and errors == 'normal'").rate.tolist() == without.rate.tolist()
     assert table.query("test == 'power_bound'").errors.unique().tolist() == ["normal"]
+
+    finding = findings.finding(replace(store.load(Path("with/results"), "breusch_pagan"), differences=None))
+    assert re.match(r"On average, (C\(α\)|the likelihood ratio test) has the most power. The best test in", finding)
 
     loaded = sims.load("with")
     gaps = loaded.difference("power_bound", "calpha").query("h > 0")
