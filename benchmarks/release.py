@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tarfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
@@ -85,7 +86,12 @@ def panels(earlier):
 def paper(earlier):
     for folder in (earlier, ROOT):  # compiles each one's bytecode
         cold_run("study=poisson", "study.grid.h=[0]", "replications=1000", "n_jobs=1", folder=folder)
-    rounds = np.array([[cold_run("n_jobs=1", folder=folder).cpu for folder in (earlier, ROOT)] for _ in range(5)])
+
+    def seconds(folder):
+        return cold_run("n_jobs=1", folder=folder).cpu
+
+    with ThreadPoolExecutor(2) as cores:  # at the same time, so that both meet the machine at the same speed
+        rounds = np.array([list(cores.map(seconds, (earlier, ROOT))) for _ in range(5)])
     ratios = rounds[:, 1] / rounds[:, 0]
     row = [*(f"{seconds:.1f}" for seconds in np.median(rounds, axis=0)), f"{median(ratios):.2f}"]
     header = [f"{RELEASE}, CPU s", "this code, CPU s", "ratio", "its range"]

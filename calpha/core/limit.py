@@ -144,7 +144,7 @@ class LimitExperiment:
                 "replication; use fewer regressors, or simulated critical values alone"
             )
         free = self.w.shape[1] - R.shape[1]  # each free coordinate adds a degree of freedom to every component
-        return Mixture(np.pad(weights, [(0, 0), (free, 0)]), error=error)
+        return Mixture(np.hstack([np.zeros((len(weights), free)), weights]), error=error)
 
     def power(self, t: Array, level: float, gain: float = 1.0) -> float:
         """The local power of the first data set's C(α) test at t, (p,), given ``gain`` times its information.

@@ -40,6 +40,7 @@ class CountTable:
         self.bounds = rows.spread(self.offsets) + SLOTS * (cdf / rows.spread(cdf[rows.starts + widths - 1]))
         slices = np.diff(np.ceil(self.bounds).astype(int), prepend=0)
         self.table = np.repeat(self.counts.astype(np.int16), slices)
+        self.first_bound = np.repeat(np.arange(len(self.bounds), dtype=np.int32), slices)  # after each slot's start
         self.table[self.bounds[self.bounds % 1 > 0].astype(int)] = SPLIT
 
     @staticmethod
@@ -55,5 +56,14 @@ class CountTable:
         slot = ((bits & (SLOTS - 1)).reshape(n, size) + self.offsets[:, None]).ravel()
         y = self.table.take(slot, mode="clip")  # no slot is out of range, and this mode is the fastest
         split = np.flatnonzero(y == SPLIT)
-        y[split] = self.counts[np.searchsorted(self.bounds, slot[split] + rng.random(len(split)))]
+        y[split] = self._counts_within(slot[split], rng)
         return np.asarray(y.reshape(n, size).T, dtype=float, order="C")
+
+    def _counts_within(self, slots: Array, rng: np.random.Generator) -> Array:
+        """Most of these slots hold one boundary. Only those in the tails, which hold more, need a search."""
+        points = slots + rng.random(len(slots))
+        places = self.first_bound.take(slots)
+        places += self.bounds.take(places) < points
+        beyond = np.flatnonzero(self.bounds.take(places) < points)
+        places[beyond] = np.searchsorted(self.bounds, points[beyond])
+        return np.asarray(self.counts.take(places))

@@ -82,15 +82,19 @@ class Panel(MixedDesign):
 
     def _wishart(self, rng: np.random.Generator, size: int) -> tuple[Array, Array]:
         """L and X'X = LL' of the demeaned regressors, (B, k, k, N), by Bartlett's decomposition."""
-        L, xx = np.zeros((2, self.k, self.k, size, self.N))
+        L, xx = np.empty((self.k, self.k, size, self.N)), np.empty((size, self.k, self.k, self.N))
         for a in range(self.k):
-            xx[a, a] = 2 * self.x_sd**2 * rng.standard_gamma((self.T - 1 - a) / 2, (size, self.N))
-            np.sqrt(xx[a, a], out=L[a, a])
+            squares = rng.standard_gamma((self.T - 1 - a) / 2, (size, self.N))
+            squares *= 2 * self.x_sd**2
+            np.sqrt(squares, out=L[a, a])
             for b in range(a):
-                L[a, b] = self.x_sd * rng.standard_normal((size, self.N))
-                xx[a, a] += L[a, b] ** 2
-                xx[a, b] = xx[b, a] = np.einsum("j...,j...->...", L[a, : b + 1], L[b, : b + 1])
-        return np.moveaxis(L, 2, 0), np.ascontiguousarray(np.moveaxis(xx, 2, 0))
+                rng.standard_normal(out=L[a, b])
+                L[a, b] *= self.x_sd
+                L[b, a] = 0
+                squares += L[a, b] ** 2
+                xx[:, a, b] = xx[:, b, a] = np.einsum("j...,j...->...", L[a, : b + 1], L[b, : b + 1])
+            xx[:, a, a] = squares
+        return np.moveaxis(L, 2, 0), xx
 
     def _moments_sampler(self, fixed: np.random.Generator) -> Draw:
         """Gaussian data allow exact draws of the sufficient statistics, at a cost of O(N) and not O(NT)."""

@@ -116,7 +116,8 @@ def observations(body: pd.DataFrame, header: Sequence[object], notes: list[str])
     """The rows under a header, less empty ones and closing remarks."""
     empty = body
     for j in range(body.shape[1]):
-        empty = empty[empty.iloc[:, j].astype(numbers.TEXT).str.strip() == ""]
+        cells = empty.iloc[:, j].astype(numbers.TEXT)
+        empty = empty[(cells == "") | cells.str.isspace()]
     if len(empty):
         body = body.drop(index=empty.index)
     end = len(body)
