@@ -53,8 +53,8 @@ def test_against_a_general_optimiser():
         np.full(len(L), 1 / len(L)),
         jac=True,
         bounds=[(1e-12, 1)] * len(L),
-        method="SLSQP",
-        tol=1e-10,
+        method="L-BFGS-B",
+        tol=1e-12,
     )
     expected = 2 * (np.log(found.x / found.x.sum() @ L).sum() - stats.poisson.logpmf(y, mean).sum())
     assert mixture_statistic(y[None], mean[None]).value[0] == pytest.approx(expected, abs=0.005)
