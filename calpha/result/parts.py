@@ -113,7 +113,7 @@ class Heterogeneity:
 
     @property
     def has_covariances(self) -> bool:
-        return bool(self.limit.shifts.shape[2] > len(self.names))
+        return self.limit.cone.has_covariances(len(self.names))
 
     @property
     def pairs(self) -> tuple[Array, Array]:

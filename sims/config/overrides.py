@@ -18,11 +18,8 @@ def check_effect(overrides: Iterable[str], cells: Sequence[Cell]) -> None:
     known = dict.fromkeys(axis for kind in kinds for axis in schema(kind).axes)
     for text in overrides:
         key, _, value = text.lstrip("+").partition("=")
-        if (
-            key.startswith(("study.", "dgp."))
-            and key.rpartition(".")[2] in OF_A_RARE_GROUP
-            and _ignore_rare_groups(cells)
-        ):
+        describes_a_rare_group = key.startswith(("study.", "dgp.")) and key.rpartition(".")[2] in OF_A_RARE_GROUP
+        if describes_a_rare_group and _ignore_rare_groups(cells):
             raise CalphaError(f"{key} describes a rare group, and no design here has one; add mixing=rare")
         if key.startswith("study.grid."):
             check_choice("grid axis", key.removeprefix("study.grid."), known)

@@ -136,17 +136,18 @@ class Block:
                 sample = draw(rng, size)
                 batch = dict(zip(recipe.records, records[..., done : done + size], strict=True))
                 observed = np.full((len(recipe.tests), size), np.nan)
-                for row, test in zip(recipe.rows(recipe.plain), recipe.plain, strict=True):
-                    statistic = recipe.statistic(sample, test)
+                for test in recipe.plain:
+                    row, statistic = recipe.tests.index(test), recipe.statistic(sample, test)
                     batch["value"][row], observed[row] = statistic.value, statistic.evidence
                     if "pvalue" in batch and statistic.reference is not None:
                         batch["pvalue"][row] = statistic.pvalue
-                for row, test in zip(recipe.rows(recipe.envelopes), recipe.envelopes, strict=True):
-                    batch["value"][row] = log_ratio(alternative, sample, test, size)
+                for test in recipe.envelopes:
+                    batch["value"][recipe.tests.index(test)] = log_ratio(alternative, sample, test, size)
                 if bootstrap_rng is not None:
                     batch["bootstrap"][:] = self._bootstrap(sample, observed, bootstrap_rng)
                 done += size
-        for row, test in zip(recipe.rows(recipe.envelopes), recipe.envelopes, strict=True):
+        for test in recipe.envelopes:
+            row = recipe.tests.index(test)
             records[0, row] = untied(records[0, row], stream(recipe.seed, *self.address, test))
         return records
 
@@ -158,8 +159,8 @@ class Block:
         for _ in range(recipe.resamples):
             resample = sample.resample(rng, observed.shape[1])
             evidence = np.full(observed.shape, np.nan)
-            for row, test in zip(recipe.rows(recipe.plain), recipe.plain, strict=True):
-                evidence[row] = recipe.statistic(resample, test).evidence
+            for test in recipe.plain:
+                evidence[recipe.tests.index(test)] = recipe.statistic(resample, test).evidence
             beyond += at_least(evidence, observed)
             valid += np.isfinite(evidence)
             if recipe.combines:
@@ -178,7 +179,9 @@ class Block:
     def work(self) -> int:
         """A rough measure of its cost, for the progress bar."""
         design, recipe = self.cell.design, self.recipe
-        data_sets = block_size(design) * (1 + recipe.resamples if "bootstrap" in recipe.records else 1)
+        data_sets = block_size(design)
+        if "bootstrap" in recipe.records:
+            data_sets *= 1 + recipe.resamples
         return data_sets * (design.numbers + FIXED_WORK)
 
 

@@ -48,15 +48,18 @@ def gap_tables(stored: Stored) -> list[Table]:
     tables = []
     for dgp, rows, axes in by_design(cells, stored.axes):
         has_lead = [test for test in leads.columns.drop(keys) if leads.loc[rows.index, test].notna().any()]
-        gap = {("Power", name): cells[baseline].map(number)}
-        subject = f"The gap between {name} and the power bound"
         if BOUND in has_lead:
-            gap |= {("Power", "bound"): cells[BOUND].map(number), ("", "Gap"): with_error(BOUND)}
-        if {BOUND, POINT_OPTIMAL} <= set(has_lead):
-            gap["Of which", "alternative"] = with_error(POINT_OPTIMAL)
-            gap["Of which", "nuisance"] = (leads[BOUND] - leads[POINT_OPTIMAL]).map(lambda cost: number(cost, "+.3f"))
-            subject += f". {SPLIT.format(test=name)}"
-        if BOUND in has_lead:
+            subject = f"The gap between {name} and the power bound"
+            gap = {
+                ("Power", name): cells[baseline].map(number),
+                ("Power", "bound"): cells[BOUND].map(number),
+                ("", "Gap"): with_error(BOUND),
+            }
+            if POINT_OPTIMAL in has_lead:
+                nuisance = leads[BOUND] - leads[POINT_OPTIMAL]
+                gap["Of which", "alternative"] = with_error(POINT_OPTIMAL)
+                gap["Of which", "nuisance"] = nuisance.map(lambda cost: number(cost, "+.3f"))
+                subject += f". {SPLIT.format(test=name)}"
             tables.append(_table(stored, dgp, rows, axes, subject, gap))
         if rivals := {("", value_label("test", test)): with_error(test) for test in has_lead if test not in ENVELOPES}:
             tables.append(_table(stored, dgp, rows, axes, f"Each test's power less that of {name}", rivals))

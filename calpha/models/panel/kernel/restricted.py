@@ -22,6 +22,7 @@ from calpha.numerics.linalg import Array, eliminate, sum_of_logs
 GRID = np.linspace(-1.5, 3, 31)  # of atanh ρ, so that ρ runs from −0.9 to 0.995
 BLOCK_NUMBERS = 2**19  # in the moment matrices that are factored together
 FEWEST_AT_ONCE = 32  # units
+KEPT_PSIS = 3  # the values of ψ that every resample probes
 MOST_KEPT = 2**27  # numbers, which is 1 GB; beyond that the factors of X are found afresh for each resample
 
 
@@ -62,7 +63,8 @@ class UnitRegressors:
         self.moments = np.zeros((q, q, B, len(self.sizes), len(self.terms)))
         for t, term in enumerate(self.terms):
             self.moments[..., term.has_rows, t] = term.units.gram(term.values)
-        self._keeps_factors = is_shared and 3 * self.moments[..., 0].size * len(GRID) / 2 <= MOST_KEPT
+        numbers_a_factor = self.moments[..., 0].size * len(GRID) / 2  # a triangle for each unit and ρ
+        self._keeps_factors = is_shared and KEPT_PSIS * numbers_a_factor <= MOST_KEPT
         self._kept: dict[tuple[float, int, int], Factor] = {}
 
     def terms_of(self, series: Array) -> Iterator[Term]:
