@@ -130,7 +130,8 @@ def redraw(out: Path) -> None:
     if not names:
         raise CalphaError(f"{out / 'results'} holds no results to redraw; name a run's folder with out=DIR")
     for name in names:
-        publish.exhibits(store.load(out / "results", name), out)
+        for remark in publish.exhibits(store.load(out / "results", name), out):
+            print(remark)
     print(f"redrew {', '.join(names)}; open {publish.page(out)}")
 
 

@@ -1,6 +1,7 @@
 """Which exhibits a stored study gets, and writing them."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -77,22 +78,35 @@ def _tables(stored: Stored) -> list[Tables]:
     return [entry for entry in entries if entry.tables]
 
 
+def _is_anothers(stem: str, stored: Stored, names: Collection[str]) -> bool:
+    """Whether files of this name belong to another of the folder's studies, as panel_table's do for one named panel."""
+    return stem != stored.name and stem in names
+
+
 def _draw(plot: Plot, out: Path) -> None:
     folder = writable_folder(out / "figures")
     write_files({folder / f"{plot.stem}.{ending}": content for ending, content in plot.render().items()})
 
 
 def study(stored: Stored, out: Path) -> list[str]:
-    """Store a study with its exhibits. Returns a remark if that displaced other results."""
-    kept = store.save(stored, out)
-    exhibits(stored, out)
-    return [f"{out / 'results'} held other results of {stored.name}; they are kept in {kept}"] if kept else []
+    """Store a study with its exhibits. Returns remarks on whatever stood in the way."""
+    remarks = []
+    if kept := store.save(stored, out):
+        remarks.append(f"{out / 'results'} held other results of {stored.name}; they are kept in {kept}")
+    return remarks + exhibits(stored, out)
 
 
-def exhibits(stored: Stored, out: Path) -> None:
-    """Write the study's tables to out/results and its figures to out/figures."""
-    files = {}
+def exhibits(stored: Stored, out: Path) -> list[str]:
+    """Write the study's tables to out/results and its figures to out/figures. Returns a remark on each one left out."""
+    names = store.names(out / "results")
+    files, remarks = {}, []
     for entry in _tables(stored):
+        if _is_anothers(entry.stem, stored, names):
+            remarks.append(
+                f"the files {entry.stem}.* belong to the study of that name, so the table of {stored.name} that would "
+                "go there is only in report.html; to have both, rename one study"
+            )
+            continue
         files[f"{entry.stem}.md"] = "\n".join(table.markdown() for table in entry.tables)
         files[f"{entry.stem}.tex"] = "\n".join(map(latex, entry.printed or entry.tables))
         if entry.csv:
@@ -101,10 +115,23 @@ def exhibits(stored: Stored, out: Path) -> None:
     optional = [f"{stored.name}_gaps"]
     if _kind(stored) in WITH_COMPARISON:
         optional.append(f"{_stem(stored)}_comparison")
-    for name in {f"{stem}.{ending}" for stem in optional for ending in ("md", "tex")} - files.keys():
-        (out / "results" / name).unlink(missing_ok=True)  # an earlier run's would now mislead
+    for stem in optional:
+        if f"{stem}.md" not in files and not _is_anothers(stem, stored, names):
+            for ending in ("md", "tex"):  # an earlier run's would now mislead
+                (out / "results" / f"{stem}.{ending}").unlink(missing_ok=True)
     for plot in _figures(stored):
         _draw(plot, out)
+    return remarks
+
+
+def _image(plot: Plot, out: Path, is_shared: bool) -> bytes:
+    """A study that extends another inherits its figure's name. That file holds whichever was drawn last."""
+    if is_shared:
+        return plot.render()["png"]
+    png = out / "figures" / f"{plot.stem}.png"
+    if not png.exists():
+        _draw(plot, out)
+    return png.read_bytes()
 
 
 def page(out: Path) -> Path:
@@ -112,19 +139,17 @@ def page(out: Path) -> Path:
     folder = out / "results"
     names = store.names(folder)
     studies = [store.load(folder, name) for name in dict.fromkeys([*STUDIES, *names]) if name in names]
+    plots_by_study = [_figures(stored) for stored in studies]
+    uses = Counter(plot.stem for plots in plots_by_study for plot in plots)
     sections, files = [], {}
-    for stored in studies:
-        plots, entries = _figures(stored), _tables(stored)
-        images = []
-        for plot in plots:
-            png = out / "figures" / f"{plot.stem}.png"
-            if not png.exists():
-                _draw(plot, out)
-            images.append((plot.caption, png.read_bytes()))
+    for stored, plots in zip(studies, plots_by_study, strict=True):
+        entries = _tables(stored)
+        images = [(plot.caption, _image(plot, out, is_shared=uses[plot.stem] > 1)) for plot in plots]
         sections.append(section(stored, images, {entry.heading: entry.tables for entry in entries}))
+        in_files = [entry for entry in entries if not _is_anothers(entry.stem, stored, names)]
         files[stored.name] = [
             *(f"../figures/{plot.stem}.{ending}" for plot in plots for ending in ("pdf", "png")),
-            *(f"{entry.stem}.{ending}" for entry in entries for ending in entry.endings),
+            *(f"{entry.stem}.{ending}" for entry in in_files for ending in entry.endings),
             *(stored.name + ending for ending in stored.files),
         ]
     written = {folder / "report.html": document(studies, sections)}

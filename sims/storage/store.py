@@ -141,6 +141,7 @@ def _for_json(value: Any) -> Any:
 def save(stored: Stored, out: Path) -> Path | None:
     """Write to out/results. Other results of that name are first copied to a folder of their own, which is returned."""
     folder = writable_folder(out / "results")
+    _refuse_shared_file(stored, folder)
     kept = None
     table = folder / f"{stored.name}.csv"
     if table.is_file() and table.read_bytes() != stored.files[".csv"].encode():
@@ -149,6 +150,18 @@ def save(stored: Stored, out: Path) -> Path | None:
         write_files({writable_folder(kept / "results") / path.name: path.read_bytes() for path in earlier})
     write_files({folder / f"{stored.name}{ending}": text for ending, text in stored.files.items()})
     return kept
+
+
+def _refuse_shared_file(stored: Stored, folder: Path) -> None:
+    """The paired differences of a study named a, and the table of one named a_differences, would be one file."""
+    own_files = {stored.name + ending for ending in stored.files}
+    for name in names(folder):
+        could_share = name != stored.name and any(name + ending in own_files for ending in ENDINGS)
+        if could_share and (shared := own_files & {name + ending for ending in load(folder, name).files}):
+            raise CalphaError(
+                f"the studies {stored.name} and {name} would both write {folder / shared.pop()}; "
+                "rename one, or choose another folder"
+            )
 
 
 def _guarded(value: Any) -> str:
@@ -167,10 +180,11 @@ def names(folder: Path) -> list[str]:
 
 def load(folder: Path, name: str) -> Stored:
     try:
-        paths = {ending: folder / f"{name}{ending}" for ending in ENDINGS}
-        if not paths[DIFFERENCES].exists():
-            del paths[DIFFERENCES]
-        return parse({ending: path.read_bytes().decode() for ending, path in paths.items()})
+        files = {ending: (folder / f"{name}{ending}").read_bytes().decode() for ending in (".csv", ".json")}
+        differences = folder / f"{name}{DIFFERENCES}"
+        if differences.exists() and json.loads(files[".json"])["config"].get("baseline"):
+            files[DIFFERENCES] = differences.read_bytes().decode()
+        return parse(files)
     except (OSError, ValueError, KeyError) as error:
         raise CalphaError(f"cannot read the results of {name} in {folder}: {one_line(error)}") from None
 
