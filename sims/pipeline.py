@@ -61,9 +61,10 @@ def simulate(
     outcome = Results(stored, plans, run)
     if out is not None:
         closing = f"wrote {out / 'results'} and {out / 'figures'}; open {publish.page(out)}"
-        log.write([repr(outcome), closing])
+        digest = repr(outcome)
+        log.write([digest, closing])
         if announce:
-            print(f"{outcome}\n\n{closing}")
+            print(f"{digest}\n\n{closing}")
     return outcome
 
 

@@ -61,12 +61,12 @@ def computing(blocks: Sequence[Block], backend: BackendConfig, n_jobs: int) -> I
 
 
 def _processes(n_jobs: int) -> int:
-    from joblib import cpu_count
-
     if multiprocessing.current_process().daemon:  # as in a multiprocessing.Pool, whose workers may start no others
         return 1
     if n_jobs > 0:
         return n_jobs
+    from joblib import cpu_count  # slow to import, and a run in one process does without it
+
     return max(int(cpu_count()) + 1 + n_jobs, 1)
 
 

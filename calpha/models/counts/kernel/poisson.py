@@ -6,7 +6,6 @@ for an unobserved U of mean 0 and variance 1.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from math import factorial
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from calpha.core.distributions import ChiSquare, Mixture, Normal, Statistic
 from calpha.core.sample import Sample
 from calpha.core.score import Score
 from calpha.errors import CalphaError
+from calpha.models.counts.kernel.means import Means, MeansOfOneRegressor
 from calpha.models.counts.kernel.mixture import mixture_statistic
 from calpha.models.counts.kernel.negative_binomial import negative_binomial_ratio
 from calpha.numerics.arrays import Regressors
@@ -23,48 +23,7 @@ from calpha.numerics.newton import Fit, maximise
 
 START_SHIFT = 0.1  # added to the counts for the starting values, as R's glm does
 PERFECT_FIT = 1e-12  # a residual sum of squares below this share of the total is rounding
-EXACT_UP_TO = (1e-8, 8e-6, 2e-4, 1.6e-3)  # the x for which exp(x) is within 1e-16 of its series up to x, x², x³ and x⁴
 LARGEST_MEAN = 1e15  # that a simulation draws from; NumPy refuses one near 2⁶³
-
-
-class Means:
-    """The means exposure · exp(x'β), (B, n), as a function of β.
-
-    Exponentials are most of a fit's time, and Newton's last steps are tiny. So after such a step the last means are
-    multiplied by the first terms of the series of exp, as many as are exact to rounding.
-    """
-
-    def __init__(self, X: Regressors, exposure: Array | None) -> None:
-        self.X, self.exposure = X, exposure
-        self._last: tuple[Array, Array] | None = None
-
-    def __call__(self, beta: Array) -> Array:
-        means = self._from_the_last(beta)
-        if means is None:
-            means = self.X.index(beta)
-            np.exp(means, out=means)
-            if self.exposure is not None:
-                means = means * self.exposure
-        self._last = beta, means
-        return means
-
-    def _from_the_last(self, beta: Array) -> Array | None:
-        if self._last is None:
-            return None
-        last_beta, last_means = self._last
-        largest_change = dot(np.abs(beta - last_beta), self.X.reach).max()  # of any row's index
-        terms = 1 + int(np.searchsorted(EXACT_UP_TO, largest_change))
-        if terms > len(EXACT_UP_TO):
-            return None
-        change = self.X.index(beta - last_beta)
-        series = change + terms  # terms! · exp(change), by Horner's rule
-        for power in reversed(range(terms - 1)):
-            series *= change
-            series += factorial(terms) / factorial(power)
-        series *= last_means
-        if terms > 1:
-            series *= 1 / factorial(terms)
-        return series
 
 
 def fit_poisson(y: Array, means: Means, start: Array | None = None) -> Fit:
@@ -122,6 +81,8 @@ class PoissonSample(Sample):
 
     @cached_property
     def _means(self) -> Means:
+        if self.exposure is None and self.start is not None and MeansOfOneRegressor.suits(self.X, self.start):
+            return MeansOfOneRegressor(self.X, centre=self.start)
         return Means(self.X, self.exposure)
 
     @cached_property

@@ -12,7 +12,8 @@ from calpha.concurrency import cached_property
 from calpha.core.distributions import ChiSquare, Statistic
 from calpha.core.sample import Sample
 from calpha.core.score import Score
-from calpha.models.counts.kernel.poisson import Means, fit_poisson
+from calpha.models.counts.kernel.means import Means
+from calpha.models.counts.kernel.poisson import fit_poisson
 from calpha.numerics.arrays import Regressors
 from calpha.numerics.linalg import TINY, Array, dot, solve
 from calpha.numerics.newton import Fit, maximise

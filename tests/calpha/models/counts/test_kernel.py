@@ -6,7 +6,8 @@ import statsmodels.api as sm
 from scipy import stats
 
 import calpha
-from calpha.models.counts.kernel.poisson import Means, fit_poisson
+from calpha.models.counts.kernel.means import Means, MeansOfOneRegressor
+from calpha.models.counts.kernel.poisson import fit_poisson
 from calpha.numerics.arrays import Regressors
 from tests.helpers import mixed_frame, statistics
 
@@ -60,3 +61,12 @@ def test_means_after_a_small_step_are_exact_to_rounding(step):
     means = Means(Regressors(x), exposure=np.full(50, 2.0))
     means(beta)
     np.testing.assert_allclose(means(beta + step), 2 * np.exp((beta + step) @ x), rtol=2e-15)
+
+
+@pytest.mark.parametrize("step", [0, 1e-6, 0.05, 0.114, 0.3, np.nan])
+def test_means_of_one_regressor_are_exact_to_rounding_near_the_centre_and_far_from_it(step):
+    x, centre = np.array([np.ones(50), np.linspace(-2, 2, 50)]), np.array([[0.5, 0.25]])
+    beta = centre + np.array([[1, step], [-0.01, -step], [0.1, 0]])
+    assert MeansOfOneRegressor.suits(Regressors(x), centre)
+    assert not MeansOfOneRegressor.suits(Regressors(x[::-1]), centre)
+    np.testing.assert_allclose(MeansOfOneRegressor(Regressors(x), centre)(beta), np.exp(beta @ x), rtol=2e-15)
