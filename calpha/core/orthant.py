@@ -13,7 +13,8 @@ from calpha.numerics.linalg import TINY, Array, dot, inverse, solve, times
 
 MOST_EXACT = 8  # coordinates; Kudô's formula has a term for each subset of them
 DRAWS = 100_000
-PIECES = 50  # in which the draws are made, to bound the memory
+PIECES = 25  # in which the draws are made, to bound the memory
+SWEEPS = 6  # of coordinate descent, after which few draws are still in doubt
 BOLD_ATTEMPTS = 20  # of pivoting that swaps every wrong guess at once
 SLACK_ROUNDING = 1e-12  # relative to the score
 MOST_MATRICES = 2000  # in one step of Plackett's recursion
@@ -88,9 +89,36 @@ def exact_weights(R: Array) -> Array:
 def simulated_weights(R_bytes: bytes, q: int) -> Array:
     """The same chances from DRAWS projections, with a fixed seed. Cached, so R comes as bytes."""
     R = np.frombuffer(R_bytes).reshape(1, q, q)
+    if not np.isfinite(R).all():
+        return np.full((1, q + 1), np.nan)
     rng = np.random.default_rng(0)
-    faces = [(project(rng.standard_normal((DRAWS // PIECES, q)), R) > 0).sum(axis=1) for _ in range(PIECES)]
-    return np.bincount(np.concatenate(faces), minlength=q + 1)[None] / DRAWS
+    counts = [count_positive(rng.standard_normal((DRAWS // PIECES, q)), R) for _ in range(PIECES)]
+    return np.bincount(np.concatenate(counts), minlength=q + 1)[None] / DRAWS
+
+
+def count_positive(w: Array, R: Array) -> Array:
+    """How many coordinates of each projection are positive, (B,), for one R. It is several times faster than `project`.
+
+    Coordinate descent comes near the solution, where each coordinate has either m > 0 or a slack Gm − s > 0. The
+    error in m is at most (1 + λmax)/λmin times the length of min(m, slack), for the eigenvalues λ of G (Pang 1987).
+    Only the draws in which that could change a sign are projected exactly.
+    """
+    unit = R[0] / np.linalg.norm(R[0], axis=0)
+    G, s = unit.T @ unit, unit.T @ w.T
+    m = np.maximum(s, 0)
+    for _ in range(SWEEPS):
+        for j in range(len(G)):
+            m[j] = np.maximum(m[j] + s[j] - G[j] @ m, 0)
+    slack = G @ m - s
+    counts = (m > slack).sum(axis=0)
+
+    least, greatest = np.linalg.eigvalsh(G)[[0, -1]]
+    residual = np.linalg.norm(np.minimum(m, slack), axis=0)
+    margin = np.abs(m - slack).min(axis=0)  # which an error in m moves by at most λmax times as much
+    in_doubt = margin * least <= greatest * (1 + greatest) * residual
+    if in_doubt.any():
+        counts[in_doubt] = (project(w[in_doubt], R) > 0).sum(axis=1)
+    return np.asarray(counts)
 
 
 def probability(covariance: Array) -> Array:

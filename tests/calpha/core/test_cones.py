@@ -76,6 +76,17 @@ def test_weights_of_a_nearly_singular_covariance_keep_their_parity_identity():
     assert ChiBarSquare.from_covariance(A @ A.T + 1e-6 * np.eye(8)).weights[::2].sum() == pytest.approx(0.5, abs=1e-5)
 
 
+@pytest.mark.parametrize("q", [3, 9, 20])
+@pytest.mark.parametrize("common", [0, 1, 30])
+def test_positive_coordinates_are_counted_as_by_nonnegative_least_squares(q, common):
+    """With a large common part the columns are nearly collinear, and coordinate descent is far from done."""
+    rng = np.random.default_rng(q)
+    columns = (rng.standard_normal((3 * q, q)) + common * rng.standard_normal((3 * q, 1))) * np.geomspace(1, 1e4, q)
+    R, w = np.linalg.qr(columns, mode="r"), rng.standard_normal((300, q))
+    expected = [np.count_nonzero(optimize.nnls(R, draw)[0]) for draw in w]
+    assert orthant.count_positive(w, R[None]).tolist() == expected
+
+
 def test_simulated_weights_are_repeatable_and_within_their_stated_error():
     law = ChiBarSquare.from_covariance(np.eye(10))
     orthant.simulated_weights.cache_clear()
