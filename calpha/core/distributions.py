@@ -84,10 +84,14 @@ class Mixture:
     def __getitem__(self, member: int) -> Self:
         return type(self)(self.weights[member], error=self.error)
 
+    def _degrees(self) -> list[int]:
+        """The degrees of freedom that have some weight."""
+        has_weight = self.weights.reshape(-1, self.weights.shape[-1]).any(axis=0)
+        return [int(df) for df in np.flatnonzero(has_weight)]
+
     def _mix(self, component: Callable[[int, Array], Array], x: Array) -> Array:
         x = np.maximum(x, 0)
-        used = [df for df in range(1, self.weights.shape[-1]) if self.weights[..., df].any()]
-        return np.asarray(sum(self.weights[..., df] * component(df, x) for df in used))
+        return np.asarray(sum(self.weights[..., df] * component(df, x) for df in self._degrees() if df))
 
     def sf(self, x: ArrayLike) -> Any:
         """P(T ≥ x), the p-value: 1 at zero, and summed from the tails, so precise far out."""
@@ -120,7 +124,7 @@ class Mixture:
         return f"ChiBarSquare({self.weights.tolist()})"
 
     def __str__(self) -> str:
-        used = np.flatnonzero(self.weights.reshape(-1, self.weights.shape[-1]).any(axis=0))
+        used = self._degrees()
         return f"χ̄²({used[0]} to {used[-1]})" if len(used) > 1 else f"χ²({used[0]})"
 
 

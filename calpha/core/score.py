@@ -20,6 +20,10 @@ class Score:
     value: Array
     covariance: Array
 
+    def __add__(self, other: "Score") -> "Score":
+        """The score of two independent parts of the data together."""
+        return Score(self.value + other.value, self.covariance + other.covariance)
+
     def residual(self, tested: int) -> "Score":
         """The first ``tested`` coordinates with the rest projected out: S_ξ − J_ξθ J_θθ⁻¹ S_θ (Theorem 2)."""
         xi, theta = slice(tested), slice(tested, None)

@@ -12,16 +12,16 @@ from calpha.numerics.linalg import CACHED_NUMBERS, Array
 FEWEST_AT_ONCE = 256  # units
 
 
-def _pieces(A: Array) -> Iterator[slice]:
-    """So few units that their matrices stay in the processor's cache."""
-    count = max(CACHED_NUMBERS // A[..., 0].size, FEWEST_AT_ONCE)
+def pieces(A: Array, numbers: int = CACHED_NUMBERS) -> Iterator[slice]:
+    """Runs of units whose matrices hold about so many numbers. By default they stay in the processor's cache."""
+    count = max(numbers // A[..., 0].size, FEWEST_AT_ONCE)
     return (slice(start, start + count) for start in range(0, A.shape[-1], count))
 
 
 def inverse_of_each(A: Array) -> Array:
     """By Gauss-Jordan steps."""
     inverses = np.array(A)
-    for units in _pieces(A):
+    for units in pieces(A):
         V = inverses[..., units]
         for j in range(A.shape[1]):
             reciprocal = 1 / V[:, j, j]
@@ -57,7 +57,7 @@ def whiten_each(A: Array, vectors: Array) -> None:
 def solve_each(A: Array, b: Array) -> Array:
     """A⁻¹b for b (B, k, N). One A may serve the whole batch."""
     solution = np.array(b)
-    for units in _pieces(A):
+    for units in pieces(A):
         L, x = _root_of_each(A[..., units]), solution[..., units]
         _forward(L, x[:, None])
         for j in reversed(range(A.shape[1])):
@@ -69,7 +69,7 @@ def solve_each(A: Array, b: Array) -> Array:
 def quadratic_forms(matrices: Array, vectors: Array) -> Array:
     """Each unit's v'A⁻¹v, (B, N), by Gaussian elimination: one coordinate's square is taken out at a time."""
     totals = []
-    for units in _pieces(matrices):
+    for units in pieces(matrices):
         A, v = matrices[..., units], vectors[..., units]
         total = v[:, 0] ** 2 / A[:, 0, 0]
         while v.shape[1] > 1:

@@ -109,7 +109,7 @@ def panel_slope_test(
 
     plain, basis = plain_sample(panel, correlated=correlated, cone=cone, bootstrap=bootstrap or "parametric")
     sample: PanelSample | RobustPanelSample = plain
-    model = panel.transformed
+    model = panel.raw
     if robust:
         sample = robust_sample(panel, plain, basis)
         model = model.noting(*resampling.describe(_robust_method(sample)))

@@ -1,6 +1,6 @@
 """A user's panel, sorted, checked and transformed within units."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -16,16 +16,21 @@ from calpha.models.panel.dynamics import Lag, lagged_outcomes
 from calpha.models.panel.kernel.moments import PanelMoments
 from calpha.models.panel.kernel.within import Within, averages_vary, plainly_full_rank, unit_basis, unit_rank
 from calpha.numerics.arrays import Groups, Periods
-from calpha.numerics.factor import quick_qr
+from calpha.numerics.factor import plainly_independent, qr
 from calpha.numerics.linalg import RANK_TOLERANCE, Array, independent_columns
 
 
 @dataclass(frozen=True, kw_only=True)
 class Panel:
-    """The data before and after ``within``. The first ``random`` columns of X are under test."""
+    """The ``raw`` data, whose first ``random`` regressors are under test.
+
+    After ``within`` the outcome is ``y`` (n,), and the regressors are R'Q for an orthonormal Q (k, n).
+    """
 
     raw: ModelData
-    transformed: ModelData
+    y: Array
+    Q: Array
+    R: Array
     within: Within
     random: int
     periods: Periods | None
@@ -72,19 +77,22 @@ def prepare_panel(model: ModelData, random: Names | None, *, time_effects: bool,
         model, units = model.by_entity(any_order=not resampled and len(model.y) > LONG)
         periods = _periods(model)
         within = _within(model, units, periods, time_effects=time_effects, cce=cce)
-        model, transformed = _transform(model, within)
+        model, x = _transform_regressors(model, within)
         chosen = model.select(random)
         check_dimension(len(chosen))
         is_short = within.m <= len(chosen)
-        is_flat = _lack_variation(model, transformed, within, chosen) & ~is_short
+        is_flat = _lack_variation(model, x, within, chosen) & ~is_short
         if not (is_short | is_flat).any():
             break
         model = _without_units(model, within, chosen, is_short=is_short, is_flat=is_flat)
 
     tested_first = chosen + [j for j in range(len(model.names)) if j not in chosen]
+    Q, R = qr(_rows(x, tested_first), may_overwrite=True)
     return Panel(
         raw=model.columns(tested_first),
-        transformed=transformed.columns(tested_first),
+        y=within.residuals(model.y[None])[0],
+        Q=Q,
+        R=R,
         within=within,
         random=len(chosen),
         periods=periods,
@@ -114,29 +122,33 @@ def _within(model: ModelData, units: Groups, periods: Periods | None, *, time_ef
     return Within(units, controls=basis[basis.any(axis=1)], time_effects=periods if time_effects else None)
 
 
-def _transform(model: ModelData, within: Within) -> tuple[ModelData, ModelData]:
-    """The data before and after ``within``, both without the regressors that it leaves collinear."""
-    y, x = within.residuals(model.y[None])[0], within.residuals(np.ascontiguousarray(model.X.T))
+def _rows(x: Array, positions: list[int]) -> Array:
+    """x[positions], without a copy where those are the first rows."""
+    return x[: len(positions)] if positions == list(range(len(positions))) else x[positions]
+
+
+def _transform_regressors(model: ModelData, within: Within) -> tuple[ModelData, Array]:
+    """The data and their regressors after ``within``, (k, n), both without those that it leaves collinear."""
+    x = within.residuals(np.ascontiguousarray(model.X.T))
     for after, before in zip(x, model.X.T, strict=True):
         if np.linalg.norm(after) <= RANK_TOLERANCE * np.linalg.norm(before - before.mean()):
             after[:] = 0  # only rounding is left
-    if factors := quick_qr(x):  # then X has full rank
-        return model, replace(model, y=y, X=x.T, factors=factors)
+    if plainly_independent(x):
+        return model, x
     kept = independent_columns(x.T) if model.names else []
     if model.names and not kept:
         raise CalphaError(f"no regressor varies within units, beyond what is partialled out: {listing(model.names)}")
     model = model.columns(kept, "collinear, or absorbed by the fixed effects or controls")
-    return model, replace(model, y=y, X=x.T[:, kept], factors=None)
+    return model, _rows(x, kept)
 
 
-def _lack_variation(model: ModelData, transformed: ModelData, within: Within, chosen: list[int]) -> Array:
+def _lack_variation(model: ModelData, x: Array, within: Within, chosen: list[int]) -> Array:
     """The mask of the units in which some tested regressor has no variation of its own."""
     units, k = within.units, len(chosen)
     # Raw values show whether what is left in a unit is variation or rounding. Time effects do not act unit by unit.
-    tested = slice(k) if chosen == list(range(k)) else chosen  # a slice saves a copy
-    raw = (transformed if within.time_effects else model).X.T[tested]
-    x = transformed.X.T[tested]
-    if plainly_full_rank(x, raw, units):
+    tested = _rows(x, chosen)
+    raw = tested if within.time_effects else _rows(model.X.T, chosen)
+    if plainly_full_rank(tested, raw, units):
         return np.zeros(len(units.sizes), dtype=bool)
     basis = unit_basis(np.vstack([within.controls, raw]), units)
     return np.asarray(unit_rank(basis, units) - unit_rank(within.controls, units) < k)

@@ -57,10 +57,10 @@ class PanelDetail(DataDetail):
         """The g² − A of `slope_score`, for each of the user's regressors."""
         moments, r = self.tested, self.tested.random
         variance = moments.fit.variance[0]
-        for regressor in self.basis.R[:r, :r].T:
-            g = regressor @ moments.fit.xe[0, :r] / variance
-            A = np.tensordot(np.outer(regressor, regressor), moments.xx[0, :r, :r]) / variance
-            yield g**2 - A, 2 * A**2 * (1 - 1 / moments.m)
+        regressors = self.basis.R[:r, :r].T  # on the orthonormal ones
+        g = regressors @ moments.fit.xe[0, :r] / variance
+        A = np.tensordot(regressors[:, :, None] * regressors[:, None], moments.xx[0, :r, :r]) / variance
+        return zip(g**2 - A, 2 * A**2 * (1 - 1 / moments.m), strict=True)
 
     def by_chance(self, coefficient: int, unit: int) -> bool:
         _, information = list(self.terms())[coefficient]

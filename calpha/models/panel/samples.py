@@ -12,7 +12,7 @@ from calpha.models.panel.data import Basis, Panel
 from calpha.models.panel.kernel.robust import Feedback, RobustPanelSample
 from calpha.models.panel.kernel.rows import Bootstrap, PanelSample
 from calpha.models.panel.null import PanelNull
-from calpha.numerics.arrays import ols_residuals
+from calpha.numerics.arrays import Regressors, ols_residuals
 from calpha.numerics.autoregression import Spacing
 from calpha.numerics.factor import qr
 from calpha.numerics.linalg import Array, independent_columns
@@ -21,9 +21,8 @@ from calpha.simulation.null import coefficient_scales
 
 def plain_sample(panel: Panel, *, correlated: bool, cone: ConeName, bootstrap: Bootstrap) -> tuple[PanelSample, Basis]:
     """The transformed rows as a batch of one, and the basis that they are in."""
-    model, r = panel.transformed, panel.random
-    Q, R = model.orthonormal()  # the tested regressors come first, so the first r rows of Q span them
-    y = model.y[None]
+    r = panel.random  # the tested regressors come first, so the first r rows of Q span them
+    y, Q, R = panel.y[None], Regressors(panel.Q), panel.R
     e = ols_residuals(y, Q)  # sums of squares of y itself would cancel when the fit is close
     refuse_perfect_fit(e, panel.raw.y)
     x = Q.x[None]
@@ -44,7 +43,7 @@ def robust_sample(panel: Panel, plain: PanelSample, basis: Basis) -> RobustPanel
     controls = np.empty((0, len(raw.y)))
     if "controls" in raw.extra:
         controls = panel.units.demean(raw.extra["controls"].T)
-    to_basis = _change_of_basis(panel, controls, basis.R)
+    to_basis = _change_of_basis(controls, basis)
     series = to_basis @ np.vstack([controls, (raw.X - raw.X.mean(axis=0)).T, raw.y - raw.y.mean()])
     feedback = tuple(Feedback(lag.source, to_basis[:, lag.column], lag.cumulative) for lag in panel.lags)
     is_whitened = raw.is_ordered and not feedback
@@ -63,18 +62,17 @@ def robust_sample(panel: Panel, plain: PanelSample, basis: Basis) -> RobustPanel
     )
 
 
-def _change_of_basis(panel: Panel, controls: Array, R: Array) -> Array:
+def _change_of_basis(controls: Array, basis: Basis) -> Array:
     """The matrix that takes [controls, X, y] to orthonormal controls, X R⁻¹, and y less its pooled fit."""
-    c, k = len(controls), len(R)
+    c, k = len(controls), len(basis.R)
     x_rows = slice(c, c + k)
     matrix = np.eye(c + k + 1)
     kept = independent_columns(controls.T) if c else []
     if kept:
         matrix[:c] = 0
         matrix[np.ix_(kept, kept)] = np.linalg.inv(qr(controls[kept])[1]).T
-    matrix[x_rows, x_rows] = np.linalg.inv(R).T
-    xy = panel.transformed.y @ panel.transformed.X
-    matrix[-1, x_rows] = -np.linalg.solve(R, matrix[x_rows, x_rows] @ xy)
+    matrix[x_rows, x_rows] = np.linalg.inv(basis.R).T
+    matrix[-1, x_rows] = -np.linalg.solve(basis.R, basis.ols)
     return matrix
 
 

@@ -8,6 +8,8 @@ xy is (B, k, N), yy is (B, N) and m is (N,).
 """
 
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -20,10 +22,11 @@ from calpha.core.score import Score, pair_covariance
 from calpha.models.panel.kernel import rivals
 from calpha.models.panel.kernel.normal_slopes import bordered, normal_slopes_ratio
 from calpha.numerics.arrays import pairs
-from calpha.numerics.by_unit import quadratic_forms
+from calpha.numerics.by_unit import pieces, quadratic_forms
 from calpha.numerics.linalg import Array, dot, solve
 
 FEWEST_DEGREES = 5  # for `attenuation`, since 1/σ̂⁴ has no mean with fewer
+SCORED_AT_ONCE = 2**20  # entries of X'X, to bound the memory
 
 
 class PanelFit(NamedTuple):
@@ -142,8 +145,12 @@ class PanelMoments(ConeSample):
         return fit_panel(self.xx, self.xy, self.yy, self.m)
 
     def score(self) -> Score:
-        r = self.random
-        return slope_score(self.xx[:, :r, :r], self.fit.xe[:, :r], self.fit.variance, self.m)
+        r, fit = self.random, self.fit
+        parts = [
+            slope_score(self.xx[:, :r, :r, units], fit.xe[:, :r, units], fit.variance[:, units], self.m[units])
+            for units in pieces(self.xx, SCORED_AT_ONCE)
+        ]
+        return reduce(add, parts)
 
     @cached_property
     def _distances(self) -> Array:

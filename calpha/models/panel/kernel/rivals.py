@@ -10,7 +10,7 @@ import numpy as np
 from calpha.core.distributions import ChiSquare, Statistic
 from calpha.numerics.arrays import Groups
 from calpha.numerics.by_unit import inverse_of_each, solve_each, whiten_each
-from calpha.numerics.linalg import CACHED_NUMBERS, Array, dot, solve, times
+from calpha.numerics.linalg import CACHED_NUMBERS, Array, dot, solve
 
 PERFECT_FIT = 1e-12  # a residual sum of squares below this share of y'y is rounding
 
@@ -70,17 +70,18 @@ def hac_delta(x: Array, xx: Array, e: Array, units: Groups) -> Array:
     Each unit's Xᵢ'(yᵢ − Xᵢβ) is weighted by the inverse long-run covariance Vᵢ of x·e, and β is the estimate that those
     weights give. So with LL' = Vᵢ, it is least squares of L⁻¹Xᵢ'e on L⁻¹Xᵢ'Xᵢ.
     """
-    B, k = len(e), x.shape[1]
-    white = np.empty((B, k + 1, k, len(units.sizes)))  # the k regressors of that problem, and then its outcome
+    B, k, N = len(e), x.shape[1], len(units.sizes)
+    products = np.zeros((B, k + 1, k + 1))  # of that problem's k regressors, and then its outcome
     for these, rows, their_units in units.pieces(CACHED_NUMBERS // (B * k)):
         scores = x[..., rows] * e[:, None, rows]
-        white[:, :k, :, these], white[:, k, :, these] = xx[..., these], their_units.sum(scores)
-        whiten_each(_long_run_covariance(scores, their_units), white[..., these])
-    stacked = white.reshape(B, k + 1, -1)
-    products = stacked @ stacked.mT
+        white = np.empty((B, k + 1, k, len(their_units.sizes)))
+        white[:, :k], white[:, k] = xx[..., these], their_units.sum(scores)
+        whiten_each(_long_run_covariance(scores, their_units), white)
+        stacked = white.reshape(B, k + 1, -1)
+        products += stacked @ stacked.mT
     beta = solve(products[:, :k, :k], products[:, :k, k])
-    gaps = (stacked[:, k] - times(stacked[:, :k].mT, beta)).reshape(B, k, -1)
-    return delta((gaps**2).sum(axis=1), k, variance=2 * k)
+    distances = products[:, k, k] - dot(beta, products[:, :k, k])  # Σᵢ dᵢ is its residual sum of squares
+    return np.asarray((distances - k * N) / np.sqrt(2 * k * N))
 
 
 def _long_run_covariance(scores: Array, units: Groups) -> Array:
