@@ -20,6 +20,7 @@ from calpha.numerics.linalg import Array, independent_columns
 
 Names = str | int | Sequence[str | int]
 ROUNDING = 1e-14  # a range below this share of a column's values is no variation
+FIRST_ROWS = 1000  # in which most columns already vary
 
 
 @dataclass(frozen=True)
@@ -113,8 +114,7 @@ class ModelData:
     @cached_property
     def constant(self) -> Array:
         """Which columns of X do not vary, but for rounding."""
-        low, high = self.X.min(axis=0), self.X.max(axis=0)
-        return np.asarray(high - low <= ROUNDING * np.abs(high))
+        return np.array([_is_flat(column[:FIRST_ROWS]) and _is_flat(column) for column in self.X.T], dtype=bool)
 
     def columns(self, kept: Sequence[int], reason: str = "") -> "ModelData":
         """Keep these columns of X. With a ``reason``, a note names the others."""
@@ -213,6 +213,11 @@ class ModelData:
         if groups is None or self.units is None:
             return self.index[self.extra["row"]]
         return self.units[self.extra["entity"][groups.starts]]
+
+
+def _is_flat(column: Array) -> bool:
+    low, high = column.min(), column.max()
+    return bool(high - low <= ROUNDING * abs(high))
 
 
 def _bare(name: object) -> str:

@@ -58,14 +58,15 @@ def plain(cells: pd.Series) -> Array | None:
 
 def _as_floats(text: pa.Array | pa.ChunkedArray) -> Array:
     """A long column's pieces go to as many threads as Arrow itself uses to split a file."""
+    values = np.empty(len(text))
 
-    def converted(start: int) -> Array:
-        return np.asarray(pc.cast(text[start : start + CELLS_AT_ONCE], pa.float64()).to_numpy(zero_copy_only=False))
+    def convert(piece: slice) -> None:
+        values[piece] = pc.cast(text[piece], pa.float64()).to_numpy(zero_copy_only=False)
 
-    if len(text) <= CELLS_AT_ONCE:
-        return converted(0)
-    with threads(pa.cpu_count()) as in_order:
-        return np.concatenate(list(in_order(converted, range(0, len(text), CELLS_AT_ONCE))))
+    pieces = [slice(start, start + CELLS_AT_ONCE) for start in range(0, len(text), CELLS_AT_ONCE)]
+    with threads(pa.cpu_count() if len(pieces) > 1 else 1) as in_order:
+        list(in_order(convert, pieces))
+    return values
 
 
 def trimmed(cells: pd.Series) -> pd.Series:

@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from calpha.data import numbers
@@ -95,7 +96,7 @@ class Wanted(NamedTuple):
 
     def rank(self, row: Sequence[object]) -> tuple[int, int]:
         """A header is the first row that has most of the names; failing that, the first full row."""
-        filled = [name_key(cell) for cell in row if name_key(cell)]
+        filled = [key for key in map(name_key, row) if key]
         matches = len({name_key(name) for name in self.names} & set(filled))
         return (matches, 0) if matches else (0, len(filled))
 
@@ -114,12 +115,14 @@ def name_key(name: object) -> str:
 
 def observations(body: pd.DataFrame, header: Sequence[object], notes: list[str]) -> pd.DataFrame:
     """The rows under a header, less empty ones and closing remarks."""
-    empty = body
+    is_empty = np.ones(len(body), dtype=bool)
     for j in range(body.shape[1]):
-        cells = empty.iloc[:, j].astype(numbers.TEXT)
-        empty = empty[(cells == "") | cells.str.isspace()]
-    if len(empty):
-        body = body.drop(index=empty.index)
+        cells = body.iloc[:, j].astype(numbers.TEXT)
+        is_empty &= ((cells == "") | cells.str.isspace()).to_numpy(bool, na_value=False)
+        if not is_empty.any():
+            break
+    if is_empty.any():
+        body = body[~is_empty]
     end = len(body)
     while end > 1 and body.shape[1] > 1:
         texts = [str(cell).strip() for cell in body.iloc[end - 1]]

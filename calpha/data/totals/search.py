@@ -41,7 +41,8 @@ def of_the_whole(columns: Sequence[Column]) -> Iterator[Sums]:
     is_near = np.zeros(len(columns[0].values), dtype=bool)
     for column, whole in zip(columns, wholes, strict=True):
         if whole and (column.signed or column.values.max() > NEARLY_HALF * whole):
-            is_near |= np.abs(column.values - whole / 2) <= OFF_HALF * abs(whole)
+            slack = OFF_HALF * abs(whole)
+            is_near |= (column.values >= whole / 2 - slack) & (column.values <= whole / 2 + slack)
     rows = np.flatnonzero(is_near)
     if not len(rows):
         return
