@@ -100,7 +100,7 @@ def count_positive(w: Array, R: Array) -> Array:
     """How many coordinates of each projection are positive, (B,), for one R. It is several times faster than `project`.
 
     Coordinate descent comes near the solution, where each coordinate has either m > 0 or a slack Gm − s > 0. The
-    error in m is at most (1 + λmax)/λmin times the length of min(m, slack), for the eigenvalues λ of G (Pang 1987).
+    error in m is at most (1 + λmax)/λmin times the length of min(m, slack), where λ are the eigenvalues of G.
     Only the draws in which that could change a sign are projected exactly.
     """
     unit = R[0] / np.linalg.norm(R[0], axis=0)

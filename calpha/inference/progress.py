@@ -40,7 +40,10 @@ def progress(total: int, workers: int) -> Iterator[Callable[[int], None]]:
 def forecast(seconds: float, total: int, workers: int) -> str:
     sentences = [f"calpha: {total:,} resamples will take about {_duration(seconds)}."]
     if workers < cores():
-        sentences.append(f"workers=-1 (--workers -1) would share them among {cores()} cores, with the same result.")
+        sentences.append(
+            f"workers=-1 (--workers -1) shares them among {cores()} cores, with the same result; "
+            "that usually saves time from a few thousand rows on."
+        )
     if total > 2 * FIRST_LOOK:
         shorter = _duration(seconds * FIRST_LOOK / total)
         sentences.append(

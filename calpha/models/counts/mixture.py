@@ -13,7 +13,7 @@ from calpha.inference.detail import DataDetail
 from calpha.inference.problem import Problem
 from calpha.inference.resampling import USUAL_RESAMPLES
 from calpha.models.counts.kernel.effects import EffectsSample
-from calpha.models.counts.kernel.mixture import Units, mixing_law, units_of
+from calpha.models.counts.kernel.mixture import Units, estimate_law, units_of
 from calpha.models.counts.kernel.poisson import PoissonSample
 from calpha.numerics.linalg import Array
 from calpha.numerics.mixing import MixingLaw
@@ -42,7 +42,7 @@ def checked_switch(mixture: bool, n_resamples: int | None) -> bool:
 def with_mixture(problem: Problem) -> Problem:
     """The same problem, with ``mixture_lr`` and ``combined`` after its own tests."""
     units = _units(problem)
-    law = mixing_law(units)
+    law = estimate_law(units)
     if law is None:
         raise CalphaError(
             "the mixing law cannot be estimated: the counts are so large, and so far from their fitted means, that it "

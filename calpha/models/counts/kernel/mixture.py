@@ -114,7 +114,7 @@ def units_of(y: Array, mean: Array, trials: Array | None, groups: Groups | None)
     return CountUnits(y, mean)
 
 
-def mixing_law(units: Units) -> MixingLaw | None:
+def estimate_law(units: Units) -> MixingLaw | None:
     """The estimated law of a; None if the null fit failed, or the search did."""
     if not (np.isfinite(units.y).all() and np.isfinite(units.mean).all() and units.mean.any()):
         return None
@@ -126,5 +126,5 @@ def mixture_statistic(y: Array, mean: Array, trials: Array | None = None, groups
 
     Each data set needs its own few points and its own number of rounds, so they are solved one after another.
     """
-    laws = [mixing_law(units_of(*rows, trials, groups)) for rows in zip(y, mean, strict=True)]
+    laws = [estimate_law(units_of(*rows, trials, groups)) for rows in zip(y, mean, strict=True)]
     return Statistic(np.array([np.nan if law is None else 2 * law.gain for law in laws]), reference=None)

@@ -12,7 +12,7 @@ from scipy import optimize, special, stats
 import calpha
 from calpha import CalphaError, binomial_test, cli, poisson_test
 from calpha.core.combination import WITH_MIXTURE
-from calpha.models.counts.kernel.mixture import mixing_law, mixture_statistic, units_of
+from calpha.models.counts.kernel.mixture import estimate_law, mixture_statistic, units_of
 from calpha.numerics import mixing
 from calpha.numerics.arrays import Groups
 from tests.datasets import load
@@ -79,7 +79,7 @@ def test_no_point_of_the_line_breaks_the_optimality_condition(seed, level, sprea
         return groups.sum(law_at(index + shifts[:, None]).logpmf(y))
 
     y = law_at(true).rvs(random_state=rng).astype(float)
-    law = mixing_law(units_of(y, law_at(index).mean(), trials and np.full(len(y), trials), groups))
+    law = estimate_law(units_of(y, law_at(index).mean(), trials and np.full(len(y), trials), groups))
     log_f = special.logsumexp(log_likelihoods(law.points), b=law.weights[:, None], axis=0)
     everywhere = np.r_[-25, np.linspace(-8, 8, 500), np.linspace(-0.3, 0.3, 100)]
     assert (np.exp(log_likelihoods(everywhere) - log_f) - 1).sum(axis=1).max() <= 1.5 * mixing.TOLERANCE

@@ -5,7 +5,9 @@ import pandas as pd
 import pytest
 
 import calpha
+from calpha.models.panel.kernel import moments, rivals
 from calpha.models.panel.kernel.rows import recolour
+from calpha.numerics import by_unit
 from calpha.numerics.arrays import Groups
 from tests.helpers import mixed_frame, statistics
 
@@ -84,3 +86,15 @@ def test_hac_delta():
 def test_recolouring_restarts_in_each_unit():
     found = recolour(np.ones((1, 5)), np.array([[0.5, -1.0]]), Groups(np.array([3, 2])))
     np.testing.assert_allclose(found, [[1, 1.5, 1.75, 1, 0]])
+
+
+def test_units_taken_in_pieces_give_the_statistics_of_the_whole(monkeypatch):
+    def run():
+        return statistics(calpha.panel_slope_test("y ~ x + z", UNBALANCED, entity="unit", time="year"))
+
+    whole = run()
+    monkeypatch.setattr(by_unit, "FEWEST_AT_ONCE", 7)
+    monkeypatch.setattr(moments, "SCORED_AT_ONCE", 0)
+    monkeypatch.setattr(rivals, "CACHED_NUMBERS", 200)
+    assert "delta_hac" in whole
+    assert run() == pytest.approx(whole, rel=1e-10)
