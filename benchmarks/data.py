@@ -11,7 +11,7 @@ import pandas as pd
 
 from benchmarks.measure import print_table, python
 
-ROUNDS, MILLION = 3, 10**6
+ROUNDS, MILLION = 5, 10**6
 PANEL = {"entity": "unit", "time": "period"}
 SCRIPT = """
 import sys, pandas, statsmodels.formula.api as smf

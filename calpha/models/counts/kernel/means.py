@@ -34,6 +34,10 @@ class Means:
         self._last = beta, means
         return means
 
+    def sums(self, beta: Array) -> tuple[Array, Array, Array]:
+        """Σ λ, Σ λx and Σ λxx', which are all that a Newton step needs of the means."""
+        return self.X.sums(self(beta))
+
     def _from_the_last(self, beta: Array) -> Array | None:
         if self._last is None:
             return None
@@ -57,7 +61,7 @@ class MeansOfOneRegressor(Means):
     """For a batch that shares a constant and one regressor x, as in Figure 1, and has slopes near that of ``centre``.
 
     With δ = β − centre the mean is exp(δ₀) Σₚ δ₁ᵖ · λ xᵖ/p!, where λ is the mean at the centre. That is one matrix
-    product for the whole batch.
+    product for the whole batch. And sums over the rows need only the sums of each term λ xᵖ/p!.
     """
 
     def __init__(self, X: Regressors, centre: Array) -> None:
@@ -69,11 +73,24 @@ class MeansOfOneRegressor(Means):
         return X.x.ndim == 2 and centre.shape == (1, 2) and bool((X.x[0] == 1).all())
 
     def __call__(self, beta: Array) -> Array:
-        of_constant, of_slope = (beta - self.centre).T
-        if not np.abs(of_slope).max() * self.X.reach[1] <= EXACT_WITH_MANY:  # or is NaN
+        if not self._is_near(beta):
             return super().__call__(beta)
-        powers = np.vander(of_slope, MANY_TERMS, increasing=True)
-        return np.asarray(np.exp(of_constant)[:, None] * powers @ self._terms)
+        return np.asarray(self._weights(beta) @ self._terms)
+
+    def sums(self, beta: Array) -> tuple[Array, Array, Array]:
+        if not self._is_near(beta):
+            return super().sums(beta)
+        weights = self._weights(beta)
+        total, with_x, with_xx = self._sums_of_terms
+        return weights @ total, weights @ with_x, (weights @ with_xx.reshape(MANY_TERMS, 4)).reshape(-1, 2, 2)
+
+    def _is_near(self, beta: Array) -> bool:
+        return bool(np.abs(beta[:, 1] - self.centre[:, 1]).max() * self.X.reach[1] <= EXACT_WITH_MANY)
+
+    def _weights(self, beta: Array) -> Array:
+        """exp(δ₀) δ₁ᵖ, (B, MANY_TERMS)."""
+        of_constant, of_slope = (beta - self.centre).T
+        return np.asarray(np.exp(of_constant)[:, None] * np.vander(of_slope, MANY_TERMS, increasing=True))
 
     @cached_property
     def _terms(self) -> Array:
@@ -81,3 +98,7 @@ class MeansOfOneRegressor(Means):
         factors = self.X.x[1] / np.arange(1, MANY_TERMS)[:, None]
         at_centre = np.exp(self.X.index(self.centre))
         return np.cumprod(np.vstack([at_centre, factors]), axis=0)
+
+    @cached_property
+    def _sums_of_terms(self) -> tuple[Array, Array, Array]:
+        return self.X.sums(self._terms)

@@ -32,7 +32,7 @@ def fit_poisson(y: Array, means: Means, start: Array | None = None) -> Fit:
     xy = X.cross(y)
 
     def evaluate(beta: Array) -> tuple[Array, Array, Array]:
-        total, expected_xy, information = X.sums(means(beta))
+        total, expected_xy, information = means.sums(beta)
         return dot(xy, beta) - total, xy - expected_xy, information
 
     if start is None:  # weighted least squares on the log counts

@@ -69,4 +69,8 @@ def test_means_of_one_regressor_are_exact_to_rounding_near_the_centre_and_far_fr
     beta = centre + np.array([[1, step], [-0.01, -step], [0.1, 0]])
     assert MeansOfOneRegressor.suits(Regressors(x), centre)
     assert not MeansOfOneRegressor.suits(Regressors(x[::-1]), centre)
-    np.testing.assert_allclose(MeansOfOneRegressor(Regressors(x), centre)(beta), np.exp(beta @ x), rtol=2e-15)
+    means, exact = MeansOfOneRegressor(Regressors(x), centre), np.exp(beta @ x)
+    np.testing.assert_allclose(means(beta), exact, rtol=2e-15)
+    sums = exact.sum(axis=1), exact @ x.T, np.einsum("bn,in,jn->bij", exact, x, x)
+    for found, expected in zip(means.sums(beta), sums, strict=True):
+        np.testing.assert_allclose(found, expected, rtol=1e-13)
