@@ -70,7 +70,7 @@ def test_means_of_one_regressor_are_exact_to_rounding_near_the_centre_and_far_fr
     assert MeansOfOneRegressor.suits(Regressors(x), centre)
     assert not MeansOfOneRegressor.suits(Regressors(x[::-1]), centre)
     means, exact = MeansOfOneRegressor(Regressors(x), centre), np.exp(beta @ x)
-    np.testing.assert_allclose(means(beta), exact, rtol=2e-15)
+    np.testing.assert_allclose(means(beta), exact, rtol=5e-15)  # some 20 roundings, in any BLAS
     sums = exact.sum(axis=1), exact @ x.T, np.einsum("bn,in,jn->bij", exact, x, x)
     for found, expected in zip(means.sums(beta), sums, strict=True):
         np.testing.assert_allclose(found, expected, rtol=1e-13)
