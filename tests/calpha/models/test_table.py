@@ -50,7 +50,7 @@ def test_a_row_gives_the_python_call(with_toy):
 
 def test_a_row_gives_the_command(with_toy, tmp_path, capsys):
     DATA.to_csv(tmp_path / "rows.csv")
-    command = ["toy", str(tmp_path / "rows.csv"), "y ~ x", "--sigma", "2", "--both-tails", "--json"]
+    command = ["toy", str(tmp_path / "rows.csv"), "y ~ x", "--seed", "1", "--sigma", "2", "--both-tails", "--json"]
     assert main(command) == 0
     printed = json.loads(capsys.readouterr().out)
     assert printed["pvalue"] == pytest.approx(2 * stats.norm.sf(abs(toy_statistic(2))))
