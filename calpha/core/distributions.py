@@ -91,7 +91,7 @@ class Mixture:
 
     def _mix(self, component: Callable[[int, Array], Array], x: Array) -> Array:
         x = np.maximum(x, 0)
-        return np.asarray(sum(self.weights[..., df] * component(df, x) for df in self._degrees() if df))
+        return np.asarray(sum(self.weights[..., df] * component(df, x) for df in self._degrees() if df > 0))
 
     def sf(self, x: ArrayLike) -> Any:
         """P(T ≥ x), the p-value: 1 at zero, and summed from the tails, so precise far out."""

@@ -59,8 +59,12 @@ def quick_qr(x: Array, *, may_overwrite: bool = False) -> tuple[Array, Array] | 
         rows = np.subtract(x, np.r_[0, R[0, 1:] * x[0, 0]][:, None], order="C")
     while root := _root(rows, least_lengths):
         is_last_pass = root.ratio > WELL_CONDITIONED
-        keeps_rows = rows is x and not (may_overwrite and is_last_pass)  # a later pass may yet give up
-        Q = np.empty((k, n)) if keeps_rows else rows
+        if rows is not x:  # they are a copy already
+            Q = rows
+        elif may_overwrite and is_last_pass:  # after an earlier pass, a later one could give up and leave x spoilt
+            Q = x
+        else:
+            Q = np.empty((k, n))
         R = (root.L.T * root.lengths) @ R
         to_orthonormal = np.linalg.inv(root.L) / root.lengths
         for start in range(0, n, ROWS_AT_ONCE):
