@@ -3,7 +3,6 @@
 import argparse
 import gc
 import io
-import os
 import shlex
 import sys
 from collections.abc import Mapping, Sequence
@@ -12,11 +11,12 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import calpha
-from calpha.errors import CalphaError
+from calpha.console import INTERRUPTED, exit_status
+from calpha.errors import CalphaError, system_errors
+from calpha.files import is_same_file, with_home
 from calpha.models import MODELS, Entry, every_option
 from calpha.options import OF_EVERY_TEST, OF_RESAMPLING, OF_THE_FILE, Option
 
-REFUSED, INTERRUPTED = 2, 130  # exit codes; the second is the shell's for Ctrl-C
 OUTPUTS = ("json", "plot", "save_data")
 
 
@@ -25,19 +25,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack Greek letters
     gc.set_threshold(50_000)  # the imports make many objects and little garbage
     try:
-        _run(_parse(sys.argv[1:] if arguments is None else arguments))
-    except CalphaError as error:
-        print(f"calpha: {error}", file=sys.stderr)
-        return REFUSED
-    except MemoryError:
-        print("calpha: the model does not fit in memory; use fewer terms or rows", file=sys.stderr)
-        return REFUSED
-    except BrokenPipeError:  # as under `| head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except KeyboardInterrupt:
-        return INTERRUPTED
+        return exit_status("calpha", lambda: _attempt(sys.argv[1:] if arguments is None else arguments))
     finally:
         gc.freeze()  # spares the interpreter a slow last collection
+
+
+def _attempt(arguments: Sequence[str]) -> int:
+    try:
+        with system_errors():
+            _run(_parse(arguments))
+    except MemoryError:
+        raise CalphaError("the model does not fit in memory; use fewer terms or rows") from None
+    except KeyboardInterrupt:
+        return INTERRUPTED
     return 0
 
 
@@ -79,13 +79,18 @@ def _flag_words(argument: str, value: Any) -> list[str]:
 
 def _run(command: Command) -> None:
     from calpha.data.readers import DataFile
-    from calpha.result.export import check_target, save_data
+    from calpha.result.export import check_format, save_data
 
     options = command.options
     of_the_file = {option.argument: options[option.argument] for option in OF_THE_FILE if option.argument in options}
     of_the_test = {name: value for name, value in options.items() if name not in (*of_the_file, *OUTPUTS)}
     if "save_data" in options:
-        check_target(options["save_data"], command.file)
+        check_format(options["save_data"])
+        _refuse_the_input("--save-data", options["save_data"], command.file)
+    if "plot" in options:
+        from calpha.result import plots
+
+        _refuse_the_input("--plot", plots.with_ending(options["plot"]), command.file)
 
     test = MODELS[command.model].load()
     result = test(command.formula, DataFile(command.file, **of_the_file), **of_the_test)
@@ -94,9 +99,13 @@ def _run(command: Command) -> None:
     if "save_data" in options:
         save_data(result.data, options["save_data"])
     if "plot" in options:
-        from calpha.result.plots import save
+        plots.save(result.plot(), options["plot"])
 
-        save(result.plot(), options["plot"])
+
+def _refuse_the_input(flag: str, target: Path, source: Path) -> None:
+    """Before the test runs, so that a long one is not wasted."""
+    if is_same_file(target, source):
+        raise CalphaError(f"{flag} would overwrite {source}, which holds the data; name another file")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -125,14 +134,14 @@ def _parse(arguments: Sequence[str]) -> Command:
 
 def _add_arguments(command: argparse.ArgumentParser, model: Entry) -> None:
     formats = "CSV, TSV, Excel, Stata, SPSS or Parquet; compressed too"
-    command.add_argument("file", metavar="FILE", type=Path, help=formats)
+    command.add_argument("file", metavar="FILE", type=with_home, help=formats)
     command.add_argument("formula", metavar="FORMULA", help="such as 'y ~ x + log(z) + C(group)'")
     for option in (*model.options, *OF_EVERY_TEST, *OF_RESAMPLING):
         command.add_argument(option.flag, **_for_argparse(option))
     command.add_argument("--json", action="store_true", help="print the result as JSON")
-    command.add_argument("--plot", metavar="FILE", type=Path, help="draw the result, as .png, .pdf or .svg")
+    command.add_argument("--plot", metavar="FILE", type=with_home, help="draw the result, as .png, .pdf or .svg")
     saving = "write the rows as tested: .csv, .tsv or .parquet"
-    command.add_argument("--save-data", metavar="FILE", type=Path, help=saving)
+    command.add_argument("--save-data", metavar="FILE", type=with_home, help=saving)
     reading = command.add_argument_group("reading the file, where it cannot tell")
     for option in OF_THE_FILE:
         reading.add_argument(option.flag, **_for_argparse(option))

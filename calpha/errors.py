@@ -1,6 +1,7 @@
 """The package's errors and warnings. Each message is one line: what was found, and what to do."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -43,3 +44,19 @@ def one_line(error: BaseException) -> str:
     """The first line of another library's message."""
     lines = str(error).strip().splitlines()
     return lines[0] if lines else type(error).__name__
+
+
+def in_words(error: BaseException) -> str:
+    """The same, or the system's own words without their number, such as "No space left on device"."""
+    return error.strerror if isinstance(error, OSError) and error.strerror else one_line(error)
+
+
+@contextmanager
+def system_errors(failed: str | None = None) -> Iterator[None]:
+    """Inside it, a full disk or a missing folder is a CalphaError. ``failed`` says what could not be done."""
+    try:
+        yield
+    except OSError as error:
+        if failed is None and error.filename:
+            failed = f"cannot use {error.filename}"
+        raise CalphaError(f"{failed}: {in_words(error)}" if failed else in_words(error)) from None

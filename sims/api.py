@@ -10,6 +10,7 @@ from types import EllipsisType
 from typing import TYPE_CHECKING
 
 from calpha.errors import CalphaError
+from calpha.files import with_home
 from sims import pipeline
 from sims.config import composition
 from sims.config.arguments import with_arguments
@@ -68,7 +69,7 @@ def run(
     given = {"replications": replications, "seed": seed, "levels": levels, "n_jobs": n_jobs, "out": out}
     job = job.with_keys(critical, **{key: value for key, value in given.items() if value is not None})
     if cache is not ...:
-        job = replace(job, run=replace(job.run, cache=os.fspath(cache) if cache else None))
+        job = replace(job, run=replace(job.run, cache=str(with_home(cache)) if cache else None))
     if job.run.redraw or job.run.replay or job.run.dry_run:
         raise CalphaError(
             "redraw, replay and dry_run are for the command; in Python, sims.load(folder).save(folder) redraws"
@@ -85,7 +86,7 @@ def load(*folders: Folder) -> "Results":
 
     if not folders:
         raise CalphaError("name at least one folder of results")
-    return Results([stored for folder in folders for stored in store.load_all(Path(folder))])
+    return Results([stored for folder in folders for stored in store.load_all(with_home(folder))])
 
 
 def command(arguments: Sequence[str]) -> None:

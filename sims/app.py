@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 
 import calpha
-from calpha.errors import CalphaError
+from calpha.console import INTERRUPTED, exit_status
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -17,15 +17,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle threads spin when NumPy loads
     gc.set_threshold(50_000)  # imports and figures make many objects and little garbage
     try:
+        return exit_status("calpha-sim", lambda: _attempt(arguments))
+    finally:
+        gc.freeze()  # spares the interpreter a slow last collection
+
+
+def _attempt(arguments: Sequence[str]) -> int:
+    try:
         from sims.api import command
 
         command(arguments)
-    except CalphaError as error:
-        print(f"calpha-sim: {error}", file=sys.stderr)
-        return 2
     except KeyboardInterrupt:
         print("calpha-sim: interrupted; with a cache, the same command resumes", file=sys.stderr)
-        return 130
-    finally:
-        gc.freeze()  # spares the interpreter a slow last collection
+        return INTERRUPTED
     return 0

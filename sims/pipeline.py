@@ -5,17 +5,18 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from calpha.errors import CalphaError
+from calpha.errors import CalphaError, system_errors
 from calpha.numerics.linalg import Array
 from sims.config.schema import RunConfig
 from sims.engine.backends import check_backend
 from sims.engine.blocks import BlockError
 from sims.engine.cache import Cache
-from sims.engine.log import Log, captured
+from sims.engine.log import Log, captured, log_file
 from sims.engine.plan import Curve, plan
 from sims.engine.summaries import drawn
 from sims.engine.workers import doubts, results
 from sims.storage.files import writable_folder
+from sims.storage.folder import refuse_inputs
 from sims.study import Study
 
 if TYPE_CHECKING:
@@ -38,29 +39,23 @@ def simulate(
             plans = plan(studies)
         cache = Cache(run.cache)
         out = folder()
+        inputs = [path for curves in plans for curve in curves for path in curve.inputs]
         if out is not None:
-            writable_folder(out / "results")
-            writable_folder(out / "figures")
+            _check_folder(out, studies, inputs)
             remakes_committed_results = command in COMMITTED and out == Path()
-            log.path = None if remakes_committed_results else out / "run.log"
+            log.path = None if remakes_committed_results else log_file(out)
         log.write([command, *lines])
-        blocks = [block for curves in plans for curve in curves for block in curve.blocks()]
-        with results(blocks, cache, run.backend, run.n_jobs, log) as numbers:
-            # pandas and matplotlib take a second to import, which by now the workers put to use.
-            from sims.reports import findings, publish
-            from sims.results import Results
+        stored = _computed(plans, cache, run, log, out, inputs)
 
-            stored, remarks = [], []
-            for study, curves in zip(studies, plans, strict=True):
-                stored.append(_summarised(study, curves, numbers))
-                if out is not None:
-                    remarks += publish.study(stored[-1], out)
-                remarks += [f"warning: {study.name}: {text}" for text in findings.cautions(stored[-1])]
-    for remark in remarks:
-        log.say(remark)
+    from sims.reports import findings, publish
+    from sims.results import Results
+
+    for study in stored:
+        for caution in findings.cautions(study):
+            log.say(f"warning: {study.name}: {caution}")
     outcome = Results(stored, plans, run)
     if out is not None:
-        closing = f"wrote {out / 'results'} and {out / 'figures'}; open {publish.page(out)}"
+        closing = f"wrote {out / 'results'} and {out / 'figures'}; open {out / publish.PAGE}"
         digest = repr(outcome)
         log.write([digest, closing])
         if announce:
@@ -68,10 +63,46 @@ def simulate(
     return outcome
 
 
+def _check_folder(out: Path, studies: Sequence[Study], inputs: Sequence[Path]) -> None:
+    """What publishing would refuse, as far as that can be known before the work."""
+    for study in studies:
+        endings = [".csv", ".json"]
+        if study.config["baseline"]:
+            endings.append("_differences.csv")
+        if study.config["report"] == "from_data":
+            endings.append("_table.csv")
+        refuse_inputs([out / "results" / f"{study.name}{ending}" for ending in endings], inputs)
+    writable_folder(out / "results")
+    writable_folder(out / "figures")
+
+
+def _computed(
+    plans: Sequence[Sequence[Curve]], cache: Cache, run: RunConfig, log: Log, out: Path | None, inputs: Sequence[Path]
+) -> list["Stored"]:
+    """Each study's results. They are published together, and those that have finished even if a later one fails."""
+    blocks = [block for curves in plans for curve in curves for block in curve.blocks()]
+    stored, publication = [], None
+    try:
+        with results(blocks, cache, run.backend, run.n_jobs, log) as numbers:
+            # pandas and matplotlib take a second to import, which by now the workers put to use.
+            from sims.reports.publish import Publication
+
+            publication = None if out is None else Publication(out, inputs)
+            for curves in plans:
+                stored.append(_summarised(curves[0].study, curves, numbers))
+                if publication:
+                    publication.add(stored[-1])
+    finally:
+        for remark in publication.write() if publication else ():
+            log.say(remark)
+    return stored
+
+
 @contextmanager
 def _explained(command: str, log: Log) -> Iterator[None]:
     try:
-        yield
+        with system_errors():
+            yield
     except BlockError as error:
         message, block, lines = error.args
         log.write([*lines, message])
@@ -124,16 +155,11 @@ def describe(studies: Sequence[Study], run: RunConfig) -> None:
 
 def redraw(out: Path) -> None:
     """Make the reports again from stored results alone."""
-    from sims.reports import publish
-    from sims.storage import store
+    with system_errors():
+        from sims.reports import publish
 
-    names = store.names(out / "results")
-    if not names:
-        raise CalphaError(f"{out / 'results'} holds no results to redraw; name a run's folder with out=DIR")
-    for name in names:
-        for remark in publish.exhibits(store.load(out / "results", name), out):
-            print(remark)
-    print(f"redrew {', '.join(names)}; open {publish.page(out)}")
+        names, remarks = publish.redraw(out)
+    print(*remarks, f"redrew {', '.join(names)}; open {out / publish.PAGE}", sep="\n")
 
 
 def replay(studies: Sequence[Study], name: str) -> None:

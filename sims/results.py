@@ -12,6 +12,7 @@ import pandas as pd
 
 from calpha.display.blocks import as_html, as_text
 from calpha.errors import CalphaError, check_choice
+from calpha.files import with_home
 from sims.config.schema import RunConfig, StudyConfig
 from sims.config.studies import study_of
 from sims.engine.blocks import BlockError
@@ -42,6 +43,7 @@ class Results:
     ) -> None:
         self._stored = list(stored)
         self._plans = dict(enumerate(plans or ()))  # by the study's position; a loaded one is planned when needed
+        self._inputs = [path for curves in plans or () for curve in curves for path in curve.inputs]
         usual_cache = ".calpha-cache" if Path(".calpha-cache").is_dir() else None
         self._run = run or RunConfig(cache=usual_cache)
         self._cache = self._run.cache and Path(self._run.cache).absolute()
@@ -114,19 +116,21 @@ class Results:
 
         Several runs of one study go to numbered folders, as in a multirun.
         """
-        from sims.reports import publish
+        from sims.reports.publish import Publication
 
+        root = with_home(folder)
         names = [stored.name for stored in self._stored]
-        places = [Path(folder)] * len(names)
+        places = [root] * len(names)
         if len(set(names)) < len(names):
-            places = [Path(folder, str(names[:i].count(name))) for i, name in enumerate(names)]
-        log = Log()
-        for stored, place in zip(self._stored, places, strict=True):
-            for remark in publish.study(stored, place):
-                log.say(remark)
+            places = [root / str(names[:i].count(name)) for i, name in enumerate(names)]
         for place in dict.fromkeys(places):
-            publish.page(place)
-        return Path(folder)
+            publication = Publication(place, self._inputs)
+            for stored, its_place in zip(self._stored, places, strict=True):
+                if its_place == place:
+                    publication.add(stored)
+            for remark in publication.write():
+                Log().say(remark)
+        return root
 
     def __repr__(self) -> str:
         return as_text([block for stored in self._stored for block in digest.blocks(stored)])

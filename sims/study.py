@@ -2,9 +2,12 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 from calpha.core.distributions import Statistic
+from calpha.files import with_home
 from sims.designs import Design
 from sims.designs.handling import varied
 
@@ -52,3 +55,9 @@ class Study:
     config: Mapping[str, Any]
     command: str = ""
     changed: Mapping[str, str] = field(default_factory=dict)
+
+
+def data_files(config: Mapping[str, Any]) -> list[Path]:
+    """Those that a study's designs name as their ``data``."""
+    named = [design.get("data") for design in config["dgps"].values()]
+    return [with_home(path).absolute() for path in named if isinstance(path, str | PathLike)]

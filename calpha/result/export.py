@@ -2,22 +2,19 @@
 
 import re
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import pandas as pd
 
 from calpha.display.spreadsheets import harmless
-from calpha.errors import CalphaError, one_line
+from calpha.errors import CalphaError, system_errors
+from calpha.files import replacing
 
 SEPARATORS = {".csv": ",", ".tsv": "\t"}
 
 
-def check_target(path: Path, source: Path) -> None:
-    """Before the test runs, so that a long one is not wasted."""
+def check_format(path: Path) -> None:
     if path.suffix.lower() not in (*SEPARATORS, ".parquet"):
         raise CalphaError(f"--save-data writes .csv, .tsv or .parquet, not {path.name!r}")
-    if path.exists() and source.exists() and path.samefile(source):
-        raise CalphaError(f"--save-data would overwrite {source}, which holds the data; name another file")
 
 
 def save_data(data: pd.DataFrame, path: Path) -> None:
@@ -25,17 +22,12 @@ def save_data(data: pd.DataFrame, path: Path) -> None:
     if not any(data.index.names):
         data = data.rename_axis("row (of the file)" if "row" in data else "row")
     data = data.reset_index()
-    try:
-        with TemporaryDirectory(dir=path.parent) as folder:
-            written = Path(folder, path.name)
-            if separator := SEPARATORS.get(path.suffix.lower()):
-                _as_text(data).to_csv(written, sep=separator, index=False)
-            else:
-                mixed = [name for name, column in data.items() if column.dtype == object]
-                data.astype(dict.fromkeys(mixed, "string")).to_parquet(written, index=False)
-            written.replace(path)
-    except OSError as error:
-        raise CalphaError(f"cannot write the data to {path}: {error.strerror or one_line(error)}") from None
+    with system_errors(f"cannot write the data to {path}"), replacing(path) as written:
+        if separator := SEPARATORS.get(path.suffix.lower()):
+            _as_text(data).to_csv(written, sep=separator, index=False)
+        else:
+            mixed = [name for name, column in data.items() if column.dtype == object]
+            data.astype(dict.fromkeys(mixed, "string")).to_parquet(written, index=False)
 
 
 def _as_text(data: pd.DataFrame) -> pd.DataFrame:

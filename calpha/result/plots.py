@@ -10,7 +10,8 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from calpha.display.figure import ShownFigure
-from calpha.errors import CalphaError, one_line
+from calpha.errors import CalphaError, in_words
+from calpha.files import replacing
 from calpha.numerics.linalg import ceil_divide
 from calpha.result.pictures import MOST_NAMED, Intervals, Picture
 
@@ -42,10 +43,18 @@ def figure(title: str, pictures: Sequence[Picture]) -> Figure:
     return drawing
 
 
+def with_ending(path: Path) -> Path:
+    """The file that a plot of this name goes to. Without an ending it gets matplotlib's usual one."""
+    if path.suffix.strip("."):
+        return path
+    return path.parent / f"{path.name.rstrip('.')}.{matplotlib.rcParams['savefig.format']}"
+
+
 def save(drawing: Figure, path: Path) -> None:
+    """A failure leaves an earlier file as it was."""
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), replacing(with_ending(path)) as written:
             warnings.filterwarnings("ignore", "Glyph .* missing")
-            drawing.savefig(path, dpi=200)
-    except (OSError, ValueError) as error:
-        raise CalphaError(f"cannot write the plot to {path}: {one_line(error)}") from None
+            drawing.savefig(written, dpi=200)
+    except Exception as error:  # each format has errors of its own, as .pgf has without TeX
+        raise CalphaError(f"cannot write the plot to {path}: {in_words(error)}") from None

@@ -3,11 +3,11 @@
 import inspect
 import os
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import Any
 
 from calpha.data.readers import DataFile
 from calpha.errors import check_choice
+from calpha.files import with_home
 from calpha.inference.conclusion import conclude
 from calpha.inference.problem import Problem
 from calpha.models import MODELS, OF_A_FIT, Entry
@@ -31,7 +31,7 @@ def prepared_call(model: str, formula: Any, data: Any, options: Mapping[str, Any
         check_choice(f"option of {model}", name, [*of_the_test, *of_the_file])
     arguments = _with_lists_split(entries[model], options)
     if is_file:
-        data = DataFile(Path(data), **{name: arguments.pop(name) for name in of_the_file if name in arguments})
+        data = DataFile(with_home(data), **{name: arguments.pop(name) for name in of_the_file if name in arguments})
 
     # One resample makes the test prepare for drawing, as by writing out frequency weights.
     problem = prepare(formula, data, **arguments, n_resamples=1, rng=0)

@@ -6,6 +6,7 @@ import os
 import re
 import threading
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
@@ -16,14 +17,15 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from calpha.errors import CalphaError, one_line, unknown
+from calpha.errors import CalphaError, one_line, system_errors, unknown
+from calpha.files import with_home
 from sims.config import session
 from sims.config.faults import CONFIG_ERRORS, check_hidden_files, explained, in_one_line, own_file
 from sims.config.flags import CONF, Flags, parse
 from sims.config.request import Job
 from sims.config.schema import KEYS, RunConfig
 from sims.config.shorthands import as_typed, for_hydra, is_sweep
-from sims.storage.files import new_folder
+from sims.storage.files import kept_if_replaced, new_folder
 
 __all__ = ["CONF", "Outcome", "compose", "launch"]
 
@@ -54,7 +56,7 @@ def compose(arguments: Sequence[str], own_design: bool = False) -> Job:
             raise CalphaError(one_job_only)
         job = _job(flags, composed, composed.hydra)
         if job.run.out is None and _names_run_dir(composed.hydra):
-            job = replace(job, run=replace(job.run, out=str(composed.hydra.run.dir)))
+            job = replace(job, run=replace(job.run, out=str(with_home(str(composed.hydra.run.dir)))))
     return job
 
 
@@ -68,30 +70,56 @@ def launch(arguments: Sequence[str], task: Callable[[Job], None]) -> list[Outcom
             with session.session(flags, _no_sweep_folder):
                 session.run_main(flags, [*overrides, *flags.showing], lambda config: None)
             return []
-        # hydra.main returns nothing, so each job leaves its outcome in a folder. A cluster shares this one, not /tmp.
-        parent = flags.typed_in if multirun and os.access(flags.typed_in, os.W_OK) else None
-        with TemporaryDirectory(prefix=".calpha-jobs-", dir=parent) as name:
-            scratch = Path(name)
-            _run_jobs(flags, overrides, multirun, task, scratch)
-            return sorted(Outcome(*json.loads(path.read_text())) for path in scratch.glob("*.json"))
+        if multirun:
+            return _sweep(flags, overrides, task)
+        outcomes: list[Outcome] = []
+        _run_jobs(flags, [*overrides, "--run"], _no_sweep_folder, task, outcomes.append)
+        return outcomes
 
 
-def _run_jobs(flags: Flags, overrides: list[str], multirun: bool, task: Callable[[Job], None], scratch: Path) -> None:
+def _sweep(flags: Flags, overrides: list[str], task: Callable[[Job], None]) -> list[Outcome]:
+    """hydra.main returns nothing, so each job leaves its outcome in a folder. A cluster shares this one, not /tmp."""
+    with ExitStack() as stack:
+        with system_errors("a multirun needs a temporary folder, and cannot make one"):
+            parent = flags.typed_in if os.access(flags.typed_in, os.W_OK) else None
+            scratch = Path(stack.enter_context(TemporaryDirectory(prefix=".calpha-jobs-", dir=parent)))
+        if named := _named_sweep_folder(flags, scratch):
+            stack.enter_context(kept_if_replaced(named / "multirun.yaml"))  # Hydra writes that over any other
+        _run_jobs(flags, [*overrides, "--multirun"], _sweep_folder(scratch), task, partial(_leave_outcome, scratch))
+        return sorted(Outcome(*json.loads(path.read_text())) for path in scratch.glob("*.json"))
+
+
+def _leave_outcome(scratch: Path, outcome: Outcome) -> None:
+    if scratch.is_dir():
+        with system_errors(outcome.error or f"cannot record that job {outcome.number} has finished"):
+            (scratch / f"{outcome.number}.json").write_text(json.dumps(outcome))
+    elif outcome.error:  # the launcher has sent the job to a machine with another disk
+        raise CalphaError(f"job {outcome.number}: {outcome.error}")
+
+
+def _run_jobs(
+    flags: Flags,
+    arguments: list[str],
+    sweep_folder: Callable[..., str],
+    task: Callable[[Job], None],
+    record: Callable[[Outcome], None],
+) -> None:
     in_job = False
 
     def attempt(config: DictConfig) -> None:
         nonlocal in_job
         in_job = True
-        _attempt(flags, task, scratch, config)
+        record(_attempt(flags, task, config))
         in_job = False
 
-    with session.session(flags, _sweep_folder(scratch) if multirun else _no_sweep_folder):
+    with session.session(flags, sweep_folder):
         try:
-            session.run_main(flags, [*overrides, "--multirun" if multirun else "--run"], attempt)
+            session.run_main(flags, arguments, attempt)
         except OSError as error:
-            if in_job or isinstance(error, CONFIG_ERRORS) or not error.filename:
+            if in_job or isinstance(error, CONFIG_ERRORS):
                 raise
-            raise CalphaError(f"cannot use {error.filename}: {error.strerror}") from None  # one of Hydra's folders
+            with system_errors():  # one of Hydra's own folders or files
+                raise
 
 
 def _config_asks_for_multirun(flags: Flags) -> bool:
@@ -99,19 +127,34 @@ def _config_asks_for_multirun(flags: Flags) -> bool:
     only_stock_files = not flags.defining and not any(re.match(r"\+|hydra", text) for text in flags.overrides)
     if only_stock_files or "--shell-completion" in flags.showing:
         return False
-    fixed = [text for text in for_hydra(flags.overrides, multirun=True) if not is_sweep(text)]
     with session.session(flags, _no_sweep_folder):
-        try:
-            return bool(session.compose(flags, fixed).hydra.mode == RunMode.MULTIRUN)
-        except CONFIG_ERRORS:  # the run itself reports it
-            return False
+        composed = _without_sweeps(flags)
+        return composed is not None and bool(composed.hydra.mode == RunMode.MULTIRUN)
+
+
+def _named_sweep_folder(flags: Flags, scratch: Path) -> Path | None:
+    """The folder of a multirun, or ``scratch`` if it is to get a new one."""
+    with session.session(flags, _sweep_folder(scratch, make=lambda: scratch)):
+        composed = _without_sweeps(flags)
+        folder = composed and OmegaConf.select(composed, "hydra.sweep.dir", throw_on_resolution_failure=False)
+    return Path(str(folder)) if folder else None
+
+
+def _without_sweeps(flags: Flags) -> DictConfig | None:
+    """The config that all the jobs start from; None if it has an error, which the run itself reports."""
+    try:
+        return session.compose(
+            flags, [text for text in for_hydra(flags.overrides, multirun=True) if not is_sweep(text)]
+        )
+    except CONFIG_ERRORS:
+        return None
 
 
 def _no_sweep_folder() -> str:
     return "outputs"
 
 
-def _sweep_folder(scratch: Path) -> Callable[..., str]:
+def _sweep_folder(scratch: Path, make: Callable[[], Path] = lambda: new_folder(Path("outputs"))) -> Callable[..., str]:
     """The resolver behind the default ``hydra.sweep.dir``: ``out``, or else one new folder for all the jobs.
 
     Hydra asks for it before any job starts. That also fixes any ``${now:...}`` in ``out`` for all of them.
@@ -123,16 +166,16 @@ def _sweep_folder(scratch: Path) -> Callable[..., str]:
             return str(scratch)
         # Before the jobs start, an `out` that names one of their own values has none.
         if out := OmegaConf.select(_root_, "out", throw_on_resolution_failure=False):
-            return str(out)
+            return str(with_home(str(out)))
         if not claimed:
-            claimed.append(new_folder(Path("outputs")))
+            claimed.append(make())
         return str(claimed[0])
 
     return resolve
 
 
-def _attempt(flags: Flags, task: Callable[[Job], None], scratch: Path, config: DictConfig) -> None:
-    """One job. Its failure is recorded, since Hydra would report only the first that is raised."""
+def _attempt(flags: Flags, task: Callable[[Job], None], config: DictConfig) -> Outcome:
+    """One job. Its failure is returned, since Hydra would report only the first that is raised."""
     context = HydraConfig.get()
     multirun = context.mode == RunMode.MULTIRUN
     error = None
@@ -146,19 +189,15 @@ def _attempt(flags: Flags, task: Callable[[Job], None], scratch: Path, config: D
             raise
         error = f"{type(fault).__name__}: {one_line(fault)}"
     number = int(context.job.num) if multirun else 0
-    if scratch.is_dir():
-        outcome = Outcome(number, " ".join(map(as_typed, context.overrides.task)), error)
-        (scratch / f"{number}.json").write_text(json.dumps(outcome))
-    elif error:  # the launcher has sent the job to a machine with another disk
-        raise CalphaError(f"job {number}: {error}")
+    return Outcome(number, " ".join(map(as_typed, context.overrides.task)), error)
 
 
 def _hydras_folder(run: RunConfig, context: Any) -> Path | None:
     """The job's folder in a multirun, or else ``hydra.run.dir`` if the user has set it."""
     if context.mode == RunMode.MULTIRUN:
-        return Path(run.out or context.sweep.dir, str(context.sweep.subdir))
+        return with_home(run.out or context.sweep.dir) / str(context.sweep.subdir)
     if context.run.dir != "." or _names_run_dir(context):
-        return Path(context.run.dir)
+        return with_home(context.run.dir)
     return None
 
 
@@ -219,7 +258,7 @@ def _as_object(config: DictConfig) -> RunConfig:
         resolved[key] = OmegaConf.to_container(value, resolve=True) if OmegaConf.is_config(value) else value
     run = OmegaConf.to_object(OmegaConf.merge(OmegaConf.structured(RunConfig), _escaped(resolved)))
     assert isinstance(run, RunConfig)
-    return run
+    return replace(run, out=run.out and str(with_home(run.out)), cache=run.cache and str(with_home(run.cache)))
 
 
 def _escaped(value: Any) -> Any:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from calpha.errors import CalphaError
+from calpha.files import with_home
 
 # In a wheel conf/ ships inside the package; in a clone it lies beside it.
 CONF = next(path / "conf" for path in Path(__file__).resolve().parents[1:3] if (path / "conf").is_dir())
@@ -73,14 +74,18 @@ def parse(arguments: Sequence[str]) -> Flags:
     )
 
 
+def _folder(typed: str) -> str:
+    return str(with_home(typed)) if typed.startswith("~") else typed
+
+
 def _parser() -> ArgumentParser:
     parser = ArgumentParser(prog="calpha-sim", add_help=False)
     parser.add_argument("overrides", nargs="*")
     parser.add_argument("--run", "-r", action="store_true")
     parser.add_argument("--multirun", "-m", action="store_true")
-    parser.add_argument("--config-dir", "-cd")
+    parser.add_argument("--config-dir", "-cd", type=_folder)
     parser.add_argument("--config-name", "-cn")
-    parser.add_argument("--config-path", "-cp")
+    parser.add_argument("--config-path", "-cp", type=_folder)
     parser.add_argument("--cfg", "-c", choices=["job", "hydra", "all"])
     parser.add_argument("--package", "-p")
     parser.add_argument("--info", "-i", nargs="?", const="all")

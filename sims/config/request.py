@@ -1,6 +1,5 @@
 """One job as the user asked for it, free of Hydra."""
 
-import os
 import re
 import shlex
 from collections.abc import Callable, Sequence
@@ -8,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from calpha.files import with_home
 from sims.config.cells import as_list, typed
 from sims.config.schema import RunConfig
 
@@ -52,7 +52,7 @@ class Job:
             if key == "levels":
                 keys[key] = [typed("a level", level, float) for level in as_list(value)]
             elif key == "out":
-                keys[key] = os.fspath(value)
+                keys[key] = str(with_home(value))
             else:
                 keys[key] = typed(key, value, int)
         run = replace(self.run, **keys)

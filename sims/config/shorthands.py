@@ -9,6 +9,7 @@ from hydra.core.override_parser.types import Override
 
 from calpha import seam
 from calpha.errors import CalphaError
+from calpha.files import with_home
 from sims.config.schema import KEYS
 from sims.designs.effects import Effects
 from sims.designs.from_data import FromData
@@ -31,6 +32,7 @@ _TEXT = re.compile(rf"study\.title|dgp\.(formula|data|{_TEXT_OPTIONS})")
 _WITH_COMMAS = ("dgp.formula", "dgp.random", "dgp.controls", "study.title")
 # Folders, which are text too, but may hold interpolations such as ${now:%H}.
 _FOLDER = re.compile(r"out|cache|hydra\.(run\.dir|sweep\.dir|sweep\.subdir)")
+_HOME = re.compile(r"(?:^|(?<=[,'\"]))~[\w.-]*")
 _QUOTED = re.compile(r"'.*'|\".*\"")
 _SWEEP_CALL = re.compile(r"(choice|range|glob|sort|shuffle|interval|tag|int|float|str|bool)\(.*\)")
 _COMMA_OUTSIDE_BRACES = re.compile(r",(?![^{]*\})")
@@ -53,6 +55,8 @@ def for_hydra(overrides: Sequence[str], multirun: bool) -> list[str]:
         plus, key, value = parts.groups()
         if _full_key(key) != key:
             plus, key = "", _full_key(key)
+        if _FOLDER.fullmatch(key):  # here already, since Hydra makes some of these folders itself
+            value = _HOME.sub(lambda home: with_home(home[0]).as_posix(), value)
         if _OPEN.fullmatch(key):
             plus = "++"
         if not multirun and _names_several(key, value):

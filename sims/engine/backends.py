@@ -8,6 +8,7 @@ import signal
 import sys
 import threading
 import time
+import warnings
 from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor
@@ -17,7 +18,7 @@ from itertools import chain, islice
 from typing import Any
 from weakref import WeakSet
 
-from calpha.errors import CalphaError, check_choice, one_line
+from calpha.errors import CalphaError, check_choice, in_words, one_line
 from sims.config.schema import BackendConfig
 from sims.designs.base import require
 from sims.engine.blocks import Block, Finished, run_block
@@ -53,11 +54,15 @@ def computing(blocks: Sequence[Block], backend: BackendConfig, n_jobs: int) -> I
     with ExitStack() as stack:
         if backend.name == "dask" and blocks:
             yield stack.enter_context(_on_dask(blocks, str(backend.address)))
-        elif processes > 1 and not _caller_is_using_joblib() and _JOBLIB_IN_USE.acquire(blocking=False):
+            return
+        finished: Iterator[Finished] = map(run_block, blocks)
+        if processes > 1 and not _caller_is_using_joblib() and _JOBLIB_IN_USE.acquire(blocking=False):
             stack.callback(_JOBLIB_IN_USE.release)
-            yield stack.enter_context(_on_joblib(blocks, processes))
-        else:
-            yield map(run_block, blocks)
+            try:
+                finished = stack.enter_context(_on_joblib(blocks, processes))
+            except OSError as error:  # no temporary folder, say, or too many processes
+                print(f"cannot start workers ({in_words(error)}), so one process does the work", file=sys.stderr)
+        yield finished
 
 
 def _processes(n_jobs: int) -> int:
@@ -95,9 +100,9 @@ class _Dismissed(Exception):
 
 @contextmanager
 def _on_joblib(blocks: Sequence[Block], processes: int) -> Iterator[Iterator[Finished]]:
-    from joblib import Parallel, delayed, parallel_config
+    from joblib import Parallel, delayed
 
-    with parallel_config(backend="loky", inner_max_num_threads=1):
+    with _process_backend():
         parallel = Parallel(
             processes,
             return_as="generator",
@@ -132,6 +137,16 @@ def _on_joblib(blocks: Sequence[Block], processes: int) -> Iterator[Iterator[Fin
             if outcomes is not None:
                 with suppress(_Dismissed):
                     outcomes.throw(_Dismissed())
+
+
+def _process_backend() -> Any:
+    from joblib import parallel_config
+
+    try:
+        with warnings.catch_warnings(action="ignore"):  # it would announce threads, which we do not take
+            return parallel_config(backend="loky", inner_max_num_threads=1)
+    except (AssertionError, ValueError):  # threads refuse that setting
+        raise OSError("joblib has no processes here, as under JOBLIB_MULTIPROCESSING=0") from None
 
 
 def _outcome(parcel: Parcel) -> Finished | CalphaError:

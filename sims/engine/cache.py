@@ -7,7 +7,7 @@ import numpy as np
 
 from calpha.numerics.linalg import Array
 from sims.engine.blocks import Block
-from sims.storage.files import writable_folder, write_files
+from sims.storage.files import writable_folder, write_file
 
 CHECKSUM_BYTES = 32  # of SHA-256
 
@@ -38,7 +38,7 @@ class Cache:
         if self.folder is None or self.read_only or block.recipe.fingerprint.doubt:
             return
         content = numbers.astype("<f8").tobytes()
-        write_files({self.folder / f"{block.key}.block": _checksum(block, content) + content})
+        write_file(self.folder / f"{block.key}.block", _checksum(block, content) + content)
 
 
 def _checksum(block: Block, content: bytes) -> bytes:

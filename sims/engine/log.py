@@ -1,11 +1,14 @@
 """What a user's code logs while it runs, and the file that keeps it."""
 
 import logging
+import os
+import re
 import sys
 import threading
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 
 from calpha.concurrency import SharedSetting
@@ -13,6 +16,7 @@ from calpha.concurrency import SharedSetting
 MOST_LINES = 200  # from one block
 MOST_SHOWN = 10  # distinct warnings on the screen
 _QUIET = ("matplotlib", "distributed", "tornado", "asyncio", "fontTools", "PIL")
+_OUR_OPENING = re.compile(rb"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d (calpha-sim|sims\.run)")
 
 # Each thread's `lines`, while it collects them. A Dask worker computes several blocks at once.
 _collecting = threading.local()
@@ -51,6 +55,21 @@ def captured() -> Iterator[list[str]]:
             yield _collecting.lines
     finally:
         _collecting.lines = outer
+
+
+def log_file(folder: Path) -> Path:
+    """run.log, or if another program has a file of that name, run_2.log or the like."""
+    paths = (folder / ("run.log" if number == 1 else f"run_{number}.log") for number in count(1))
+    return next(filter(_is_free_or_ours, paths))
+
+
+def _is_free_or_ours(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            opening = file.read(100)
+    except OSError:
+        return not os.path.lexists(path)
+    return not opening or bool(_OUR_OPENING.match(opening))
 
 
 class Log:

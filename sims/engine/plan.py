@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby, product
 from math import ceil
+from pathlib import Path
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from sims.engine.pilot import Pilot, curve_fingerprint, run_pilot
 from sims.engine.printed import has_two_slopes
 from sims.engine.streams import fixed_stream, identity
 from sims.engine.strengths import strengths
-from sims.study import COMBINED, ENVELOPES, Cell, Study
+from sims.study import COMBINED, ENVELOPES, Cell, Study, data_files
 
 MOST_BLOCKS = 200_000
 # For tests that only some settings of a design offer.
@@ -49,6 +50,11 @@ class Curve:
     two_sided: frozenset[str]
     predicted: Mapping[tuple[float, str, float], float | None]
     _critical: dict[tuple[str, float], float] = field(default_factory=dict)
+
+    @property
+    def inputs(self) -> list[Path]:
+        """The files that it is known to read."""
+        return data_files(self.study.config)
 
     def critical_value(self, test: str, level: float) -> float:
         if (test, level) not in self._critical:

@@ -7,7 +7,7 @@ from sims.reports.catalogue import OTHER, STUDIES
 from sims.reports.markup import markdown_text
 from sims.storage.store import Stored
 
-MARK = "<!-- Written by calpha-sim from the manifests in this folder. Edits are lost at the next run. -->"
+OPENING = "<!-- Written by calpha-sim from the manifests in this folder."
 
 
 def environment(stored: Stored) -> str:
@@ -17,8 +17,13 @@ def environment(stored: Stored) -> str:
     return f"{versions}, on {stored.manifest['platform']}"
 
 
+def _link(name: str) -> str:
+    folder, _, file = name.partition("/")
+    return f"[{markdown_text(file)}]({file if folder == 'results' else f'../{name}'})"
+
+
 def readme(studies: Sequence[Stored], files: Mapping[str, Sequence[str]]) -> str:
-    """``files`` lists each study's, relative to results/."""
+    """``files`` lists each study's, from the top of the output folder."""
     designs = [node for stored in studies for node in stored.config["dgps"].values()]
     sources = dict.fromkeys(str(node["data"]) for node in designs if node.get("data"))
     availability = "Every outcome is simulated."
@@ -26,7 +31,7 @@ def readme(studies: Sequence[Stored], files: Mapping[str, Sequence[str]]) -> str
         listed = markdown_text(", ".join(sources))
         availability += f" Some designs take their regressors from data that are not stored here: {listed}."
     lines = [
-        MARK,
+        f"{OPENING} The next run writes it again. -->",
         "# Guide to these results",
         "Simulations of the tests in Jiaying Gu (2016), “Neyman's C(α) test for unobserved heterogeneity”, "
         "*Econometric Theory* 32(6). [report.html](report.html) shows them all, with the findings.",
@@ -42,7 +47,7 @@ def readme(studies: Sequence[Stored], files: Mapping[str, Sequence[str]]) -> str
         "## List of exhibits",
     ]
     for stored in studies:
-        links = ", ".join(f"[{markdown_text(name.rpartition('/')[2])}]({name})" for name in files[stored.name])
+        links = ", ".join(map(_link, files[stored.name]))
         facts = [
             f"Section of the paper: {STUDIES.get(stored.name, OTHER).section}",
             f"Replications: {stored.config['replications']:,} a cell, from the seed {stored.manifest['seed']}",

@@ -1,160 +1,137 @@
-"""Which exhibits a stored study gets, and writing them."""
+"""Putting a run's results, exhibits and page into an output folder, all in one step."""
 
-from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
-from sims.reports import bounds, figures, guide, tables
+from calpha.errors import CalphaError
+from sims.reports import guide
 from sims.reports.catalogue import STUDIES
-from sims.reports.comparison import comparison_tables
-from sims.reports.labels import shown
-from sims.reports.latex import latex
-from sims.reports.markup import Table
+from sims.reports.exhibits import Exhibits
 from sims.reports.page import document, section
-from sims.reports.plots import Plot
 from sims.storage import store
-from sims.storage.files import writable_folder, write_files
+from sims.storage.folder import File, Folder, locked
 from sims.storage.store import Stored
+from sims.study import data_files
 
-WITH_COMPARISON = ("table1", "printed")  # the kinds of report that are set beside the paper's table
-
-
-class Tables(NamedTuple):
-    """One file's tables. ``printed`` is a shorter form for LaTeX, and ``csv`` the numbers behind them."""
-
-    stem: str
-    heading: str
-    tables: Sequence[Table]
-    printed: Sequence[Table] = ()
-    csv: str = ""
-
-    @property
-    def endings(self) -> tuple[str, ...]:
-        return ("md", "tex", "csv") if self.csv else ("md", "tex")
+PAGE, GUIDE = "results/report.html", "results/README.md"
 
 
-def _kind(stored: Stored) -> str:
-    """The study's kind of report, or the general one if it lacks the rows for that."""
-    kind = str(stored.config["report"])
-    has_both_kinds = {"asymptotic", "size_corrected"} <= set(stored.table["critical"])
-    has_null = (stored.table["h"] == 0).any()
-    if kind == "critical_values" and not (has_both_kinds and has_null):
-        return "power"
-    return kind
+class Publication:
+    """The studies that go to one folder. Figures are drawn as each is added, while the workers compute the next."""
+
+    def __init__(self, out: Path, inputs: Collection[Path] = ()) -> None:
+        self.out = out
+        self._inputs = inputs
+        self._studies: dict[str, Stored] = {}
+        self._figures: dict[str, dict[str, bytes]] = {}  # each study's files
+
+    def add(self, stored: Stored) -> None:
+        self._studies[stored.name] = stored
+        self._figures[stored.name] = Exhibits(stored).figure_files()
+
+    def write(self) -> list[str]:
+        """Returns remarks on whatever stood in the way."""
+        if not self._studies:
+            return []
+        studies = list(self._studies.values())
+        with locked(self.out) as folder:
+            others, remarks = _other_studies(folder, self._studies)
+            store.refuse_shared_files([*others, *studies], self.out / "results")
+            files = {name: file for stored in studies for name, file in _result_files(stored).items()}
+            try:
+                remarks += _add_reports(files, folder, self._figures, [*others, *studies])
+            finally:  # a report that cannot be made must not cost the numbers
+                outdated = {stored.name: _outdated(folder, stored, files, others) for stored in studies}
+                remarks += folder.commit(files, outdated, inputs=[*self._inputs, *_data_files(studies)])
+        return remarks
 
 
-def _stem(stored: Stored) -> str:
-    return "table1" if _kind(stored) == "table1" else stored.name
+def redraw(out: Path) -> tuple[list[str], list[str]]:
+    """Make the reports again from stored results alone. Returns the studies' names, and remarks."""
+    results = out / "results"
+    if not store.names(results):
+        raise CalphaError(f"{results} holds no results to redraw; name a run's folder with out=DIR")
+    with locked(out) as folder:
+        studies = _without_copies({name: store.load(results, name) for name in store.names(results)})
+        files: dict[str, File] = {}
+        figures = {stored.name: Exhibits(stored).figure_files() for stored in studies}
+        remarks = _add_reports(files, folder, figures, studies)
+        remarks += folder.commit(files, outdated={}, inputs=_data_files(studies))
+    return [stored.name for stored in studies], remarks
 
 
-def _figures(stored: Stored) -> list[Plot]:
-    if stored.config["figure"] == "":
+def _data_files(studies: Iterable[Stored]) -> list[Path]:
+    return [path for stored in studies for path in data_files(stored.config)]
+
+
+def _result_files(stored: Stored) -> dict[str, File]:
+    return {f"results/{stored.name}{ending}": File(text.encode(), stored.name) for ending, text in stored.files.items()}
+
+
+def _other_studies(folder: Folder, own: Collection[str]) -> tuple[list[Stored], list[str]]:
+    """Those already in the folder, and a remark on each that cannot be read."""
+    results = folder.root / "results"
+    by_file, remarks = {}, []
+    for name in store.names(results):
+        try:
+            by_file[name] = store.load(results, name)
+        except CalphaError as error:
+            if name not in own:
+                remarks.append(f"{error}; the page leaves them out")
+    return [stored for stored in _without_copies(by_file) if stored.name not in own], remarks
+
+
+def _without_copies(by_file: dict[str, Stored]) -> list[Stored]:
+    """A user's copy of a study under another file name would else be drawn over the study's own exhibits."""
+    return [stored for name, stored in by_file.items() if name == stored.name or stored.name not in by_file]
+
+
+def _outdated(folder: Folder, stored: Stored, files: Collection[str], others: Sequence[Stored]) -> list[str]:
+    """The files of the study's earlier run that hold other numbers, or that would mislead beside this one."""
+    earlier = dict.fromkeys([*folder.files_of(stored.name), *_unrecorded_files(folder, stored.name, others)])
+    no_longer_made = [name for name in earlier if name not in files]
+    results = _result_files(stored)
+    tables = [name for name in results if name.endswith(".csv") and name in earlier]
+    if any(folder.read(name) != results[name].content for name in tables):
+        return [*results, *no_longer_made]
+    # The same numbers may be drawn again under another name, so their figures stay.
+    return [name for name in no_longer_made if name.startswith("results/")]
+
+
+def _unrecorded_files(folder: Folder, study: str, others: Sequence[Stored]) -> list[str]:
+    """For results that are not in the record, as an earlier release's are not, the files that go with them."""
+    if folder.unedited(f"results/{study}.json", study):
         return []
-    special = {"critical_values": figures.critical_value_figures, "differences": figures.difference_figures}
-    return special.get(_kind(stored), figures.power_figures)(stored)
+    try:
+        stored = store.load(folder.root / "results", study)
+    except CalphaError:
+        return []
+    of_others = {name for other in others for name in Exhibits(other).file_names()}
+    return [name for name in Exhibits(stored).file_names() if name not in of_others]
 
 
-def _tables(stored: Stored) -> list[Tables]:
-    kind = _kind(stored)
-    if kind == "critical_values":
-        critical_values = Tables(
-            stem=f"{stored.name}_table",
-            heading="Critical values",
-            tables=tables.critical_value_tables(stored),
-            printed=tables.by_level_tables(stored),
-            csv=store.to_csv(tables.critical_values(stored)),
-        )
-        return [critical_values]
-    entries = []
-    if kind == "from_data":
-        csv = store.to_csv(tables.own_design(stored))
-        entries.append(Tables(f"{stored.name}_table", "Critical values", tables.own_design_tables(stored), csv=csv))
-    rows = shown(stored) if kind == "table1" else stored.table
-    entries.append(Tables(_stem(stored), "Rejection rates", tables.rate_tables(stored, rows)))
-    entries.append(Tables(f"{stored.name}_gaps", "Gaps to the power bound", bounds.gap_tables(stored)))
-    if kind in WITH_COMPARISON:
-        entries.append(Tables(f"{_stem(stored)}_comparison", "Comparison with the paper", comparison_tables(stored)))
-    return [entry for entry in entries if entry.tables]
-
-
-def _is_anothers(stem: str, stored: Stored, names: Collection[str]) -> bool:
-    """Whether files of this name belong to another of the folder's studies, as panel_table's do for one named panel."""
-    return stem != stored.name and stem in names
-
-
-def _draw(plot: Plot, out: Path) -> None:
-    folder = writable_folder(out / "figures")
-    write_files({folder / f"{plot.stem}.{ending}": content for ending, content in plot.render().items()})
-
-
-def study(stored: Stored, out: Path) -> list[str]:
-    """Store a study with its exhibits. Returns remarks on whatever stood in the way."""
-    remarks = []
-    if kept := store.save(stored, out):
-        remarks.append(f"{out / 'results'} held other results of {stored.name}; they are kept in {kept}")
-    return remarks + exhibits(stored, out)
-
-
-def exhibits(stored: Stored, out: Path) -> list[str]:
-    """Write the study's tables to out/results and its figures to out/figures. Returns a remark on each one left out."""
-    names = store.names(out / "results")
-    files, remarks = {}, []
-    for entry in _tables(stored):
-        if _is_anothers(entry.stem, stored, names):
-            remarks.append(
-                f"the files {entry.stem}.* belong to the study of that name, so the table of {stored.name} that would "
-                "go there is only in report.html; to have both, rename one study"
-            )
-            continue
-        files[f"{entry.stem}.md"] = "\n".join(table.markdown() for table in entry.tables)
-        files[f"{entry.stem}.tex"] = "\n".join(map(latex, entry.printed or entry.tables))
-        if entry.csv:
-            files[f"{entry.stem}.csv"] = entry.csv
-    write_files({out / "results" / name: content for name, content in files.items()})
-    optional = [f"{stored.name}_gaps"]
-    if _kind(stored) in WITH_COMPARISON:
-        optional.append(f"{_stem(stored)}_comparison")
-    for stem in optional:
-        if f"{stem}.md" not in files and not _is_anothers(stem, stored, names):
-            for ending in ("md", "tex"):  # an earlier run's would now mislead
-                (out / "results" / f"{stem}.{ending}").unlink(missing_ok=True)
-    for plot in _figures(stored):
-        _draw(plot, out)
+def _add_reports(
+    files: dict[str, File], folder: Folder, figures: dict[str, dict[str, bytes]], studies: Sequence[Stored]
+) -> list[str]:
+    """Add the exhibits of the studies whose ``figures`` are given, and a page and guide for all. Returns remarks."""
+    by_name = {stored.name: stored for stored in studies}
+    in_order = [by_name[name] for name in dict.fromkeys([*STUDIES, *sorted(by_name)]) if name in by_name]
+    sections, listed, remarks = [], {}, []
+    for stored in in_order:
+        exhibits, drawn = Exhibits(stored), figures.get(stored.name)
+        if drawn is not None:
+            table_files, left_out = exhibits.table_files(by_name)
+            files |= {name: File(content, stored.name) for name, content in (table_files | drawn).items()}
+            remarks += left_out
+        images = []
+        for plot in exhibits.plots:
+            name = f"figures/{plot.stem}.png"
+            # The file may be the user's own, or that of a study which inherits the figure's name.
+            png = drawn[name] if drawn else folder.unedited(name, stored.name)
+            images.append((plot.caption, png or plot.render()["png"]))
+        sections.append(section(stored, images, {entry.heading: entry.tables for entry in exhibits.tables}))
+        listed[stored.name] = exhibits.file_names(by_name)
+    files[PAGE] = File(document(in_order, sections).encode())
+    if not folder.exists(GUIDE) or (folder.read(GUIDE) or b"").startswith(guide.OPENING.encode()):
+        files[GUIDE] = File(guide.readme(in_order, listed).encode())  # a README of the user's own stays where it is
     return remarks
-
-
-def _image(plot: Plot, out: Path, is_shared: bool) -> bytes:
-    """A study that extends another inherits its figure's name. That file holds whichever was drawn last."""
-    if is_shared:
-        return plot.render()["png"]
-    png = out / "figures" / f"{plot.stem}.png"
-    if not png.exists():
-        _draw(plot, out)
-    return png.read_bytes()
-
-
-def page(out: Path) -> Path:
-    """Write report.html and README.md, for every study stored in out/results."""
-    folder = out / "results"
-    names = store.names(folder)
-    studies = [store.load(folder, name) for name in dict.fromkeys([*STUDIES, *names]) if name in names]
-    plots_by_study = [_figures(stored) for stored in studies]
-    uses = Counter(plot.stem for plots in plots_by_study for plot in plots)
-    sections, files = [], {}
-    for stored, plots in zip(studies, plots_by_study, strict=True):
-        entries = _tables(stored)
-        images = [(plot.caption, _image(plot, out, is_shared=uses[plot.stem] > 1)) for plot in plots]
-        sections.append(section(stored, images, {entry.heading: entry.tables for entry in entries}))
-        in_files = [entry for entry in entries if not _is_anothers(entry.stem, stored, names)]
-        files[stored.name] = [
-            *(f"../figures/{plot.stem}.{ending}" for plot in plots for ending in ("pdf", "png")),
-            *(f"{entry.stem}.{ending}" for entry in in_files for ending in entry.endings),
-            *(stored.name + ending for ending in stored.files),
-        ]
-    written = {folder / "report.html": document(studies, sections)}
-    readme = folder / "README.md"
-    if not readme.exists() or readme.read_bytes().startswith(guide.MARK.encode()):  # never over the user's own
-        written[readme] = guide.readme(studies, files)
-    write_files(written)
-    return folder / "report.html"

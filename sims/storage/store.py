@@ -20,12 +20,10 @@ from calpha.errors import CalphaError, one_line
 from sims.designs.base import Design
 from sims.designs.handling import describe
 from sims.designs.values import as_label, as_words
-from sims.storage.files import new_folder, writable_folder, write_files
 from sims.study import Cell, Study
 
 FORMAT_VERSION = 1
 DIFFERENCES = "_differences.csv"
-ENDINGS = (".csv", ".json", DIFFERENCES)
 Row = Mapping[str, Any]
 MEASURES = ["critical_value", "rate", "mcse", "replications", "failed"]
 MORE_MEASURES = ["failed_reference", "critical_lower", "critical_upper", "predicted"]
@@ -138,30 +136,16 @@ def _for_json(value: Any) -> Any:
     return as_words(value)
 
 
-def save(stored: Stored, out: Path) -> Path | None:
-    """Write to out/results. Other results of that name are first copied to a folder of their own, which is returned."""
-    folder = writable_folder(out / "results")
-    _refuse_shared_file(stored, folder)
-    kept = None
-    table = folder / f"{stored.name}.csv"
-    if table.is_file() and table.read_bytes() != stored.files[".csv"].encode():
-        kept = new_folder(out / "earlier")
-        earlier = [path for ending in ENDINGS if (path := folder / f"{stored.name}{ending}").is_file()]
-        write_files({writable_folder(kept / "results") / path.name: path.read_bytes() for path in earlier})
-    write_files({folder / f"{stored.name}{ending}": text for ending, text in stored.files.items()})
-    return kept
-
-
-def _refuse_shared_file(stored: Stored, folder: Path) -> None:
+def refuse_shared_files(studies: Iterable[Stored], folder: Path) -> None:
     """The paired differences of a study named a, and the table of one named a_differences, would be one file."""
-    own_files = {stored.name + ending for ending in stored.files}
-    for name in names(folder):
-        could_share = name != stored.name and any(name + ending in own_files for ending in ENDINGS)
-        if could_share and (shared := own_files & {name + ending for ending in load(folder, name).files}):
-            raise CalphaError(
-                f"the studies {stored.name} and {name} would both write {folder / shared.pop()}; "
-                "rename one, or choose another folder"
-            )
+    writers: dict[str, str] = {}
+    for stored in studies:
+        for file in (stored.name + ending for ending in stored.files):
+            if writers.setdefault(file, stored.name) != stored.name:
+                raise CalphaError(
+                    f"the studies {stored.name} and {writers[file]} would both write {folder / file}; "
+                    "rename one, or choose another folder"
+                )
 
 
 def _guarded(value: Any) -> str:
@@ -175,7 +159,13 @@ def to_csv(table: pd.DataFrame) -> str:
 
 def names(folder: Path) -> list[str]:
     """The studies stored in a folder."""
-    return sorted(path.stem for path in folder.glob("*.json") if b'"format_version"' in path.read_bytes())
+    return sorted(path.stem for path in folder.glob("*.json") if _is_manifest(path))
+
+
+def _is_manifest(path: Path) -> bool:
+    """The folder may hold other programs' JSON files too."""
+    content = path.read_bytes() if path.is_file() else b""
+    return b'"format_version"' in content and b'"study"' in content
 
 
 def load(folder: Path, name: str) -> Stored:
@@ -185,7 +175,7 @@ def load(folder: Path, name: str) -> Stored:
         if differences.exists() and json.loads(files[".json"])["config"].get("baseline"):
             files[DIFFERENCES] = differences.read_bytes().decode()
         return parse(files)
-    except (OSError, ValueError, KeyError) as error:
+    except (OSError, ValueError, KeyError, TypeError) as error:
         raise CalphaError(f"cannot read the results of {name} in {folder}: {one_line(error)}") from None
 
 

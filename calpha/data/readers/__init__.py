@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from calpha.data.readers.cells import Cells, DataFile, Wanted
 from calpha.data.readers.compressed import ZIP, unpacked
-from calpha.errors import CalphaError, one_line
+from calpha.errors import CalphaError, in_words
 
 __all__ = ["Cells", "DataFile", "Wanted", "read"]
 
@@ -21,10 +21,8 @@ def read(file: DataFile, wanted: Wanted) -> Cells:
         cells = _by_format(file.path.read_bytes(), file, wanted)
     except (CalphaError, MemoryError):
         raise
-    except OSError as error:
-        raise CalphaError(f"cannot read {file.path}: {error.strerror or one_line(error)}") from None
     except Exception as error:  # each format's library has errors of its own
-        raise CalphaError(f"cannot read {file.path}: {one_line(error)}") from None
+        raise CalphaError(f"cannot read {file.path}: {in_words(error)}") from None
     if cells.frame.empty:
         raise CalphaError(f"{file.path} has no rows of data")
     return replace(cells, file=file)

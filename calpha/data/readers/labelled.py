@@ -7,6 +7,7 @@ from typing import Literal
 import pandas as pd
 
 from calpha.data.readers.cells import Cells, Wanted
+from calpha.errors import system_errors
 
 
 def read(content: bytes, program: Literal["stata", "spss"], encoding: str | None, wanted: Wanted) -> Cells:
@@ -14,7 +15,8 @@ def read(content: bytes, program: Literal["stata", "spss"], encoding: str | None
     import pyreadstat
 
     read_file = pyreadstat.read_dta if program == "stata" else pyreadstat.read_sav
-    with TemporaryDirectory() as folder:
+    no_copy = "cannot copy the data to the temporary folder, which TMPDIR sets"
+    with system_errors(no_copy), TemporaryDirectory() as folder:
         path = Path(folder, "data")  # pyreadstat 1.2 takes only a path, and the content may come from an archive
         path.write_bytes(content)
         try:
