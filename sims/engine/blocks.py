@@ -4,8 +4,9 @@ import hashlib
 import threading
 import traceback
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,13 +21,40 @@ from sims.designs.handling import varied
 from sims.engine.envelope import log_ratio, untied
 from sims.engine.fingerprint import Fingerprint, own_code
 from sims.engine.log import captured
+from sims.engine.packages import is_ours
 from sims.engine.printed import calpha_as_printed
+from sims.engine.read_only import read_only, writing_explained
 from sims.engine.streams import fixed_stream, stream
+from sims.engine.watch import Seen, watched
 from sims.study import COMBINED, ENVELOPES, Cell, UserTest
 
-Finished = tuple[Array, list[str]]  # a block's records, and the lines that it logged
 SMALL_DESIGN, LARGE_DESIGN = 2000, 200_000  # numbers in one data set
 FIXED_WORK = 500  # what a data set costs whatever its size, counted in numbers
+TRIAL_DRAWS = 20  # data sets in a pilot or a probe
+# Two probes agree within this share of a test's largest value, which is far above another processor's rounding.
+AGREEMENT, LEAST_DIFFERENCE = 1e-4, 1e-6
+
+
+class Finished(NamedTuple):
+    """A block's records, the lines that it logged, and any reason, seen only now, not to cache it."""
+
+    records: Array
+    lines: list[str]
+    doubt: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Probe:
+    """What a block's code gives on a few data sets: each test's ``values``, and a digest of data and records alike."""
+
+    values: Array
+    digest: str
+
+    def differing(self, other: "Probe") -> list[int]:
+        """The rows of the tests whose values differ."""
+        mine, others = np.nan_to_num(np.array([self.values, other.values]), posinf=0, neginf=0)
+        allowed = AGREEMENT * np.abs(mine).max(axis=1, keepdims=True) + LEAST_DIFFERENCE
+        return [int(row) for row in np.flatnonzero((np.abs(mine - others) > allowed).any(axis=1))]
 
 
 class BlockError(CalphaError):
@@ -68,12 +96,22 @@ class Recipe:
         return [self.tests.index(test) for test in tests]
 
     def statistic(self, sample: Sample, test: str) -> Statistic:
-        if test in self.extra_tests:
-            statistic = self.extra_tests[test](sample)
-            if not isinstance(statistic, Statistic):
-                raise CalphaError(f"the test {test} must return a Statistic, not {type(statistic).__name__}")
-            return statistic
-        return calpha_as_printed(sample) if test == "calpha_as_printed" else sample.statistic(test)
+        if test not in self.extra_tests and is_ours(type(sample)):
+            return calpha_as_printed(sample) if test == "calpha_as_printed" else sample.statistic(test)
+        with writing_explained(f"the test {test}"):
+            if test in self.extra_tests:
+                statistic = self.extra_tests[test](read_only(sample))
+            elif test == "calpha_as_printed":
+                statistic = calpha_as_printed(read_only(sample))
+            else:
+                statistic = read_only(sample).statistic(test)
+        if not isinstance(statistic, Statistic):
+            raise CalphaError(f"the test {test} must return a Statistic, not {type(statistic).__name__}")
+        return statistic
+
+
+def trial_size(design: Design) -> int:
+    return next(batch_sizes(TRIAL_DRAWS, design.numbers))
 
 
 def block_size(design: Design) -> int:
@@ -88,7 +126,8 @@ class Block:
     """``purpose`` is "cell", or "null" for the separate draws that give size-corrected critical values.
 
     ``identity`` is that of the cell's design, worked out before it travels: a worker's copy may have another name.
-    Null draws that are to judge the envelopes of another cell are ``aimed_at`` its h.
+    Null draws that are to judge the envelopes of another cell are ``aimed_at`` its h. ``probe`` is what the same
+    code gave as the run was planned.
     """
 
     cell: Cell
@@ -97,6 +136,11 @@ class Block:
     purpose: str
     number: int
     aimed_at: float | None = None
+    probe: Probe | None = None
+
+    @property
+    def runs_users_code(self) -> bool:
+        return bool(self.recipe.extra_tests) or not is_ours(type(self.cell.design))
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -117,22 +161,45 @@ class Block:
         """Everything that the numbers depend on."""
         recipe = self.recipe
         recorded = (recipe.tests, recipe.records, recipe.resamples, self.aimed_at)
-        inputs = (recipe.seed, self.address, recorded, recipe.own_code, recipe.fingerprint.digest)
+        observed = (recipe.fingerprint.settings, self.probe and self.probe.digest)
+        inputs = (recipe.seed, self.address, recorded, recipe.own_code, recipe.fingerprint.digest, observed)
         return hashlib.sha256(repr(inputs).encode()).hexdigest()[:40]
 
     def compute(self) -> Array:
         """The records, (records, tests, replications). NaN marks a failure."""
-        recipe, design = self.recipe, self.cell.design
         keep_freed_memory()
-        draw = _kept_sampler(design, recipe.seed)
+        return self._records(kept_sampler(self.cell.design, self.recipe.seed), block_size(self.cell.design))
+
+    def probed(self, draw: Draw) -> Probe:
+        """A few data sets of a stream of their own, put through all that the block does. One resample is enough."""
+        digest = hashlib.sha256()
+
+        def add(numbers: Array) -> None:
+            with np.errstate(all="ignore"):  # seven digits, so that another processor can use the same cache
+                digest.update((numbers.astype(np.float32) + 0).tobytes())
+
+        def noted_draw(rng: np.random.Generator, size: int) -> Sample:
+            sample = draw(rng, size)
+            for value in vars(sample).values():
+                if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
+                    add(value)
+            return sample
+
+        trial = replace(self, purpose=f"probe of {self.purpose}", number=0, recipe=replace(self.recipe, resamples=1))
+        records = trial._records(noted_draw, trial_size(self.cell.design))
+        add(records)
+        return Probe(records[0], digest.hexdigest())
+
+    def _records(self, draw: Draw, count: int) -> Array:
+        recipe, design = self.recipe, self.cell.design
         # The bootstrap has its own stream, so that asking for it leaves the other rows as they were.
         rng = stream(recipe.seed, *self.address)
         bootstrap_rng = stream(recipe.seed, *self.address, "bootstrap") if "bootstrap" in recipe.records else None
         alternative = design if self.aimed_at is None else varied(design, h=self.aimed_at)
-        records = np.full(self.shape, np.nan)
+        records = np.full((len(recipe.records), len(recipe.tests), count), np.nan)
         done = 0
         with ONE_BLAS_THREAD, np.errstate(all="ignore"):
-            for size in batch_sizes(block_size(design), design.numbers):
+            for size in batch_sizes(count, design.numbers):
                 sample = draw(rng, size)
                 batch = dict(zip(recipe.records, records[..., done : done + size], strict=True))
                 observed = np.full((len(recipe.tests), size), np.nan)
@@ -194,7 +261,10 @@ def run_block(block: Block) -> Finished:
         )
     with captured() as lines:
         try:
-            return block.compute(), lines
+            if not block.runs_users_code:
+                return Finished(block.compute(), lines)
+            seen = Seen()  # a branch that is seldom taken may read what the probe did not
+            return Finished(watched(block.compute, seen), lines, block.recipe.fingerprint.not_covered(seen))
         except (Exception, SystemExit) as error:  # a user's design may raise anything
             raise BlockError(
                 f"block {block.number} of the cell ({block.cell}) failed: {type(error).__name__}: {one_line(error)}",
@@ -211,7 +281,7 @@ def sampler(design: Design, seed: int) -> Draw:
 _last = threading.local()
 
 
-def _kept_sampler(design: Design, seed: int) -> Draw:
+def kept_sampler(design: Design, seed: int) -> Draw:
     """A cell's blocks come one after another, and share a sampler. Each run has design objects of its own."""
     if getattr(_last, "design", None) is not design or _last.seed != seed:
         _last.design, _last.seed, _last.draw = design, seed, sampler(design, seed)

@@ -9,6 +9,8 @@ import numpy as np
 from calpha.core.sample import Sample
 from calpha.numerics.linalg import Array
 from sims.designs.base import Design, NoDensityError, require
+from sims.engine.packages import is_ours
+from sims.engine.read_only import read_only, writing_explained
 from sims.study import BOUND
 
 LARGEST = 1e300  # stands in for an infinite ratio, which is no failure
@@ -20,17 +22,14 @@ def log_ratio(design: Design, sample: Sample, test: str, size: int) -> Array:
     if not design.h:
         return np.zeros(size)
     method = design.log_likelihood_ratio if test == BOUND else design.fitted_log_likelihood_ratio
-    if _is_stock(method) and not _is_stock(design.sampler):
+    if is_ours(method) and not is_ours(design.sampler):
         raise NoDensityError(
             f"{type(design).__name__} has its own sampler, so it needs its own method {method.__name__}"
         )
-    ratio = np.asarray(method(sample), dtype=float)
+    with writing_explained(method.__name__):
+        ratio = np.asarray(method(sample if is_ours(method) else read_only(sample)), dtype=float)
     require(ratio.shape == (size,), f"{method.__name__} must give one value for each data set")
     return np.asarray(np.clip(ratio, -LARGEST, LARGEST))
-
-
-def _is_stock(method: object) -> bool:
-    return method.__module__.startswith("sims.")
 
 
 def untied(values: Array, rng: np.random.Generator) -> Array:

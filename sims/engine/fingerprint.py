@@ -2,11 +2,11 @@
 
 import hashlib
 import sys
-from contextlib import suppress
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
-from types import CodeType, FunctionType
+from types import CodeType
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,9 +15,9 @@ import scipy
 import calpha
 import sims
 from calpha.errors import one_line
-from sims.engine import bytecode
 from sims.engine.packages import digest_as_loaded, digest_on_disk, file_digest, origin, top_level, with_their_imports
 from sims.engine.packing import Pickler
+from sims.engine.watch import Seen
 
 # Python's notes on a class, which vary between processes or with the lines above it. A dataclass's own docstring
 # holds the memory addresses of its defaults.
@@ -44,22 +44,47 @@ class Fingerprint:
         The name and digest of each package that a worker imports for itself, and must have the same copy of.
     imported
         The user's own modules that the code imports as it runs, which are sent along.
+    settings, files
+        What the code was seen to read: the name and hash of each setting, and the paths.
     doubt
         Why sameness cannot be shown. Blocks with a doubt are never cached.
-    sendable
-        False if a worker's copy would give other numbers, as the doubt then says.
     """
 
     digest: str = ""
     packages: tuple[tuple[str, str], ...] = ()
     imported: tuple[str, ...] = ()
+    settings: tuple[tuple[str, str], ...] = ()
+    files: tuple[Path, ...] = ()
     doubt: str | None = None
-    sendable: bool = True
+
+    def with_doubt(self, doubt: str | None) -> "Fingerprint":
+        """The first doubt stands."""
+        return replace(self, doubt=self.doubt or doubt)
+
+    def with_seen(self, seen: Seen) -> "Fingerprint":
+        known = replace(self, settings=tuple(sorted(seen.settings.items())), files=tuple(sorted(seen.files)))
+        return known.with_doubt(known.not_covered(seen))
+
+    def not_covered(self, seen: Seen) -> str | None:
+        """The doubt that something which was seen raises, if the fingerprint does not cover it."""
+        covered = {*dict(self.packages), *map(top_level, self.imported)}
+        reached = [
+            *seen.outside,
+            *(f"reads {setting[0]}" for setting in seen.settings.items() if setting not in self.settings),
+            *(f"imports {package}" for package in sorted(seen.imports - covered)),
+        ]
+        if not reached:
+            return None
+        return (
+            f"it {reached[0]}, and what it finds there may change. "
+            "Do that outside the design and its tests, and keep the values in a variable or a field"
+        )
 
 
-def fingerprint(subject: object) -> Fingerprint:
+def fingerprint(subject: object, imports: Collection[str] = ()) -> Fingerprint:
+    """``imports`` are the packages that its code imports as it runs."""
     try:
-        of_subject = _Hasher().fingerprint(subject)
+        of_subject = _Hasher().fingerprint(subject, imports)
     except Exception as error:  # pickling runs the user's code, which may raise anything
         doubt = (
             f"some of it cannot be pickled ({one_line(error)}). Any workers import your modules from their files, "
@@ -73,12 +98,6 @@ def fingerprint(subject: object) -> Fingerprint:
     not_sent = sorted(users_packages - {"__main__", "__mp_main__", *map(top_level, of_subject.imported)})
     checked = [(name, digest_on_disk(name)) for name in not_sent]
     return replace(of_subject, packages=(*of_subject.packages, *checked))
-
-
-def _is_the_users(function: FunctionType) -> bool:
-    """By where it was written, since a library's decorator takes on the ``__module__`` of what it wraps."""
-    home = function.__globals__.get("__name__", "__main__")
-    return home not in sys.modules or origin(home) == "own"
 
 
 class _Digest:
@@ -101,24 +120,21 @@ class _Hasher(Pickler):
         self._digest = _Digest()
         super().__init__(self._digest)
         self._texts: dict[str, str] = {}
-        self._unread: list[FunctionType] = []
-        self._imported: set[str] = set()
-        self._doubts: list[str] = []
 
-    def fingerprint(self, subject: object) -> Fingerprint:
+    def fingerprint(self, subject: object, imports: Collection[str]) -> Fingerprint:
         self.add(subject)
-        while self._unread:  # reading one function may bring in modules, and so more functions
-            self._read(self._unread.pop())
+        own = {package for package in imports if origin(package) == "own"}
+        self.by_name |= set(imports) - own
+        imported = sorted(name for name in list(sys.modules) if top_level(name) in own)
+        self.add([sys.modules[name] for name in imported])
         packages = tuple((name, digest_on_disk(name)) for name in with_their_imports(self.by_name))
         self.add(packages)
-        for name, digest in packages:
-            if digest_as_loaded(name) not in (None, digest):
-                self._doubts.append(f"the files of {name} have changed since it was imported. Restart Python")
+        changed = [name for name, digest in packages if digest_as_loaded(name) not in (None, digest)]
         return Fingerprint(
             digest=self._digest.hash.hexdigest(),
             packages=packages,
-            imported=tuple(sorted(self._imported)),
-            doubt=self._doubts[0] if self._doubts else None,
+            imported=tuple(imported),
+            doubt=f"the files of {changed[0]} have changed since it was imported. Restart Python" if changed else None,
         )
 
     def persistent_id(self, value: object) -> object:
@@ -143,29 +159,8 @@ class _Hasher(Pickler):
         reduced = super().reducer_override(value)
         if reduced is NotImplemented:
             return reduced
-        if isinstance(value, FunctionType) and _is_the_users(value):
-            self._unread.append(value)
         if isinstance(value, type) and len(reduced) > 2:
             rebuild, arguments, (attributes, slots), *rest = reduced
             attributes = {name: item for name, item in attributes.items() if name not in _CLASS_NOTES}
             return (rebuild, arguments, (attributes, slots), *rest)
         return reduced
-
-    def _read(self, function: FunctionType) -> None:
-        """Add what a function of the user's reaches beyond its pickle, or else a doubt."""
-        if name := bytecode.outside_name(function):
-            self._doubts.append(
-                f"{function.__qualname__} uses `{name}`, and what that finds may have changed. "
-                "Do that outside the design, and keep the values in a variable or a field"
-            )
-        self.add(bytecode.globals_of_class_bodies(function))
-        for statement in bytecode.imports(function):
-            package = top_level(function.__globals__["__package__"] if statement.level else statement.name)
-            if origin(package) != "own":
-                self.by_name.add(package)
-                continue
-            with suppress(ImportError):  # the pilot may not have reached the statement
-                __import__(statement.name, function.__globals__, None, statement.fromlist, statement.level)
-            names = sorted(name for name in list(sys.modules) if top_level(name) == package)
-            self._imported.update(names)
-            self.add([sys.modules[name] for name in names])

@@ -44,6 +44,20 @@ def origin(module: str) -> Literal["pinned", "installed", "own"]:
     return "own"
 
 
+def is_the_users(module: str) -> bool:
+    """Of the module in which some running code was written. One that was sent to a worker is not loaded there."""
+    return module not in sys.modules or origin(module) == "own"
+
+
+def is_ours(thing: object) -> bool:
+    """Whether a class or function is calpha's own."""
+    return top_level(getattr(thing, "__module__", None) or "") in ("calpha", "sims")
+
+
+def ships_with_a_library(path: Path) -> bool:
+    return path.is_relative_to(_STANDARD_LIBRARY) or _in_site_packages(path)
+
+
 def top_level(module: str) -> str:
     return module.partition(".")[0]
 

@@ -16,11 +16,12 @@ from calpha.errors import CalphaError, check_choice, one_line
 from sims.designs.base import NoDensityError, require
 from sims.designs.handling import describe, varied
 from sims.designs.values import as_label
-from sims.engine.blocks import Block, BlockError, Recipe, block_size
+from sims.engine.blocks import Block, BlockError, Probe, Recipe, block_size
 from sims.engine.envelope import log_ratio
 from sims.engine.fingerprint import Fingerprint, own_code
-from sims.engine.pilot import Pilot, curve_fingerprint, run_pilot
+from sims.engine.pilot import Pilot, run_pilot
 from sims.engine.printed import has_two_slopes
+from sims.engine.probes import examined
 from sims.engine.streams import fixed_stream, identity
 from sims.engine.strengths import strengths
 from sims.study import COMBINED, ENVELOPES, Cell, Study, data_files
@@ -40,7 +41,8 @@ NEEDS = {
 class Curve:
     """Cells that differ only in h, and so share their critical values.
 
-    ``laws`` maps a test to its limit law, and ``predicted`` (h, test, level) to a local power.
+    ``laws`` maps a test to its limit law, and ``predicted`` (h, test, level) to a local power. ``probes``
+    has one for each run of like blocks, by its identity, purpose and aim.
     """
 
     study: Study
@@ -49,12 +51,13 @@ class Curve:
     laws: Mapping[str, Reference]
     two_sided: frozenset[str]
     predicted: Mapping[tuple[float, str, float], float | None]
+    probes: Mapping[tuple[str, str, float | None], Probe | None] = field(default_factory=dict)
     _critical: dict[tuple[str, float], float] = field(default_factory=dict)
 
     @property
     def inputs(self) -> list[Path]:
         """The files that it is known to read."""
-        return data_files(self.study.config)
+        return [*data_files(self.study.config), *self.recipe.fingerprint.files]
 
     def critical_value(self, test: str, level: float) -> float:
         if (test, level) not in self._critical:
@@ -78,7 +81,7 @@ class Curve:
         if not self.recipe.envelopes:
             return []
         recipe = replace(self.recipe, tests=self.recipe.envelopes, records=("value",), resamples=1)
-        return [replace(block, aimed_at=cell.design.h) for block in self._blocks(_null(cell), recipe, "null")]
+        return self._blocks(_null(cell), recipe, "null", aimed_at=cell.design.h)
 
     def cell_blocks(self, cell: Cell) -> list[Block]:
         return self._blocks(cell, self.recipe, "cell")
@@ -89,10 +92,11 @@ class Curve:
             yield from self.aimed_blocks(cell)
             yield from self.cell_blocks(cell)
 
-    def _blocks(self, cell: Cell, recipe: Recipe, purpose: str) -> list[Block]:
+    def _blocks(self, cell: Cell, recipe: Recipe, purpose: str, aimed_at: float | None = None) -> list[Block]:
         count = ceil(self.study.replications / block_size(cell.design))
         words = identity(cell.design)
-        return [Block(cell=cell, identity=words, recipe=recipe, purpose=purpose, number=i) for i in range(count)]
+        probe = self.probes.get((words, purpose, aimed_at))
+        return [Block(cell, words, recipe, purpose, number, aimed_at, probe) for number in range(count)]
 
 
 def plan(studies: Sequence[Study]) -> list[list[Curve]]:
@@ -236,11 +240,13 @@ def _curve(study: Study, cells: tuple[Cell, ...], pilot: Pilot, available: Seque
             if study.overlay:
                 for level, cell in product(study.levels, cells):
                     predicted[cell.design.h, test, level] = cell.design.local_power(pilot.sample, test, level)
-    return Curve(
-        study=study,
-        cells=cells,
-        recipe=replace(recipe, fingerprint=curve_fingerprint(pilot, recipe)),
-        laws=laws,
-        two_sided=frozenset(two_sided),
-        predicted=predicted,
-    )
+    curve = Curve(study, cells, recipe, laws=laws, two_sided=frozenset(two_sided), predicted=predicted)
+    return _with_probes(curve) if recipe.tests else curve
+
+
+def _with_probes(curve: Curve) -> Curve:
+    firsts = [block for block in curve.blocks() if block.number == 0]
+    fingerprint, probes = examined(firsts)
+    names = [(block.identity, block.purpose, block.aimed_at) for block in firsts]
+    recipe = replace(curve.recipe, fingerprint=fingerprint)
+    return replace(curve, recipe=recipe, probes=dict(zip(names, probes, strict=True)))

@@ -12,7 +12,8 @@ from types import ModuleType
 from typing import NamedTuple
 
 from calpha.errors import CalphaError, one_line
-from sims.engine.blocks import Block, Finished, run_block
+from sims.engine.blocks import Block, Finished, kept_sampler, run_block
+from sims.engine.log import captured
 from sims.engine.packages import digest_as_loaded
 from sims.engine.packing import packed
 
@@ -39,8 +40,6 @@ def parcels(blocks: Iterable[Block]) -> Iterator[Parcel]:
 
 def _content(block: Block) -> bytes:
     fingerprint = block.recipe.fingerprint
-    if not fingerprint.sendable:
-        raise _cannot_send(block, str(fingerprint.doubt))
     with suppress(Exception):
         return packed((block, {name: sys.modules[name] for name in fingerprint.imported}))
     try:  # a module holds something that cannot be sent, as the fingerprint's doubt has told the user
@@ -55,21 +54,42 @@ def _cannot_send(block: Block, reason: str) -> CalphaError:
 
 def run_parcel(ticket: str, content: bytes, number: int) -> Finished:
     """What a worker calls. Unpickling is part of the task, so that its failure comes back as the task's."""
-    if getattr(_last, "ticket", None) != ticket:
+    is_new = getattr(_last, "ticket", None) != ticket
+    if is_new:
+        _last.ticket = None
         try:
             _last.block, _last.modules = pickle.loads(content)
         except Exception as error:
             raise CalphaError(
                 f"a worker cannot load the design or its tests: {one_line(error)}; install it there"
             ) from None
-        _last.ticket = ticket
     block = replace(_last.block, number=number)
     _check_packages(block)
     try:
         with _importable(_last.modules):
+            if is_new:
+                _check_probe(block)
+                _last.ticket = ticket
             return run_block(block)
     finally:
         _check_packages(block)  # the block may have imported more
+
+
+def _check_probe(block: Block) -> None:
+    """A worker does not see what was changed in the caller's memory, and on a cluster it has other files."""
+    if block.probe is None:
+        return
+    try:
+        with captured():
+            here = block.probed(kept_sampler(block.cell.design, block.recipe.seed))
+    except (Exception, SystemExit):  # the block is about to meet the same error, and reports it
+        return
+    if block.probe.differing(here):
+        raise _cannot_send(
+            block,
+            "a pickled copy of it gives other numbers there, so it depends on something that only this process has, "
+            "such as a library changed in memory",
+        )
 
 
 def _check_packages(block: Block) -> None:

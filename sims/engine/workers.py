@@ -30,12 +30,17 @@ def results(
     with computing(todo, backend, n_jobs) as finished, _progress(sum(block.work for block in todo)) as advance:
 
         def in_order() -> Iterator[Array]:
+            has_read_more = False  # than its probe did. Later blocks may use that without reading it again
             for block, absent in zip(blocks, missing, strict=True):
                 numbers = None if absent else cache.load(block)
                 if numbers is None:
                     # A block that was there at the start may have been deleted since.
-                    numbers, lines = next(finished) if absent else run_block(block)
-                    cache.save(block, numbers)
+                    numbers, lines, doubt = next(finished) if absent else run_block(block)
+                    if doubt and not (has_read_more or block.recipe.fingerprint.doubt):
+                        has_read_more = True
+                        log.say(_not_cached(block.cell.dgp, doubt))
+                    if not (has_read_more and block.runs_users_code):
+                        cache.save(block, numbers)
                     log.write(lines, f"{block.cell}, block {block.number}")
                     advance(block.work if absent else 0)
                 yield numbers
@@ -46,7 +51,11 @@ def results(
 def doubts(blocks: Iterable[Block]) -> list[str]:
     """Why some of these blocks are always computed again: a line for each design and reason."""
     reasons = dict.fromkeys((block.cell.dgp, block.recipe.fingerprint.doubt) for block in blocks)
-    return [f"{dgp} is not cached, and is computed again each time: {doubt}." for dgp, doubt in reasons if doubt]
+    return [_not_cached(dgp, doubt) for dgp, doubt in reasons if doubt]
+
+
+def _not_cached(dgp: str, doubt: str) -> str:
+    return f"{dgp} is not cached, and is computed again each time: {doubt}."
 
 
 @contextmanager

@@ -2,7 +2,7 @@
 
 import re
 
-# The mean count is 3 at the null and `mean()` elsewhere, so the pilot, which draws the null, sees no edit.
+# The mean count is 3 at the null and `mean()` elsewhere, so a trial at the null alone sees no edit.
 DESIGN = """
 import enum, functools, types, typing
 from dataclasses import dataclass

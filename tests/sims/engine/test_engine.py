@@ -58,6 +58,10 @@ def write_design(mean):
     Path("my_helper.py").write_text(f"def mean(h):\n    return {mean}\n")
 
 
+def dying_in_a_worker():
+    return f"__import__('os')._exit(1) if h and __import__('os').getpid() != {os.getpid()} else 3"
+
+
 def start(*overrides):
     command = [sys.executable, CONF.parent / "run.py", *overrides]
     # A shell's background job ignores Ctrl-C, and so would its children. With a handler set, they do not.
@@ -204,12 +208,12 @@ def test_dask_workers_get_the_users_modules_and_their_death_ends_the_run(sim, mo
     with cluster_of(1) as (backend, _):
         write_design("3")
         assert computed(sim(*OWN, *backend)) == 3
-        write_design("__import__('os')._exit(1) if h else 3")
+        write_design(dying_in_a_worker())
         assert "workers died near the cell" in sim(*OWN, *backend, status=2)
 
 
 def test_a_local_worker_that_dies_ends_the_run(sim):
-    write_design("__import__('os')._exit(1) if h else 3")
+    write_design(dying_in_a_worker())
     assert "a worker died" in sim(*OWN, "n_jobs=2", status=2)
 
 

@@ -1,18 +1,23 @@
 """After an edit the numbers are new, and without one they come from the cache."""
 
+import builtins
 import importlib
 import os
+import sqlite3
 import subprocess
 import sys
 import threading
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from distributed import LocalCluster
 from jupyter_client import KernelManager
 
+import sims
 from calpha import CalphaError
+from sims.designs.regression import Regression
 from tests.sims.notebook import DESIGN, EDITS, computed, notebook
 
 pytestmark = pytest.mark.usefixtures("sim")
@@ -135,26 +140,137 @@ def test_a_module_imported_inside_a_function_is_sent_as_it_stands_in_memory(help
     assert computed(capsys.readouterr().err) == [2, 0, 2]
 
 
+IN_SQLITE = """
+import contextlib, sqlite3
+def mean(rng):
+    with contextlib.closing(sqlite3.connect('mean.db')) as db: return db.execute('select * from t').fetchone()[0]
+"""
+SELDOM = "def mean(rng): return 3\ndef mean_count(sample): return Statistic(sample.y.mean(axis=1){}, Normal())"
+
+
+def set_mean(mean, variables, monkeypatch):
+    """In every place from which a design might take it."""
+    Path("mean.txt").write_text(str(mean))
+    with closing(sqlite3.connect("mean.db")) as db, db:
+        db.executescript(f"drop table if exists t; create table t as select {mean}")
+    pd.DataFrame({"mean": [mean]}).to_parquet("mean.parquet")
+    monkeypatch.setenv("MEAN", str(mean))
+    monkeypatch.setattr(sys, "argv", ["script.py", str(mean)])
+    variables["MEAN"] = mean
+
+
 @pytest.mark.parametrize(
     ("cell", "reason"),
     [
-        ("def mean(rng): return np.loadtxt('mean.txt')", "mean uses `loadtxt`"),
-        ("def mean(rng): return float(next(open('mean.txt')))", "mean uses `open`"),
-        ("import os\ndef mean(rng): return float(os.environ['MEAN'])", "mean uses `environ`"),
-        ("def mean(rng): return globals()['MEAN']", "mean uses `globals`"),
+        ("def mean(rng): return np.loadtxt('mean.txt')", "it reads mean.txt"),
+        ("get = np.loadtxt\ndef mean(rng): return get('mean.txt')", "it reads mean.txt"),
+        (
+            "import pandas as pd\nget = functools.partial(pd.read_csv, header=None)\n"
+            "def mean(rng): return get('mean.txt').iat[0, 0]",
+            "it reads mean.txt",
+        ),
+        ("def mean(rng):\n    with open('mean.txt') as f: return float(f.read().strip('w'))", "it reads mean.txt"),
+        ("@functools.cache\ndef get(): return np.loadtxt('mean.txt')\ndef mean(rng): return get()", "it reads mean"),
+        (IN_SQLITE, "it opens the database mean.db"),
+        ("import subprocess\ndef mean(rng): return int(subprocess.check_output(['cat', 'mean.txt']))", "it runs a"),
+        ("def mean(rng): return globals()['MEAN']", "a pickled copy of it fails"),
         ("def mean(rng):\n    with LOCK: return MEAN", "some of it cannot be pickled"),
     ],
+    ids=["loadtxt", "alias", "partial", "w", "memoised", "sqlite", "program", "globals", "lock"],
 )
 def test_what_cannot_be_compared_is_computed_again_with_the_reason(cell, reason, capsys, monkeypatch):
     variables = notebook(cell)
     variables["LOCK"] = threading.Lock()
     for mean in (3, 7):
-        Path("mean.txt").write_text(str(mean))
-        monkeypatch.setenv("MEAN", str(mean))
-        variables["MEAN"] = mean
+        set_mean(mean, variables, monkeypatch)
         assert variables["simulated_mean"]() == mean
         assert f"mine is not cached, and is computed again each time: {reason}" in capsys.readouterr().err
     assert not list(Path(".calpha-cache").iterdir())
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "import sys\ndef mean(rng): return float(sys.argv[1])",
+        "import os\ndef mean(rng): return float(os.environ['MEAN'])",
+        "import pyarrow.parquet as pq\nget = pq.ParquetFile\n"  # it opens the file in C++, which no hook sees
+        "def mean(rng): return next(get('mean.parquet').iter_batches())['mean'][0].as_py()",
+    ],
+    ids=["argv", "environ", "unseen"],
+)
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_what_a_probe_shows_is_part_of_the_key(cell, n_jobs, capsys, monkeypatch):
+    variables = notebook(cell)
+    for mean in (3, 7, 7, 3):
+        set_mean(mean, variables, monkeypatch)
+        assert variables["simulated_mean"](replications=2000, n_jobs=n_jobs) == mean
+    assert computed(capsys.readouterr().err) == [2, 2, 0, 0]
+
+
+@pytest.mark.parametrize("source", ["os.getenv('MEAN')", "sys.argv[-1]", "list(sys.argv)[1]"])
+def test_so_is_a_setting_that_moves_too_few_data_sets_for_a_probe_to_show(source, monkeypatch):
+    added = f" + float({source}) * (np.arange(len(sample.y)) == 500)"
+    variables = notebook("import os, sys\n" + SELDOM.format(added))
+    statistics = []
+    for mean in (3, 7):
+        set_mean(mean, variables, monkeypatch)
+        statistics.append(variables["run"]().draws().statistic[500])
+    assert statistics[1] - statistics[0] == pytest.approx(4)
+
+
+@pytest.mark.parametrize("source", ["np.loadtxt('mean.txt')", "float(os.getenv('MEAN'))"])
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_a_block_that_reads_what_its_probe_did_not_is_not_kept(source, n_jobs, capsys, monkeypatch):
+    cell = SELDOM.format(" + (get() if len(sample.y) > 100 else 0)")
+    variables = notebook(f"import os\n@functools.cache\ndef get(): return {source}\n{cell}")
+    for mean in (3, 7):
+        set_mean(mean, variables, monkeypatch)
+        assert variables["simulated_mean"](replications=3000, n_jobs=n_jobs) == 3 + mean
+        assert "mine is not cached" in capsys.readouterr().err
+    assert not list(Path(".calpha-cache").iterdir())
+
+
+def test_writing_a_file_and_a_librarys_own_reading_leave_a_design_cached(capsys):
+    cell = """
+import tempfile, warnings
+def mean(rng):
+    import colorsys, pandas
+    from scipy.stats import qmc
+    with open('notes.txt', 'a') as notes, tempfile.TemporaryFile() as scratch: notes.write('drew')
+    warnings.warn('drew')
+    return 3 + 0 * qmc.Sobol(2, scramble=False).random(1).sum()
+"""
+    Path("script.py").write_text("\n".join([DESIGN, cell, "run(n_jobs=2, replications=2000)"]))
+    said = "".join(subprocess.run([sys.executable, "script.py"], capture_output=True, text=True).stderr for _ in "ab")
+    assert (computed(said), "not cached" in said) == ([2, 0], False), said
+
+
+def test_a_run_leaves_what_it_watches_as_it_was():
+    before = (type(os.environ), id(sys.argv), builtins.__import__)
+    notebook("def mean(rng): return 3")["run"]()
+    with pytest.raises(CalphaError):
+        notebook("def mean(rng): return 1 / 0")["run"]()
+    assert (type(os.environ), id(sys.argv), builtins.__import__) == before
+
+
+def test_a_file_that_a_design_is_seen_to_read_is_not_written_over():
+    Path("results").mkdir()
+    Path("results/mine.csv").write_text("3")
+    with pytest.raises(CalphaError, match="the study reads"):
+        notebook("def mean(rng): return np.loadtxt('results/mine.csv')")["run"](out=".")
+    assert Path("results/mine.csv").read_text() == "3"
+
+
+def test_a_change_to_our_own_design_in_memory_reaches_the_key_and_is_kept_from_workers(monkeypatch):
+    def power(n_jobs):
+        run = sims.run(design=Regression(N=50, h=1), tests=["calpha"], replications=1000, n_jobs=n_jobs)
+        return run.table.rate[0]
+
+    assert power(1) > 0.5
+    monkeypatch.setattr(Regression, "_sd", 0.0)  # which the null does not show
+    with pytest.raises(CalphaError, match=r"gives other numbers there.*use n_jobs=1"):
+        sims.run(design=Regression(N=50, h=1), tests=["calpha"], replications=2000, n_jobs=2)
+    assert power(1) < 0.1
 
 
 def test_a_design_that_ignores_its_generator_is_reported(capsys):

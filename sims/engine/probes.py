@@ -1,0 +1,92 @@
+"""Whether stored blocks still hold: a few data sets are drawn for every cell, and what the code does is observed."""
+
+import pickle
+from collections.abc import Sequence
+from dataclasses import replace
+
+from calpha.errors import CalphaError, listing
+from sims.designs.handling import describe
+from sims.engine.blocks import Block, Probe, sampler
+from sims.engine.fingerprint import Fingerprint, fingerprint
+from sims.engine.log import captured
+from sims.engine.packing import packed
+from sims.engine.read_only import ADVICE
+from sims.engine.watch import Seen, watched
+
+FAILED = "a trial of it ended in an error"
+NOT_REPEATED = (
+    "a trial of it gave other numbers when run again, so the seed does not fix its results. "
+    "Draw only from the generator that `draw` is given, as in law.rvs(size, random_state=rng)"
+)
+LOST_IN_PICKLING = "a pickled copy of it fails, or gives other numbers"
+
+
+def examined(blocks: Sequence[Block]) -> tuple[Fingerprint, list[Probe | None]]:
+    """The fingerprint of a curve, and a probe for each of these blocks: the first of each cell and of the null draws.
+
+    A probe is None where it cannot be relied on. The last block is a cell's.
+    """
+    last = blocks[-1]
+    null = last.cell.at(0.0).design
+    subject = (type(null), describe(null).content, dict(last.recipe.extra_tests))
+    # This comes first, since it also empties the user's memoised functions, which may date from before an edit.
+    code = fingerprint(subject)
+    with captured():  # what the user's code logs here is no part of the study
+        if not last.runs_users_code:
+            probes = [_tried(block) for block in blocks]
+            return code.with_doubt(FAILED if None in probes else None), probes
+
+        seen = Seen()
+        probes = watched(lambda: [_tried(block) for block in blocks], seen)
+        if seen.imports:
+            code = fingerprint(subject, imports=seen.imports)
+            probes = watched(lambda: [_tried(block) for block in blocks], seen)
+        code = code.with_seen(seen)
+        made = [probe for probe in probes if probe is not None]
+        if len(made) < len(blocks):
+            return code.with_doubt(FAILED), probes
+        # A cell's blocks share one sampler, so that must not remember its earlier draws either.
+        if not (all(map(_repeats, blocks, made)) and _repeats(last, made[-1], times=2)):
+            return replace(code, doubt=NOT_REPEATED), [None] * len(blocks)
+        _refuse_meddling(last, made[-1])
+        return code.with_doubt(None if _survives_pickling(last, made[-1]) else LOST_IN_PICKLING), probes
+
+
+def _tried(block: Block) -> Probe | None:
+    """An error is left for the blocks to meet, where it can be replayed."""
+    try:
+        return block.probed(sampler(block.cell.design, block.recipe.seed))
+    except (Exception, SystemExit):
+        return None
+
+
+def _repeats(block: Block, probe: Probe, times: int = 1) -> bool:
+    """Whether one new sampler gives the same, so many times."""
+    try:
+        draw = sampler(block.cell.design, block.recipe.seed)
+        return all(block.probed(draw).digest == probe.digest for _ in range(times))
+    except (Exception, SystemExit):
+        return False
+
+
+def _refuse_meddling(block: Block, probe: Probe) -> None:
+    """Read-only arrays cannot guard a frame or a dict, but a test that changes one shows when the order is turned."""
+    tests = block.recipe.tests
+    if len(tests) < 2:
+        return
+    turned = _tried(replace(block, recipe=replace(block.recipe, tests=tests[::-1])))
+    if turned and (moved := probe.differing(Probe(turned.values[::-1], turned.digest))):
+        names = listing(tests[row] for row in moved)
+        raise CalphaError(
+            f"the numbers of {names} depend on the order of the tests, so one changes the sample. {ADVICE}"
+        )
+
+
+def _survives_pickling(block: Block, probe: Probe) -> bool:
+    try:
+        copy: Block = pickle.loads(packed(block))
+        return not probe.differing(copy.probed(sampler(copy.cell.design, copy.recipe.seed)))
+    except NameError:  # cloudpickle leaves out the globals that an inner class's body reads; the probes cover those
+        return True
+    except (Exception, SystemExit):
+        return False
