@@ -22,7 +22,9 @@ from sims.engine.plan import Curve, plan
 from sims.engine.summaries import Drawn, drawn
 from sims.engine.workers import results
 from sims.reports import digest
-from sims.storage.store import Stored, as_stored
+from sims.reports.labels import LIMIT, Y
+from sims.storage.store import Stored, as_stored, paired_measures
+from sims.study import own_column
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -53,6 +55,7 @@ class Results:
         """The CSV's rows in its order, with ``study`` and ``seed`` added.
 
         So is any design parameter that differs between runs of one study, as between the jobs of a multirun.
+        Here and in the other frames, an axis keeps its name, and a column of ours with that name ends in ``_``.
         """
         return self._joined({i: stored.table for i, stored in enumerate(self._stored)})
 
@@ -68,6 +71,7 @@ class Results:
         """For each cell, level and kind of critical value: the rate of test ``a`` less that of ``b``.
 
         The columns are ``difference`` and its ``mcse``, which is paired and includes the critical values' noise.
+        If either test ever failed, ``failed`` counts the replications in which one did.
         """
         return self._joined({i: self._difference(i, a, b) for i in self._having(a, b)})
 
@@ -107,8 +111,7 @@ class Results:
             elif kind == "qq":
                 plots.append(figures.qq_plot(stored, self._quantiles(i, tests)))
             else:
-                chosen = stored.table[stored.table["test"].isin(tests or stored.table["test"])]
-                plots.append(figures.power_plot(replace(stored, table=chosen)))
+                plots.append(figures.power_plot(stored, tests))
         return figures.together(plots).figure(ax)
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
@@ -147,13 +150,20 @@ class Results:
             raise CalphaError(f"no one study ran all of {', '.join(tests)}")
         return positions
 
+    def _column(self, name: str) -> str:
+        return own_column(name, {axis for stored in self._stored for axis in stored.axes})
+
     def _joined(self, frames: Mapping[int, pd.DataFrame]) -> pd.DataFrame:
         """One table from a frame for each study, by its position."""
         parts = []
         for i, frame in frames.items():
             stored = self._stored[i]
-            apart = {key: frame["dgp"].map(values) for key, values in self._apart(stored).items() if key not in frame}
-            parts.append(frame.assign(**apart, study=stored.name, seed=stored.manifest["seed"]))
+            added = {self._column("study"): stored.name, self._column("seed"): stored.manifest["seed"]}
+            apart = {}
+            for key, values in self._apart(stored).items():
+                if key not in stored.axes:
+                    apart[f"dgp.{key}" if key in frame or key in added else key] = frame["dgp"].map(values)
+            parts.append(frame.assign(**apart, **added))
         table = pd.concat(parts, ignore_index=True)
         axes = {axis for stored in self._stored for axis in stored.axes if axis not in ("h", *stored.text_axes)}
         for axis in axes & set(table.columns):
@@ -205,20 +215,22 @@ class Results:
             tests = [test for test in recipe.tests if test in (*recipe.plain, *recipe.envelopes)]
             replications = cell.records["value"].shape[1]
             columns = {
-                "replication": np.tile(np.arange(replications), len(tests)),
+                self._column("replication"): np.tile(np.arange(replications), len(tests)),
                 "test": np.repeat(tests, replications),
-                "statistic": cell.records["value"][recipe.rows(tests)].ravel(),
-                "pvalue": cell.records["pvalue"][recipe.rows(tests)].ravel(),
+                self._column("statistic"): cell.records["value"][recipe.rows(tests)].ravel(),
+                self._column("pvalue"): cell.records["pvalue"][recipe.rows(tests)].ravel(),
             }
             parts.append(pd.DataFrame({**as_stored(cell.labels), **columns}))
         return pd.concat(parts, ignore_index=True)
 
     def _difference(self, i: int, a: str, b: str) -> pd.DataFrame:
         rows = [as_stored(row) for cell in self._cells(i) for row in cell.differences(a, b)]
-        return pd.DataFrame(rows, columns=["dgp", *self._stored[i].axes, "level", "critical", "difference", "mcse"])
+        axes = self._stored[i].axes
+        frame = pd.DataFrame(rows, columns=["dgp", *axes, "level", "critical", *paired_measures(axes, rows)])
+        return frame.astype({"failed": int}) if "failed" in frame else frame
 
     def _quantiles(self, i: int, tests: Sequence[str]) -> pd.DataFrame:
-        """Each null cell's quantiles of the evidence, ``y``, beside those of the limit law."""
+        """Each null cell's quantiles of the evidence beside those of the limit law."""
         parts = []
         for cell in (cell for cell in self._cells(i, pvalues=True) if cell.cell.design.h == 0):
             for test, values in zip(cell.curve.recipe.tests, cell.records["value"], strict=True):
@@ -227,10 +239,10 @@ class Results:
                 if (test in tests or not tests) and test in cell.curve.laws and np.isfinite(values).any():
                     y = np.nanquantile(np.abs(values) if test in cell.curve.two_sided else values, 1 - tails)
                     limit = cell.curve.laws[test].isf(tails)
-                    parts.append(pd.DataFrame({**as_stored(cell.labels), "test": test, "limit": limit, "y": y}))
+                    parts.append(pd.DataFrame({**as_stored(cell.labels), "test": test, LIMIT: limit, Y: y}))
         if not parts:
             raise CalphaError("a QQ plot needs a test that has a limit law, and the null: put 0 among the values of h")
-        return pd.concat(parts).reindex(columns=["dgp", *self._stored[i].axes, "test", "limit", "y"])
+        return pd.concat(parts).reindex(columns=["dgp", *self._stored[i].axes, "test", LIMIT, Y])
 
 
 def _planned_again(stored: Stored) -> list[Curve]:

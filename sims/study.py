@@ -1,7 +1,8 @@
 """A study as the engine sees it: checked, typed and frozen."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -55,6 +56,18 @@ class Study:
     config: Mapping[str, Any]
     command: str = ""
     changed: Mapping[str, str] = field(default_factory=dict)
+
+    @cached_property
+    def axes(self) -> list[str]:
+        """Those of any of its cells, with h last."""
+        return [*dict.fromkeys(axis for cell in self.cells for axis in cell.axes if axis != "h"), "h"]
+
+
+def own_column(name: str, axes: Collection[str]) -> str:
+    """The name for a column of ours. An axis of that name keeps it, and ours then ends in an underscore."""
+    while name in axes:
+        name += "_"
+    return name
 
 
 def data_files(config: Mapping[str, Any]) -> list[Path]:

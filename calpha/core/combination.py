@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calpha.core.sample import TIE
+from calpha.core.sample import less_rounding
 from calpha.numerics.linalg import Array
 
 
@@ -43,7 +43,7 @@ class Combination(NamedTuple):
         ordered = np.sort(null[:, np.isfinite(null).all(axis=0)])
         draws = ordered.shape[1]
         is_valid = np.isfinite(evidence).all(axis=0)
-        lowered = evidence[:, is_valid] - TIE * np.abs(evidence[:, is_valid])  # so that a tie counts against rejection
+        lowered = less_rounding(evidence[:, is_valid])
         at_least = np.array([draws - np.searchsorted(*pair) for pair in zip(ordered, lowered, strict=True)])
         statistic = np.full(evidence.shape[1], np.nan)
         statistic[is_valid] = self.rule((at_least + itself) / (draws + itself)) + 0.0  # adding zero turns -0.0 into 0.0

@@ -67,9 +67,19 @@ class ConeSample(Sample, ABC):
         return self.limit.on_psd_cone().mixture()
 
 
+def less_rounding(observed: Array) -> Array:
+    """The one rule for ties: a null draw counts against rejection if it is at least this."""
+    return np.asarray(observed * (1 - TIE * np.sign(observed)))
+
+
 def at_least(resampled: Array, observed: Array) -> Array:
-    """Which resampled values count against rejection. A tie within rounding does."""
-    return np.asarray(resampled >= observed - TIE * np.abs(observed))
+    """Which resampled values count against rejection. A tie does."""
+    return np.asarray(resampled >= less_rounding(observed))
+
+
+def beyond(observed: Array, critical: float) -> Array:
+    """Which values reject, by a critical value that is itself a null draw. A tie does not."""
+    return np.asarray(less_rounding(observed) > critical)
 
 
 def critical_rank(draws: int, level: float) -> int:

@@ -66,7 +66,7 @@ class Recipe:
     """What to record of each replication, and the code that must compute it.
 
     ``records`` holds "value", and may hold "pvalue" and "bootstrap". The last is the evidence in one
-    resample, or with more ``resamples`` the bootstrap p-value.
+    resample, or with more ``resamples`` the bootstrap p-value; "failed_resamples" then counts those that failed.
 
     ``tests`` are the rows of a record. Those in ``envelopes`` need the cell's alternative, and with ``combines`` one
     is made from two others, by their null draws. The rest are the ``plain`` tests, which are functions of a sample.
@@ -211,15 +211,17 @@ class Block:
                 for test in recipe.envelopes:
                     batch["value"][recipe.tests.index(test)] = log_ratio(alternative, sample, test, size)
                 if bootstrap_rng is not None:
-                    batch["bootstrap"][:] = self._bootstrap(sample, observed, bootstrap_rng)
+                    batch["bootstrap"][:], valid = self._bootstrap(sample, observed, bootstrap_rng)
+                    if "failed_resamples" in batch:
+                        batch["failed_resamples"][:] = recipe.resamples - valid
                 done += size
         for test in recipe.envelopes:
             row = recipe.tests.index(test)
             records[0, row] = untied(records[0, row], stream(recipe.seed, *self.address, test))
         return records
 
-    def _bootstrap(self, sample: Sample, observed: Array, rng: np.random.Generator) -> Array:
-        """The record of that name, from the ``observed`` evidence, (tests, replications)."""
+    def _bootstrap(self, sample: Sample, observed: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        """The record of that name and the count of valid resamples, from the ``observed`` evidence, (tests, size)."""
         recipe = self.recipe
         beyond, valid = np.zeros((2, *observed.shape))
         kept = [observed]  # the combined test needs every resample at once
@@ -233,14 +235,14 @@ class Block:
             if recipe.combines:
                 kept.append(evidence)
         if recipe.resamples == 1:  # the warp-speed method pools these over the replications
-            return evidence
+            return evidence, valid
         if recipe.combines:
             by_replication = np.array(kept).T[:, recipe.rows(WITH_MIXTURE.tests)]
             joined = np.array([WITH_MIXTURE.among(pair) for pair in by_replication])
             row = recipe.tests.index(COMBINED)
             beyond[row] = at_least(joined[:, 1:], joined[:, :1]).sum(axis=1)
             valid[row] = np.isfinite(joined[:, 1:]).sum(axis=1)
-        return np.where(valid > 0, (beyond + 1) / (valid + 1), np.nan)
+        return np.where(valid > 0, (beyond + 1) / (valid + 1), np.nan), valid
 
     @property
     def work(self) -> int:

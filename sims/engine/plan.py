@@ -208,7 +208,7 @@ def _recipe(study: Study, pilot: Pilot, available: Sequence[str]) -> Recipe:
     if "asymptotic" in study.critical:
         records.append("pvalue")
     if "bootstrap" in study.critical:
-        records.append("bootstrap")
+        records += ["bootstrap"] if study.resamples == 1 else ["bootstrap", "failed_resamples"]
     return Recipe(
         seed=study.seed,
         tests=tuple(dict.fromkeys([*possible, *study.extra_tests])),

@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from calpha.core.sample import batch_sizes
+from calpha.core.sample import batch_sizes, beyond
 from calpha.errors import CalphaError
 from calpha.numerics.linalg import Array
 from sims.designs import Design
@@ -49,7 +49,7 @@ def strengths(null: Design, recipe: Recipe, tests: Sequence[str]) -> list[float]
             sizes = batch_sizes(count, design.numbers)
             return np.concatenate([recipe.statistic(draw(rng, size), test).evidence for size in sizes])
 
-    critical = np.nanquantile(evidence(0.0, NULL_DRAWS), 1 - LEVEL)
+    critical = float(np.nanquantile(evidence(0.0, NULL_DRAWS), 1 - LEVEL))
 
     @cache
     def power(step: int) -> float:
@@ -57,7 +57,7 @@ def strengths(null: Design, recipe: Recipe, tests: Sequence[str]) -> list[float]
             values = evidence(h_at(step), DRAWS)
         except ValueError:
             return FAILS
-        return float(np.mean(values > critical)) if np.isfinite(values).mean() > NEARLY_ALL else FAILS
+        return float(np.mean(beyond(values, critical))) if np.isfinite(values).mean() > NEARLY_ALL else FAILS
 
     first, last = _range_of_steps(power)
     return [0.0, *sorted({h_at(step) for step in np.linspace(first, last, POINTS)})]

@@ -1,6 +1,6 @@
 """From statistics to the rows of a tidy table: rejection rates and their Monte Carlo errors."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
 from math import floor, nan, sqrt
@@ -11,13 +11,14 @@ from scipy.special import bdtr
 
 from calpha.core.combination import WITH_MIXTURE
 from calpha.core.distributions import Z_95
-from calpha.core.sample import critical_rank
+from calpha.core.sample import beyond, critical_rank
 from calpha.numerics.linalg import Array
 from sims.engine.blocks import Block
 from sims.engine.plan import Curve
-from sims.study import COMBINED, Cell
+from sims.study import COMBINED, Cell, own_column
 
 ROUNDING = 1e-12  # so that a p-value of 50/1000 rejects at the level 0.05
+Rejects = Callable[[Array, float], Array]
 
 
 def share(rejected: Array) -> dict[str, float]:
@@ -45,11 +46,11 @@ def critical_value(null: Array, level: float) -> tuple[float, float, float]:
     return from_top(critical_rank(n, level)), from_top(many + 1), from_top(few)
 
 
-def corrected_share(evidence: Array, bounds: tuple[float, float, float]) -> dict[str, float]:
+def corrected_share(evidence: Array, bounds: tuple[float, float, float], rejects: Rejects = beyond) -> dict[str, float]:
     """The rate beyond a simulated critical value. Its error includes what that value's own noise does to it."""
     value, lower, upper = bounds
-    rejected = share(evidence > value) if np.isfinite(value) else {"rate": nan, "mcse": nan}
-    swing = share((evidence > lower) & (evidence <= upper))["rate"]
+    rejected = share(rejects(evidence, value)) if np.isfinite(value) else {"rate": nan, "mcse": nan}
+    swing = share(rejects(evidence, lower) & ~rejects(evidence, upper))["rate"]
     return {
         "critical_value": value,
         "critical_lower": lower,
@@ -68,6 +69,8 @@ class Judged:
 
     values: Array
     null: Array | None = None
+    rejects: Rejects = beyond
+    failed_resamples: int = 0
 
     def bounds(self, level: float) -> tuple[float, float, float]:
         assert self.null is not None
@@ -77,9 +80,10 @@ class Judged:
         valid = self.values[np.isfinite(self.values)]
         failed = len(self.values) - len(valid)
         if self.null is None:
-            return {**share(valid <= level + ROUNDING), "failed": failed, "failed_reference": 0}
+            return {**share(valid <= level + ROUNDING), "failed": failed, "failed_reference": self.failed_resamples}
         failed_reference = int((~np.isfinite(self.null)).sum())
-        return {**corrected_share(valid, self.bounds(level)), "failed": failed, "failed_reference": failed_reference}
+        rate = corrected_share(valid, self.bounds(level), self.rejects)
+        return {**rate, "failed": failed, "failed_reference": failed_reference}
 
     def rejections(self, level: float) -> tuple[Array, Array]:
         """1 where a replication rejects; and what each null draw adds to the rate, through the critical value."""
@@ -87,11 +91,11 @@ class Judged:
             rejected = np.where(np.isfinite(self.values), self.values <= level + ROUNDING, nan)
             return rejected, np.zeros(len(self.values))
         value, lower, upper = self.bounds(level)
-        rejected = np.where(np.isfinite(self.values) & np.isfinite(value), self.values > value, nan)
+        rejected = np.where(np.isfinite(self.values) & np.isfinite(value), self.rejects(self.values, value), nan)
         # A null draw above the critical value raises it, which moves the rate by the ratio of the two densities.
-        near = np.mean((self.values > lower) & (self.values <= upper))
-        near_under_null = float(np.mean((self.null > lower) & (self.null <= upper)))
-        return rejected, np.where(self.null > value, near / max(near_under_null, ROUNDING), 0.0)
+        near = np.mean(self.rejects(self.values, lower) & ~self.rejects(self.values, upper))
+        near_under_null = float(np.mean(self.rejects(self.null, lower) & ~self.rejects(self.null, upper)))
+        return rejected, np.where(self.rejects(self.null, value), near / max(near_under_null, ROUNDING), 0.0)
 
 
 def paired_difference(first: Judged, second: Judged, level: float) -> dict[str, float]:
@@ -134,11 +138,17 @@ class Drawn:
         evidence = as_evidence(self.records["value"][j])
         if kind == "size_corrected":
             assert self.null is not None
-            return Judged(evidence, null=as_evidence(self.null[j]))
+            ties_are_broken = test in self.curve.recipe.envelopes  # at random, by less than the rule for ties allows
+            return Judged(evidence, null=as_evidence(self.null[j]), rejects=np.greater if ties_are_broken else beyond)
         if kind == "bootstrap" and self.curve.study.resamples == 1:
             return Judged(evidence, null=self.records["bootstrap"][j])
-        pvalues = self.records["pvalue" if kind == "asymptotic" else "bootstrap"][j]
-        return Judged(np.where(np.isfinite(evidence), pvalues, nan))
+        if kind == "bootstrap":
+            return self._by_own_resamples(j, np.isfinite(evidence))
+        return Judged(np.where(np.isfinite(evidence), self.records["pvalue"][j], nan))
+
+    def _by_own_resamples(self, row: int, is_valid: Array) -> Judged:
+        failed = int(self.records["failed_resamples"][row, is_valid].sum())
+        return Judged(np.where(is_valid, self.records["bootstrap"][row], nan), failed_resamples=failed)
 
     def _combined(self, kind: str) -> Judged:
         """The two tests' p-values come from the draws that then judge their combination."""
@@ -146,8 +156,8 @@ class Drawn:
         rows = recipe.rows(WITH_MIXTURE.tests)
         evidence = self.records["value"][rows]
         if kind == "bootstrap" and recipe.resamples > 1:
-            pvalues = self.records["bootstrap"][recipe.tests.index(COMBINED)]
-            return Judged(np.where(np.isfinite(evidence).all(axis=0), pvalues, nan))
+            is_valid = np.asarray(np.isfinite(evidence).all(axis=0))
+            return self._by_own_resamples(recipe.tests.index(COMBINED), is_valid)
         null = self.records["bootstrap"] if kind == "bootstrap" else self.null
         assert null is not None
         return Judged(WITH_MIXTURE.against(evidence, null[rows]), null=WITH_MIXTURE.among(null[rows]))
@@ -172,13 +182,16 @@ class Drawn:
                 }
 
     def differences(self, a: str, b: str) -> Iterator[dict[str, Any]]:
-        """The rate of test a less that of b, if the cell has both."""
+        """The rate of test a less that of b, if the cell has both. It has ``failed`` where either test did."""
         if not {a, b} <= set(self.curve.recipe.tests):
             return
         kinds = [kind for kind in self.curve.kinds(a) if kind in self.curve.kinds(b)]
         for kind, level in product(kinds, self.curve.study.levels):
-            difference = paired_difference(self.judged(a, kind), self.judged(b, kind), level)
-            yield {**self.labels, "level": level, "critical": kind, **difference}
+            first, second = self.judged(a, kind), self.judged(b, kind)
+            paired = paired_difference(first, second, level)
+            measures = {own_column(name, self.curve.study.axes): value for name, value in paired.items()}
+            failed = int(np.sum(~np.isfinite(first.values) | ~np.isfinite(second.values)))
+            yield {**self.labels, "level": level, "critical": kind, **measures, "failed": failed}
 
 
 def drawn(curve: Curve, numbers: Iterator[Array]) -> Iterator[Drawn]:

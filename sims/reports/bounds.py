@@ -2,16 +2,18 @@
 
 import pandas as pd
 
+from sims.reports import caveats
 from sims.reports.captions import caption
 from sims.reports.labels import by_design, constants, design_label, main_level, value_label, varying
 from sims.reports.markup import Table, number, span
 from sims.reports.tables import stub_headings
 from sims.storage.store import Stored
-from sims.study import BOUND, COMBINED, ENVELOPES, POINT_OPTIMAL
+from sims.study import BOUND, COMBINED, ENVELOPES, POINT_OPTIMAL, own_column
 
 SPLIT = (
-    "The point-optimal test knows the alternative and fits the nuisance parameters. So its lead over {test} is the "
-    "cost of not knowing the alternative, and the bound's lead over it the cost of the nuisance parameters"
+    "The plug-in point-optimal test knows the alternative and fits the nuisance parameters under the null. So its lead "
+    "over {test} is roughly the cost of not knowing the alternative, and the bound's lead over it that of the nuisance "
+    "parameters"
 )
 PAIRED = "Size-corrected power, with paired Monte Carlo standard errors in brackets"
 
@@ -22,7 +24,8 @@ def _by_cell(stored: Stored, rows: pd.DataFrame, measure: str) -> pd.DataFrame:
     keys = ["dgp", *stored.axes, "level"]
     cells = rows[keys].drop_duplicates()
     for test, of_test in rows.groupby("test", sort=False):
-        cells = cells.merge(of_test[[*keys, measure]].rename(columns={measure: str(test)}), on=keys, how="left")
+        column = of_test[[*keys, measure]].rename(columns={measure: own_column(str(test), keys)})
+        cells = cells.merge(column, on=keys, how="left")
     return cells
 
 
@@ -38,9 +41,12 @@ def gap_tables(stored: Stored) -> list[Table]:
         return []
     cells = _by_cell(stored, stored.table, "rate")
     keys = ["dgp", *stored.axes, "level"]
-    leads = cells[keys].merge(_by_cell(stored, paired, "difference"), on=keys, how="left")
+    leads = cells[keys].merge(_by_cell(stored, paired, stored.column("difference")), on=keys, how="left")
     errors = cells[keys].merge(_by_cell(stored, paired, "mcse"), on=keys, how="left")
     name = value_label("test", baseline)
+    lost = caveats.beaten(stored)
+    lost = cells[keys].merge(lost.loc[lost["test"] == POINT_OPTIMAL, keys], how="left", indicator="is beaten")
+    can_split = lost["is beaten"] == "left_only"
 
     def with_error(test: str) -> pd.Series:
         return leads[test].map(lambda lead: number(lead, "+.3f")) + errors[test].map(lambda error: f" ({error:.3f})")
@@ -48,17 +54,17 @@ def gap_tables(stored: Stored) -> list[Table]:
     tables = []
     for dgp, rows, axes in by_design(cells, stored.axes):
         has_lead = [test for test in leads.columns.drop(keys) if leads.loc[rows.index, test].notna().any()]
-        if BOUND in has_lead:
+        if BOUND in has_lead and caveats.bound_holds(stored, stored.rows(dgp=dgp)):
             subject = f"The gap between {name} and the power bound"
             gap = {
-                ("Power", name): cells[baseline].map(number),
+                ("Power", name): cells[own_column(str(baseline), keys)].map(number),
                 ("Power", "bound"): cells[BOUND].map(number),
                 ("", "Gap"): with_error(BOUND),
             }
             if POINT_OPTIMAL in has_lead:
                 nuisance = leads[BOUND] - leads[POINT_OPTIMAL]
-                gap["Of which", "alternative"] = with_error(POINT_OPTIMAL)
-                gap["Of which", "nuisance"] = nuisance.map(lambda cost: number(cost, "+.3f"))
+                gap["Of which", "alternative"] = with_error(POINT_OPTIMAL).where(can_split, "")
+                gap["Of which", "nuisance"] = nuisance.where(can_split).map(lambda cost: number(cost, "+.3f"))
                 subject += f". {SPLIT.format(test=name)}"
             tables.append(_table(stored, dgp, rows, axes, subject, gap))
         if rivals := {("", value_label("test", test)): with_error(test) for test in has_lead if test not in ENVELOPES}:
@@ -81,16 +87,18 @@ def _table(
         for i in rows.index
     ]
     design = ", ".join(filter(None, [design_label(stored, dgp), constants(rows, settings)]))
-    text = caption(stored, design, subject, PAIRED)
+    text = caption(
+        stored, design, subject, PAIRED, *caveats.warnings(stored, stored.rows(dgp=dgp, critical="size_corrected"))
+    )
     return Table(text, columns=[*stub_headings(stub), *columns], rows=body, stub=len(stub))
 
 
 def gap_to_the_bound(stored: Stored) -> str | None:
     """A sentence for any study that has a bound and a test."""
-    if BOUND not in set(stored.table["test"]):
+    if not caveats.bound_holds(stored, stored.table):
         return None
     cells = power(stored)
-    tests = [test for test in stored.table["test"].unique() if test in cells and test not in ENVELOPES]
+    tests = [test for test in cells.columns.drop(["dgp", *stored.axes, "level"]) if test not in ENVELOPES]
     if BOUND not in cells or not tests:
         return None
     gaps = (cells[BOUND] - cells[tests].max(axis=1)).dropna()
@@ -122,7 +130,7 @@ def as_n_grows(stored: Stored) -> str:
     return (
         f"At the largest N, C(α) is {to_bound['counts']} below the bound for counts. With one random slope it is "
         f"{to_bound['one_slope']} below, because the bound knows σ², but {to_point_optimal['one_slope']} below the "
-        "best test that must estimate σ². With two slopes it trails that test too, by "
+        "plug-in point-optimal test, which estimates σ². With two slopes it trails that test too, by "
         f"{to_point_optimal['two_slopes']} in a regression and {to_point_optimal['panel']} in a panel."
     )
 
@@ -131,8 +139,8 @@ def on_losses(stored: Stored) -> str:
     cells = power(stored)
     worst = cells.iloc[int((cells["mixture_lr"] - cells["calpha"]).argmax())]
     return (
-        f"With a rare group of low means, C(α) has a power of {worst['calpha']:.2f} where the mixture test has "
-        f"{worst['mixture_lr']:.2f}. The combined test trails the better of the two by "
+        f"With a rare group of low means, C(α) has a size-corrected power of {worst['calpha']:.2f} where the mixture "
+        f"test has {worst['mixture_lr']:.2f}. The combined test trails the better of the two by "
         f"{_shortfall_of_combined(cells):.3f} at most."
     )
 

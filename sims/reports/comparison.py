@@ -9,6 +9,7 @@ import pandas as pd
 
 from sims.designs.panel import Panel
 from sims.designs.values import as_label
+from sims.reports import caveats
 from sims.reports.captions import change_notice
 from sims.reports.labels import SIZES, USUAL_LEVEL, value_label
 from sims.reports.markup import Table, number
@@ -72,6 +73,8 @@ def _table(stored: Stored, measure: str, rows: pd.DataFrame) -> Table:
         f"{measure.capitalize()} at the 5% level: ours beside the values printed in Gu (2016), §5. The "
         f"absolute difference is {gaps.mean():.4f} on average and {gaps.max():.4f} at most."
     )
+    if failures := caveats.on_failures(stored, rows):
+        caption += f" {failures}."
     if notice := change_notice(stored):
         caption += f" {notice}."
     measures = [(value_label("test", test), name) for test in tests for name in ("Ours", "Printed", "Diff.")]

@@ -6,11 +6,16 @@ from dataclasses import replace
 import pandas as pd
 
 from calpha.core.distributions import Z_95
+from sims.reports import caveats
 from sims.reports.captions import caption
 from sims.reports.labels import (
     CRITICAL,
+    HIGH,
+    LIMIT,
+    LOW,
     SIZES,
     USUAL_LEVEL,
+    Y,
     by_design,
     constants,
     design_label,
@@ -23,11 +28,9 @@ from sims.reports.labels import (
 )
 from sims.reports.plots import Panel, Plot
 from sims.storage.store import Stored
-from sims.study import BOUND
 
 PANELS_A_FIGURE = 12
 MOST_FIGURES = 8
-ON_THE_BOUND = "No test of the same size can pass the power bound, which knows every parameter of the alternative"
 HIGH_RATE = 0.6  # a figure that reaches it shows the whole scale from 0 to 1
 
 
@@ -35,45 +38,53 @@ def power_figures(stored: Stored) -> list[Plot]:
     return _paged(power_plot(stored))
 
 
-def power_plot(stored: Stored) -> Plot:
+def power_plot(stored: Stored, tests: Sequence[str] = ()) -> Plot:
     """Rejection rates along h, or else along the axis with most values."""
-    rows = _with_band(shown(stored), "rate")
+    rates = shown(stored, tests)
+    rows = _with_band(rates, rates["rate"])
     panels = [replace(panel, marks=panel.rows["level"].unique().tolist()) for panel in _panels(stored, rows)]
     is_corrected = list(rows["critical"].unique()) == ["size_corrected"]
-    highest = rows["high"].fillna(0).max()
+    highest = rows[HIGH].fillna(0).max()
     top = 1.02 if highest > HIGH_RATE else 1.1 * max(highest, rows["level"].max())
-    return Plot(
+    plot = Plot(
         stem=_stem(stored),
-        caption=_caption(stored, rows, ""),
+        caption=_caption(stored, rows, "", rates),
         panels=panels,
         y_label="Size-corrected rejection rate" if is_corrected else "Rejection rate",
         mark_label="Nominal level",
         y_limits=(0, top),
     )
+    return _with_caveats(plot, stored, rates)
 
 
 def difference_plot(stored: Stored, paired: pd.DataFrame, baseline: str) -> Plot:
     """Each test's rate less that of the baseline."""
-    rows = _with_band(paired[paired["critical"].isin(shown(stored)["critical"])], "difference")
+    paired = paired[paired["critical"].isin(shown(stored)["critical"])]
+    rows = _with_band(paired, paired[stored.column("difference")])
+    table = stored.table
+    rates = table[table["test"].isin([*paired["test"], baseline]) & table["critical"].isin(paired["critical"])]
     name = value_label("test", baseline)
-    return Plot(
+    subject = f"Rejection rate less that of {name} on the same data sets"
+    plot = Plot(
         stem=_stem(stored),
-        caption=_caption(stored, rows, f"Rejection rate less that of {name} on the same data sets", is_paired=True),
+        caption=_caption(stored, rows, subject, rates, is_paired=True),
         panels=_marked(_panels(stored, rows), at=0),
         y_label=f"Rate less that of {name}",
         mark_label="No difference",
     )
+    return _with_caveats(plot, stored, rates)
 
 
-def _prediction_plot(stored: Stored, predicted: pd.DataFrame) -> Plot:
-    rows = _with_band(predicted.assign(gap=predicted["rate"] - predicted["predicted"], predicted=None), "gap")
-    return Plot(
+def _prediction_plot(stored: Stored, rates: pd.DataFrame) -> Plot:
+    rows = _with_band(rates.assign(predicted=None), rates["rate"] - rates["predicted"])
+    plot = Plot(
         stem=_stem(stored),
-        caption=_caption(stored, rows, "Simulated power less the local power of Corollary 2"),
+        caption=_caption(stored, rows, "Simulated power less the local power of Corollary 2", rates),
         panels=_marked(_panels(stored, rows), at=0),
         y_label="Simulated less predicted",
         mark_label="No difference",
     )
+    return _with_caveats(plot, stored, rates)
 
 
 def difference_figures(stored: Stored) -> list[Plot]:
@@ -89,15 +100,17 @@ def difference_figures(stored: Stored) -> list[Plot]:
 
 
 def qq_plot(stored: Stored, quantiles: pd.DataFrame) -> Plot:
-    rows = quantiles.assign(low=quantiles["y"], high=quantiles["y"], level=USUAL_LEVEL, critical="asymptotic")
-    return Plot(
+    rows = quantiles.assign(**{LOW: quantiles[Y], HIGH: quantiles[Y]}, level=USUAL_LEVEL, critical="asymptotic")
+    plot = Plot(
         stem=_stem(stored),
         caption=caption(stored, "Quantiles of the null statistics against those of their limit laws"),
-        panels=_panels(stored, rows, along="limit"),
+        panels=_panels(stored, rows, along=LIMIT),
         y_label="Simulated quantile",
         mark_label="Limit law",
         diagonal=True,
     )
+    null = stored.rows(h=0).assign(failed_reference=0)  # it uses no critical value
+    return _with_caveats(plot, stored, null[null["test"].isin(quantiles["test"])])
 
 
 def critical_value_figures(stored: Stored) -> list[Plot]:
@@ -105,7 +118,7 @@ def critical_value_figures(stored: Stored) -> list[Plot]:
     null = stored.table[stored.table["h"] == 0].assign(predicted=None)
     asymptotic = null[null["critical"] == "asymptotic"]
     null = null[null["test"].isin(asymptotic["test"])]  # the others have no limit law to be held against
-    gaps = _with_band(asymptotic.assign(gap=asymptotic["rate"] - asymptotic["level"]), "gap")
+    gaps = _with_band(asymptotic, asymptotic["rate"] - asymptotic["level"])
     subject = "True size of the asymptotic tests less their nominal level, with 95% Monte Carlo bands"
     discrepancy = Plot(
         stem=f"{_stem(stored)}_size_discrepancy",
@@ -118,11 +131,8 @@ def critical_value_figures(stored: Stored) -> list[Plot]:
     # As ratios, the critical values of z and χ² statistics can share a scale.
     limit = asymptotic["critical_value"].where(asymptotic["critical_value"] > 0).to_numpy()
     simulated = null[null["critical"] == "size_corrected"]
-    ratios = simulated.assign(
-        y=simulated["critical_value"] / limit,
-        low=simulated["critical_lower"] / limit,
-        high=simulated["critical_upper"] / limit,
-    )
+    sources = {Y: "critical_value", LOW: "critical_lower", HIGH: "critical_upper"}
+    ratios = simulated.assign(**{column: simulated[source] / limit for column, source in sources.items()})
     level = main_level(null)
     subject = f"Simulated over asymptotic critical value at the {setting_label('level', level)}, with 95% intervals"
     by_n = Plot(
@@ -132,7 +142,7 @@ def critical_value_figures(stored: Stored) -> list[Plot]:
         y_label="Simulated / asymptotic",
         mark_label="Asymptotic value",
     )
-    return _paged(discrepancy) + _paged(by_n)
+    return _paged(_with_caveats(discrepancy, stored, asymptotic)) + _paged(_with_caveats(by_n, stored, simulated))
 
 
 def together(plots: Sequence[Plot]) -> Plot:
@@ -142,16 +152,33 @@ def together(plots: Sequence[Plot]) -> Plot:
     panels = [
         replace(panel, title=f"Run {i}: {panel.title}") for i, plot in enumerate(plots, 1) for panel in plot.panels
     ]
-    labels = {plot.y_label for plot in plots}
-    y_label = labels.pop() if len(labels) == 1 else "Rejection rate"
-    return replace(plots[0], panels=panels, y_label=y_label, y_limits=None)
+    y_labels = {plot.y_label for plot in plots}
+    return replace(
+        plots[0],
+        panels=panels,
+        y_label=y_labels.pop() if len(y_labels) == 1 else "Rejection rate",
+        y_limits=None,
+        warnings=[f"Run {i}: {warning}" for i, plot in enumerate(plots, 1) for warning in plot.warnings],
+        labels={test: label for plot in plots for test, label in plot.labels.items()},
+    )
+
+
+def _with_caveats(plot: Plot, stored: Stored, rates: pd.DataFrame) -> Plot:
+    """``rates`` are the rows of the stored table that the plot rests on."""
+    warnings = caveats.warnings(stored, rates)
+    return replace(
+        plot,
+        caption=" ".join([plot.caption, *(f"{warning}." for warning in warnings)]),
+        warnings=warnings,
+        labels=caveats.other_labels(stored, rates),
+    )
 
 
 def _stem(stored: Stored) -> str:
     return str(stored.config["figure"] or stored.name)
 
 
-def _caption(stored: Stored, rows: pd.DataFrame, subject: str, is_paired: bool = False) -> str:
+def _caption(stored: Stored, rows: pd.DataFrame, subject: str, rates: pd.DataFrame, is_paired: bool = False) -> str:
     kinds = " and ".join(CRITICAL[kind] for kind in rows["critical"].unique())
     meanings_of_h = {about["strength"] for about in stored.about}
     intervals = "paired 95%" if is_paired else "95%"
@@ -160,15 +187,15 @@ def _caption(stored: Stored, rows: pd.DataFrame, subject: str, is_paired: bool =
         subject,
         constants(rows, [*stored.axes, "level"]),
         f"Here {meanings_of_h.pop()}" if len(meanings_of_h) == 1 else "",
-        ON_THE_BOUND if BOUND in set(rows["test"]) else "",
+        *caveats.on_envelopes(stored, rates),
         f"Critical values: {kinds}",
         f"Bands and bars are {intervals} Monte Carlo intervals from {stored.config['replications']:,} replications",
     )
 
 
-def _with_band(rows: pd.DataFrame, column: str) -> pd.DataFrame:
+def _with_band(rows: pd.DataFrame, values: pd.Series) -> pd.DataFrame:
     margin = Z_95 * rows["mcse"]
-    return rows.assign(y=rows[column], low=rows[column] - margin, high=rows[column] + margin)
+    return rows.assign(**{Y: values, LOW: values - margin, HIGH: values + margin})
 
 
 def _marked(panels: Sequence[Panel], at: float) -> list[Panel]:

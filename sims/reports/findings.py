@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from sims.reports import bounds, captions
+from calpha.errors import listing
+from sims.reports import bounds, captions, caveats
 from sims.reports.claims import leads
 from sims.reports.comparison import beside_printed
 from sims.reports.labels import curves, design_label, main_level, name_of_test, value_label
@@ -15,25 +16,40 @@ from sims.study import ENVELOPES
 LEAST_RISE, LEAST_STEP = 0.2, 0.03
 NEAR_ONE = 0.9
 HIGHEST_GOOD_SIZE = 0.08
+POWER_BY = {
+    "size_corrected": "size-corrected power",
+    "bootstrap": "power by bootstrap critical values",
+    "asymptotic": "power (not corrected for size)",
+}
 
 
 def finding(stored: Stored) -> str:
-    """One study's main result. A changed study gets only what can be said of any."""
+    """One study's main result, with all that qualifies it."""
+    return " ".join([_main_result(stored), *(f"{text}." for text in caveats.warnings(stored, stored.table))])
+
+
+def _main_result(stored: Stored) -> str:
+    """A changed study gets only what can be said of any."""
     if stored.name in OF_STOCK_STUDIES and captions.is_stock(stored):
         return OF_STOCK_STUDIES[stored.name](stored)
     if stored.config["report"] == "from_data":
         on_own_design = own_design(stored)
         if len(on_own_design):
-            return _on_own_data(on_own_design)
+            return _on_own_data(stored, on_own_design)
     paired = None if stored.differences is None else _of_tests(stored.differences)
     if paired is not None and len(paired):
-        paired = paired[paired["critical"] == paired["critical"].iloc[-1]]
+        kind = _fairest_kind(paired)
         baseline = name_of_test(stored.config["baseline"])
         rivals = [name_of_test(test) for test in paired["test"].unique()]
         others = rivals[0] if len(rivals) == 1 else "another test"
-        gaps = span(paired["difference"])
-        return f"On the same data sets, the lead of {others} over {baseline} is {gaps}."
+        gaps = span(paired.loc[paired["critical"] == kind, stored.column("difference")])
+        return f"On the same data sets, the lead of {others} over {baseline} in {POWER_BY[kind]} is {gaps}."
     return _in_general(stored)
+
+
+def _fairest_kind(rows: pd.DataFrame) -> str:
+    """Of the critical values in these rows, those by which tests are compared."""
+    return next(kind for kind in POWER_BY if (rows["critical"] == kind).any())
 
 
 def _of_tests(rows: pd.DataFrame) -> pd.DataFrame:
@@ -66,8 +82,9 @@ def _one_sided(stored: Stored) -> str:
         return number(lead.mean(), "+.3f")
 
     return (
-        f"Most of it. Against the one-sided test, C(α)'s average lead in power is {mean_lead('common')} when the two "
-        f"slopes move together, and {mean_lead('independent')} when they vary independently."
+        f"Most of it. Against the one-sided test, C(α)'s average lead in size-corrected power is "
+        f"{mean_lead('common')} when the two slopes move together, and {mean_lead('independent')} when they vary "
+        "independently."
     )
 
 
@@ -142,8 +159,11 @@ OF_STOCK_STUDIES = {
 }
 
 
-def _on_own_data(rows: pd.DataFrame) -> str:
-    row = rows[rows["level"] == main_level(rows)].iloc[0]
+def _on_own_data(stored: Stored, rows: pd.DataFrame) -> str:
+    first = rows[rows["level"] == main_level(rows)].iloc[0]
+    row = {
+        name: first[stored.column(name)] for name in ("test", "level", "observed", "simulated", "size", "detectable")
+    }
     clauses = []
     if pd.notna(row["observed"]):
         clauses.append(f"The observed {value_label('test', row['test'])} statistic is {number(row['observed'])}")
@@ -177,7 +197,8 @@ def _most_powerful(stored: Stored, rows: pd.DataFrame) -> str | None:
     """A sentence on the winner in each design, if there are rivals and every design ran them all."""
     if rows["test"].nunique() < 2:
         return None
-    alternatives = rows[(rows["h"] > 0) & (rows["critical"] == rows["critical"].iloc[-1])]
+    kind = _fairest_kind(rows)
+    alternatives = rows[(rows["h"] > 0) & (rows["critical"] == kind)].dropna(subset="rate")
     if alternatives.empty or alternatives.groupby("dgp")["test"].nunique().min() < rows["test"].nunique():
         return None
     mean_power = alternatives.groupby(["dgp", "test"], sort=False)["rate"].mean()
@@ -186,36 +207,38 @@ def _most_powerful(stored: Stored, rows: pd.DataFrame) -> str | None:
     for dgp, test in best:
         designs_won.setdefault(name_of_test(test), []).append(design_label(stored, dgp))
     if len(designs_won) == 1:
-        return f"On average, {next(iter(designs_won))} has the most power."
+        return f"On average, {next(iter(designs_won))} has the most {POWER_BY[kind]}."
     wins = [f"in “{'” and “'.join(designs)}” it is {test}" for test, designs in designs_won.items()]
-    return f"Which test has the most power depends on the design: {', and '.join(wins)}."
+    return f"Which test has the most {POWER_BY[kind]} depends on the design: {', and '.join(wins)}."
 
 
 def failures(stored: Stored) -> list[str]:
     """A sentence for each design with failed replications."""
     table = stored.table
     sentences = []
-    for dgp, rows in table[(table["failed"] > 0) | (table["failed_reference"] > 0)].groupby("dgp", sort=False):
+    for dgp, rows in table[caveats.has_failures(table)].groupby("dgp", sort=False):
         cells = len(rows[stored.axes].drop_duplicates())
         sentences.append(
             f"in {cells} of the cells of {dgp}, up to {rows['failed'].max():,} of {stored.config['replications']:,} "
-            f"replications and {rows['failed_reference'].max():,} draws for critical values failed; the rates leave "
-            "them out, and the columns failed and failed_reference count them"
+            f"replications and {rows['failed_reference'].max():,} draws for critical values failed, for "
+            f"{listing(rows['test'].unique())}; the rates leave them out, and the columns failed and failed_reference "
+            "count them"
         )
     return sentences
 
 
 def cautions(stored: Stored) -> list[str]:
-    """Failures, and power curves that show nothing."""
+    """Failures, envelopes that are beaten, and power curves that show nothing."""
+    serious = [*failures(stored), *caveats.on_beaten(stored, stored.table)]
     if captions.is_stock(stored) or "auto" in str(stored.config["grid"].get("h")):
-        return failures(stored)
+        return serious
     faults = {}
     for dgp, _, rows in curves(stored, _of_tests(stored.table)):
         if fault := _fault_of_curve(rows):
             faults[dgp] = fault
     advice = "add study.grid.h=auto to let a trial run choose the values of h"
     flat = [f"for {design_label(stored, dgp)}, {fault} over this range; {advice}" for dgp, fault in faults.items()]
-    return [*failures(stored), *flat]
+    return [*serious, *flat]
 
 
 def _fault_of_curve(rows: pd.DataFrame) -> str | None:

@@ -10,6 +10,8 @@ from sims.storage.store import Stored
 
 USUAL_LEVEL = 0.05
 SIZES = {"N", "T", "h"}  # the settings that can change while a design stays what its label says
+# The columns that a plot adds to a table. They hold a space, so that no axis can have their names.
+Y, LOW, HIGH, LIMIT = "plotted value", "lower end", "upper end", "limit quantile"
 TESTS = {
     "calpha": "C(α)",
     "calpha_psd": "C(α), PSD cone",
@@ -32,7 +34,7 @@ TESTS = {
     "likelihood_ratio": "Likelihood ratio",
     "mixture_lr": "Mixture LR",
     "combined": "Combined",
-    "point_optimal": "Point-optimal",
+    "point_optimal": "Plug-in point-optimal",
     "power_bound": "Power bound",
 }
 IN_SENTENCES = {
@@ -55,7 +57,7 @@ AXES = {
     "k": "Regressors, k",
     "errors": "Errors",
     "share": "Share of the rare group",
-    "limit": "Quantile of the limit law",
+    LIMIT: "Quantile of the limit law",
 }
 DESIGNS = {
     "binomial": "Binomial, random intercept",
@@ -148,9 +150,9 @@ def design_label(stored: Stored, dgp: str, as_labelled: bool = True) -> str:
     return DESIGNS.get(dgp, dgp.replace("_", " ").capitalize())
 
 
-def shown(stored: Stored) -> pd.DataFrame:
+def shown(stored: Stored, tests: Sequence[str] = ()) -> pd.DataFrame:
     """The rows of the kinds of critical value that the study shows; by default, the first that all its tests have."""
-    table = stored.table
+    table = stored.table[stored.table["test"].isin(tests)] if tests else stored.table
     wanted = stored.config["show"] or []
     if not wanted and stored.config["report"] == "from_data":
         wanted = ["size_corrected"]

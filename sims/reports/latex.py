@@ -32,6 +32,7 @@ _SYMBOLS = {
     **{"\\": r"\textbackslash{}", "~": r"$\sim$", "^": r"\textasciicircum{}", '"': "''", "`": r"\textasciigrave{}"},
     **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "\n": " ", "ß": r"\ss{}", "§": r"\S{}"},
     **{"−": "$-$", "√": r"$\surd$", "×": r"$\times$", "²": "$^2$", "–": "--", "…": r"\ldots{}", "ø": r"\o{}"},
+    "†": r"\dag{}",
     **{chr(0x2080 + digit): f"$_{digit}$" for digit in range(10)},
 }
 _GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΞΠΣΦΨΩ"

@@ -2,8 +2,8 @@
 
 import io
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from textwrap import fill
 from typing import Any
 
@@ -17,8 +17,8 @@ from matplotlib.lines import Line2D
 from calpha.display.figure import ShownFigure
 from calpha.errors import CalphaError
 from calpha.numerics.linalg import Array, ceil_divide
-from sims.reports.labels import AXES, groups, setting_label, value_label
-from sims.reports.looks import BEYOND_THE_BOUND, MARK, PREDICTED, look
+from sims.reports.labels import AXES, HIGH, LOW, Y, groups, setting_label, value_label
+from sims.reports.looks import BEYOND_THE_BOUND, MARK, PREDICTED, WINE, look
 from sims.study import BOUND
 
 MOST_PANELS = 60
@@ -34,6 +34,7 @@ BELOW_NUMBERS, BELOW_NAMES = 0.5, 1.15
 # In characters.
 TITLE_WIDTHS = {1: 55, 2: 46, 3: 29, 4: 19}  # by the number of columns
 LEGEND_HANDLE, LEGEND_PER_INCH = 12, 15
+WARNING_PER_INCH = 15
 
 STYLE: Any = {
     "font.size": 8.5,
@@ -48,7 +49,7 @@ STYLE: Any = {
 
 @dataclass(frozen=True)
 class Panel:
-    """``rows`` has the columns x, y, low, high, test and critical. ``marks`` are heights for dotted lines."""
+    """``rows`` has the columns x, Y, LOW, HIGH, test and critical. ``marks`` are heights for dotted lines."""
 
     title: str
     rows: pd.DataFrame
@@ -62,7 +63,11 @@ class Panel:
 
 @dataclass(frozen=True)
 class Plot:
-    """One figure, whose panels share their vertical scale. A second kind of critical value gets filled markers."""
+    """One figure, whose panels share their vertical scale. A second kind of critical value gets filled markers.
+
+    The ``warnings`` are printed in the figure itself, which often travels without its caption. ``labels`` has those of
+    the tests that do not go by their usual ones.
+    """
 
     stem: str
     caption: str
@@ -71,11 +76,13 @@ class Plot:
     mark_label: str
     y_limits: tuple[float, float] | None = None
     diagonal: bool = False
+    warnings: Sequence[str] = ()
+    labels: Mapping[str, str] = field(default_factory=dict)
 
     def scale(self) -> tuple[float, float]:
         if self.y_limits:
             return self.y_limits
-        ends = np.concatenate([[*panel.rows["low"], *panel.rows["high"], *panel.marks] for panel in self.panels])
+        ends = np.concatenate([[*panel.rows[LOW], *panel.rows[HIGH], *panel.marks] for panel in self.panels])
         ends = ends[np.isfinite(ends)] if np.isfinite(ends).any() else np.zeros(1)
         margin = 0.05 * float(np.ptp(ends)) or 0.05
         return float(ends.min()) - margin, float(ends.max()) + margin
@@ -117,7 +124,8 @@ class Plot:
                 middle = tuple(points[len(points) // 2])
                 axes.annotate(panel.title, middle, (4, 4), textcoords="offset points", fontsize="small")
         given[0].set_ylabel(self.y_label)
-        given[0].legend(*self._legend(), frameon=False, handlelength=3)
+        warning = self._warning(TITLE_WIDTHS[2]) or None
+        given[0].legend(*self._legend(), frameon=False, handlelength=3, title=warning, title_fontsize="small")
         figure = given[0].figure.figure
         assert isinstance(figure, Figure)
         return figure
@@ -135,7 +143,9 @@ class Plot:
         below = BELOW_NUMBERS if all(panel.numeric for panel in self.panels) else BELOW_NAMES
         row_height = above + panel_height + below
         legend_height = LEGEND_MARGIN + LEGEND_LINE * ceil_divide(len(lines), legend_columns)
-        height = ceil_divide(count, columns) * row_height + legend_height
+        warning = self._warning(int(WARNING_PER_INCH * width))
+        warning_height = LEGEND_MARGIN + TITLE_LINE * len(warning.splitlines()) if warning else 0
+        height = ceil_divide(count, columns) * row_height + legend_height + warning_height
         column_width = (width - SIDE_MARGINS) / columns
 
         figure = ShownFigure(figsize=(width, height))
@@ -150,8 +160,17 @@ class Plot:
             axes.tick_params(labelleft=column == 0)
             if column == 0:
                 axes.set_ylabel(self.y_label)
-        figure.legend(lines, labels, loc="lower center", ncols=legend_columns, frameon=False, handlelength=3.6)
+        place: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0, warning_height / height, 1, 1)}
+        figure.legend(lines, labels, ncols=legend_columns, frameon=False, handlelength=3.6, **place)
+        if warning:
+            figure.text(0.5, LEGEND_MARGIN / 2 / height, warning, ha="center", va="bottom", fontsize=8, color=WINE)
         return figure
+
+    def _warning(self, letters: int) -> str:
+        return "\n".join(fill(f"{warning}.", letters) for warning in self.warnings)
+
+    def _label(self, test: str) -> str:
+        return self.labels.get(test, value_label("test", test))
 
     def _distinct(self, column: str) -> list[Any]:
         return list(dict.fromkeys(value for panel in self.panels for value in panel.rows[column].unique()))
@@ -164,7 +183,7 @@ class Plot:
 
     def _legend(self) -> tuple[list[Line2D], list[str]]:
         calpha_first = sorted(self._distinct("test"), key=lambda test: test != "calpha")
-        entries = {value_label("test", test): look(test) for test in calpha_first}
+        entries = {self._label(test): look(test) for test in calpha_first}
         if self._filled:
             for kind in self._distinct("critical"):
                 face = "0.3" if kind == self._filled else "white"
@@ -179,14 +198,14 @@ class Plot:
         values = list(panel.rows[panel.x].unique())
         lines = groups(panel.rows, ["test", "critical"])
         for j, ((test, kind), line) in enumerate(lines):
-            style = {**look(test), "label": value_label("test", test)}
+            style = {**look(test), "label": self._label(test)}
             if kind == self._filled:
                 style["mfc"] = style["color"]
             if panel.numeric:
                 line = line.sort_values(panel.x)
                 _draw_curve(axes, line, panel.x, style, first_marker=j)
-                if test == BOUND:
-                    axes.fill_between(line[panel.x], line["y"], self.scale()[1], **BEYOND_THE_BOUND)
+                if test == BOUND and BOUND not in self.labels:
+                    axes.fill_between(line[panel.x], line[Y], self.scale()[1], **BEYOND_THE_BOUND)
             else:
                 places = np.array([values.index(value) for value in line[panel.x]])
                 _draw_points(axes, line, places + SIDE_BY_SIDE * ((j + 0.5) / len(lines) - 0.5), style)
@@ -217,15 +236,15 @@ def _draw_curve(axes: Axes, line: pd.DataFrame, along: str, style: dict[str, Any
     """Each line starts its markers at another point, so that lines that coincide can still be told apart."""
     x = line[along].to_numpy()
     every = max(len(line) // MOST_MARKERS, 1)
-    axes.plot(x, line["y"], markevery=(first_marker % every, every), **style)
-    axes.fill_between(x, line["low"], line["high"], color=style["color"], alpha=0.15, lw=0)
+    axes.plot(x, line[Y], markevery=(first_marker % every, every), **style)
+    axes.fill_between(x, line[LOW], line[HIGH], color=style["color"], alpha=0.15, lw=0)
     if "predicted" in line and line["predicted"].notna().any():
         axes.plot(x, line["predicted"], color=style["color"], **PREDICTED)
 
 
 def _draw_points(axes: Axes, line: pd.DataFrame, x: Array, style: dict[str, Any]) -> None:
-    axes.plot(x, line["y"], **{**style, "ls": "", "marker": style["marker"] or "_"})
-    axes.vlines(x, line["low"], line["high"], color=style["color"], lw=1, zorder=1)
+    axes.plot(x, line[Y], **{**style, "ls": "", "marker": style["marker"] or "_"})
+    axes.vlines(x, line[LOW], line[HIGH], color=style["color"], lw=1, zorder=1)
 
 
 def _columns(panels: int) -> int:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sims.designs.values import as_label
+from sims.reports import caveats
 from sims.reports.captions import caption
 from sims.reports.labels import (
     apart_from_h,
@@ -61,21 +62,23 @@ def _rate_table(stored: Stored, dgp: str, rows: pd.DataFrame, axes: list[str]) -
 
     down = [column for column in settings if not (column == "h" and h_runs_across)]
     stub = varying(rows, down) or ["N"]
-    rates: dict[tuple[Any, ...], dict[tuple[str, str], float]] = {}
-    for *key, h, test, rate in zip(*(rows[column].tolist() for column in [*stub, "h", "test", "rate"]), strict=True):
-        rates.setdefault(tuple(key), {})[heading(h), value_label("test", test)] = rate
+    labels = caveats.other_labels(stored, rows)
+    has_failures = caveats.has_failures(rows)
+    texts = rows["rate"].map(number) + has_failures.map({True: caveats.FAILED_MARK, False: ""})
+    rates: dict[tuple[Any, ...], dict[tuple[str, str], str]] = {}
+    for *key, h, test, text in zip(*(rows[column].tolist() for column in [*stub, "h", "test"]), texts, strict=True):
+        rates.setdefault(tuple(key), {})[heading(h), labels.get(test, value_label("test", test))] = text
     columns = list(dict.fromkeys(column for row in rates.values() for column in row))
-    body = [
-        [*map(value_label, stub, key), *(number(row.get(column, np.nan)) for column in columns)]
-        for key, row in rates.items()
-    ]
+    body = [[*map(value_label, stub, key), *(row.get(column, "") for column in columns)] for key, row in rates.items()]
 
     design = ", ".join(filter(None, [design_label(stored, dgp), constants(rows, settings)]))
     subject = f"Rejection rates. {design}."
     if has_size_and_power:
         subject += f" Power is at {setting_label('h', rows['h'].max())}."
+    if has_failures.any():
+        subject += f" {caveats.FAILED_MARK} {caveats.on_failures(stored, rows)}."
     return Table(
-        caption(stored, subject, _precision(stored, rows["mcse"].max())),
+        caption(stored, subject, *caveats.on_beaten(stored, rows), _precision(stored, rows["mcse"].max())),
         columns=stub_headings(stub) + columns,
         rows=body,
         stub=len(stub),
@@ -85,7 +88,7 @@ def _rate_table(stored: Stored, dgp: str, rows: pd.DataFrame, axes: list[str]) -
 
 def critical_values(stored: Stored) -> pd.DataFrame:
     """A row for each null cell, test and level, with its critical values and true sizes side by side."""
-    null = stored.table[(stored.table["h"] == 0) & ~stored.table["test"].isin(ENVELOPES)]
+    null = _null_rows(stored)
     keys = ["dgp", *apart_from_h(stored), "test", "level"]
     sources = {
         "asymptotic": {"critical_value": "asymptotic", "rate": "size", "mcse": "size_mcse"},
@@ -96,8 +99,16 @@ def critical_values(stored: Stored) -> pd.DataFrame:
     for kind, new_names in sources.items():
         if kind in stored.config["critical"]:
             of_kind = null.loc[null["critical"] == kind, [*keys, *new_names]]
-            table = table.merge(of_kind.rename(columns=new_names), on=keys, how="left")
+            renamed = of_kind.rename(columns={old: stored.column(new) for old, new in new_names.items()})
+            table = table.merge(renamed, on=keys, how="left")
+    if caveats.has_failures(null).any():
+        failures = null.groupby(keys, dropna=False, sort=False)[caveats.FAILURES].max()
+        table = table.merge(failures.reset_index(), on=keys, how="left")
     return table
+
+
+def _null_rows(stored: Stored) -> pd.DataFrame:
+    return stored.table[(stored.table["h"] == 0) & ~stored.table["test"].isin(ENVELOPES)]
 
 
 def critical_value_tables(stored: Stored) -> list[Table]:
@@ -112,18 +123,18 @@ def critical_value_tables(stored: Stored) -> list[Table]:
     tables = []
     for dgp, rows, axes in by_design(critical_values(stored), apart_from_h(stored)):
         stub = [*_t_before_n(axes), "test", "level"]
-        measures = [column for column in headings if column in rows]
+        measures = {stored.column(name): heading for name, heading in headings.items() if stored.column(name) in rows}
         body = [
             [*map(value_label, stub, row), *map(number, row[len(stub) :])]
-            for row in rows[stub + measures].to_numpy().tolist()
+            for row in rows[[*stub, *measures]].to_numpy().tolist()
         ]
-        text = _critical_caption(stored, dgp, rows, "Critical values, and the true size of each test")
-        columns = stub_headings(stub) + [headings[column] for column in measures]
+        text = _critical_caption(stored, dgp, "Critical values, and the true size of each test")
+        columns = [*stub_headings(stub), *measures.values()]
         tables.append(Table(text, columns=columns, rows=body, stub=len(stub)))
     return tables
 
 
-def _critical_caption(stored: Stored, dgp: str, rows: pd.DataFrame, subject: str) -> str:
+def _critical_caption(stored: Stored, dgp: str, subject: str) -> str:
     settings = stored.manifest["designs"][dgp]
     is_ours = str(stored.config["dgps"][dgp]["_target_"]).startswith("sims.designs.")
     is_made_up = is_ours and "content" not in settings
@@ -131,11 +142,14 @@ def _critical_caption(stored: Stored, dgp: str, rows: pd.DataFrame, subject: str
     if is_made_up and settings.get("k"):
         design.append("normal regressors")
     design += [setting_label(key, as_label(settings[key])) for key in SHAPING if key in settings]
+    null = _null_rows(stored)
+    null = null[null["dgp"] == dgp]
     return caption(
         stored,
         subject,
         f"Design: {', '.join(design)}",
-        _precision(stored, rows.filter(like="mcse").max().max()),
+        caveats.on_failures(stored, null),
+        _precision(stored, null.loc[null["critical"] != "size_corrected", "mcse"].max()),
         OWN_DESIGN if is_made_up else "",
     )
 
@@ -150,23 +164,25 @@ def by_level_tables(stored: Stored) -> list[Table]:
         body = []
         for test, of_test in rows.groupby("test", sort=False):
             for key, cell in of_test.groupby(stub, sort=False):
-                simulated = [number(value, ".2f") for value in cell["simulated"]]
-                sizes = [number(value).removeprefix("0") for value in cell["size"]]
+                simulated = [number(value, ".2f") for value in cell[stored.column("simulated")]]
+                sizes = [number(value).removeprefix("0") for value in cell[stored.column("size")]]
                 body.append([*map(value_label, stub, key), *simulated, *sizes])
-            limits = [number(value, ".2f") for value in of_test.groupby("level", sort=False)["asymptotic"].last()]
+            asymptotic = of_test.groupby("level", sort=False)[stored.column("asymptotic")].last()
+            limits = [number(value, ".2f") for value in asymptotic]
             between = [""] * (len(stub) - 2)
             no_sizes = [""] * len(levels)
             body.append([value_label("test", test), *between, "limit", *limits, *no_sizes])
         columns = stub_headings(stub)
         for group in ("Simulated critical value", "Asymptotic test's size"):
             columns += [(group, value_label("level", level)) for level in levels]
-        tables.append(Table(_critical_caption(stored, dgp, rows, subject), columns=columns, rows=body, stub=len(stub)))
+        tables.append(Table(_critical_caption(stored, dgp, subject), columns=columns, rows=body, stub=len(stub)))
     return tables
 
 
 def own_design(stored: Stored) -> pd.DataFrame:
     """For a study of a user's data, a row for each curve, test and level. What was not simulated is NaN."""
     summary = []
+    has_failures = caveats.has_failures(stored.table).any()
     for dgp, axes, curve in curves(stored, stored.table):
         observed = _observed(stored, dgp, axes)
         for (test, level), rows in curve.groupby(["test", "level"], sort=False):
@@ -182,7 +198,10 @@ def own_design(stored: Stored) -> pd.DataFrame:
                 "size": asymptotic.loc[asymptotic["h"] == 0, "rate"].max(),
                 "detectable": _crossing(corrected if len(corrected) else asymptotic),
             }
-            summary.append({"dgp": dgp, **axes, "test": test, "level": level, **numbers})
+            if has_failures:
+                numbers |= {column: rows[column].max() for column in caveats.FAILURES}
+            measures = {stored.column(name): value for name, value in numbers.items()}
+            summary.append({"dgp": dgp, **axes, "test": test, "level": level, **measures})
     return pd.DataFrame(summary)
 
 
@@ -213,9 +232,11 @@ def own_design_tables(stored: Stored) -> list[Table]:
             "The observed statistic, its asymptotic and simulated critical values, the asymptotic test's true size, "
             f"and the smallest h detectable with 80% power. Here {next(meanings, 'h is as in the design')}."
         )
+        subject = " ".join([subject, *(f"{text}." for text in caveats.warnings(stored, stored.rows(dgp=dgp)))])
+        measures = map(stored.column, ["observed", "asymptotic", "simulated", "size", "detectable"])
         body = [
             [*map(value_label, stub, row), *map(number, row[len(stub) : -1]), number(row[-1], ".3g") or "-"]
-            for row in rows[[*stub, "observed", "asymptotic", "simulated", "size", "detectable"]].to_numpy().tolist()
+            for row in rows[[*stub, *measures]].to_numpy().tolist()
         ]
         text = caption(stored, subject, "A two-sided test's absolute value is compared")
         tables.append(Table(text, columns=stub_headings(stub) + columns, rows=body, stub=len(stub), subject=subject))

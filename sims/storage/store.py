@@ -5,7 +5,7 @@ import inspect
 import io
 import json
 import platform
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -20,14 +20,13 @@ from calpha.errors import CalphaError, one_line
 from sims.designs.base import Design
 from sims.designs.handling import describe
 from sims.designs.values import as_label, as_words
-from sims.study import Cell, Study
+from sims.study import Cell, Study, own_column
 
 FORMAT_VERSION = 1
 DIFFERENCES = "_differences.csv"
 Row = Mapping[str, Any]
 MEASURES = ["critical_value", "rate", "mcse", "replications", "failed"]
 MORE_MEASURES = ["failed_reference", "critical_lower", "critical_upper", "predicted"]
-PAIRED_MEASURES = ["difference", "mcse"]
 DECIMALS = 6  # far below the Monte Carlo error, and far above the rounding of any one processor
 _NUMBER = r"-?\d+(\.\d+)?(e[+-]\d+)?"  # as `as_label` writes one
 
@@ -62,27 +61,35 @@ class Stored:
     def text_axes(self) -> set[str]:
         return _text_axes(self.manifest)
 
+    def column(self, name: str) -> str:
+        return own_column(name, self.axes)
+
     def rows(self, **values: object) -> pd.DataFrame:
         """Those of the table that have these values in these columns."""
         matches = [self.table[column] == value for column, value in values.items()]
         return self.table[np.logical_and.reduce(matches)]
 
 
-def record(study: Study, cells: Sequence[Cell], rates: Iterable[Row], differences: Iterable[Row]) -> dict[str, str]:
+def record(study: Study, cells: Sequence[Cell], rates: Iterable[Row], differences: Sequence[Row]) -> dict[str, str]:
     """A study's files by their ending: the table, its manifest, and the paired differences if it has a baseline."""
-    axes = [*dict.fromkeys(axis for cell in cells for axis in cell.axes if axis != "h"), "h"]
-    labels = ["dgp", *axes, "test", "level", "critical"]
-    manifest = _manifest(study, cells, axes)
+    labels = ["dgp", *study.axes, "test", "level", "critical"]
+    manifest = _manifest(study, cells)
     files = {
         ".csv": _csv(labels, MEASURES + MORE_MEASURES, rates),
         ".json": json.dumps(_for_json(manifest), indent=1, ensure_ascii=False) + "\n",
     }
     if study.config.get("baseline"):
-        files[DIFFERENCES] = _csv(labels, PAIRED_MEASURES, differences)
+        files[DIFFERENCES] = _csv(labels, paired_measures(study.axes, differences), differences)
     return files
 
 
-def _manifest(study: Study, cells: Sequence[Cell], axes: list[str]) -> dict[str, Any]:
+def paired_measures(axes: Collection[str], rows: Iterable[Row] = ()) -> list[str]:
+    """``failed`` is there only if some replication did."""
+    measures = [own_column("difference", axes), "mcse"]
+    return [*measures, "failed"] if any(row["failed"] for row in rows) else measures
+
+
+def _manifest(study: Study, cells: Sequence[Cell]) -> dict[str, Any]:
     one_of_each_curve = {(cell.dgp, repr({**cell.axes, "h": 0})): cell for cell in cells}.values()
     equations, about, designs = {}, [], {}
     for cell in one_of_each_curve:
@@ -103,7 +110,7 @@ def _manifest(study: Study, cells: Sequence[Cell], axes: list[str]) -> dict[str,
             "python": platform.python_version(),
         },
         "platform": f"{platform.system()} {platform.machine()}",
-        "axes": axes,
+        "axes": study.axes,
         "changed": study.changed,
         "equations": equations,
         "about": about,
@@ -198,7 +205,7 @@ def parse(files: Mapping[str, str]) -> Stored:
         raise ValueError(f"they have format {manifest['format_version']}, which needs a later calpha")
     table = _table(files[".csv"], manifest, MEASURES + MORE_MEASURES)
     paired = DIFFERENCES in files and manifest["config"].get("baseline")
-    differences = _table(files[DIFFERENCES], manifest, PAIRED_MEASURES) if paired else None
+    differences = _table(files[DIFFERENCES], manifest, paired_measures(manifest["axes"])) if paired else None
     return Stored(table, manifest, files, differences)
 
 
@@ -216,6 +223,7 @@ def _text_axes(manifest: Mapping[str, Any]) -> set[str]:
 def _table(text: str, manifest: Mapping[str, Any], measures: Sequence[str]) -> pd.DataFrame:
     labels = ["dgp", *manifest["axes"], "test", "critical"]
     table = pd.read_csv(io.StringIO(text), dtype=dict.fromkeys(labels, str), keep_default_na=False, na_values="")
+    table = table.rename(columns={"difference.1": "difference_"})  # earlier releases wrote it twice, for such an axis
     maybe_numbers = set(manifest["axes"]) - _text_axes(manifest)
     for label in labels:
         column = table[label].astype("string")

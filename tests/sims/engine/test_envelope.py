@@ -150,7 +150,9 @@ def test_a_study_with_a_bound_and_its_reports(sim):
     assert table.query("test == 'power_bound'").errors.unique().tolist() == ["normal"]
 
     finding = findings.finding(replace(store.load(Path("with/results"), "breusch_pagan"), differences=None))
-    assert re.match(r"On average, (C\(α\)|the likelihood ratio test) has the most power. The best test in", finding)
+    assert re.match(
+        r"On average, (C\(α\)|the likelihood ratio test) has the most size-corrected power. The best test in", finding
+    )
 
     loaded = sims.load("with")
     gaps = loaded.difference("power_bound", "calpha").query("h > 0")
