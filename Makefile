@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no
 TESTING := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1
 PYTEST := -m pytest -q --numprocesses=2 --dist=worksteal
 
-.PHONY: reproduce studies optimality placebo verdicts figures tables test test-all lint lowest newest locks bench docs pictures
+.PHONY: reproduce studies optimality placebo verdicts figures tables test test-all planted lint lowest newest locks bench docs pictures
 
 reproduce: .venv/installed  ## Figures 1 to 3 and Table 1
 	$(BIN)/python run.py
@@ -28,11 +28,13 @@ figures: .venv/installed  ## every report again, from the stored results
 tables:  ## fails on an overfull box; needs pdflatex, as in Debian's texlive-latex-recommended
 	$(PYTHON) tools/compile_tables.py results
 
-test: .venv/installed-dev  ## all but the longer simulations
-	$(TESTING) $(BIN)/python $(PYTEST) -m 'not simulation'
-
-test-all: .venv/installed-dev
+test: .venv/installed-dev  ## every test
 	$(TESTING) $(BIN)/python $(PYTEST)
+
+test-all: test
+
+planted: .venv/installed-dev  ## plants statistical bugs one at a time, and fails if the tests miss one
+	$(TESTING) $(BIN)/python tools/planted.py
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

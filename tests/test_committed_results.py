@@ -1,6 +1,11 @@
-"""The committed results come from this code, and show what the docs say of them."""
+"""The committed results come from this code, and show what the docs say of them.
+
+A test gets a stored table only through `checked`, which first computes one of its cells again.
+"""
 
 import runpy
+from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -9,16 +14,78 @@ import pytest
 import yaml
 
 from calpha import hazard_test
+from sims import pipeline
+from sims.config.composition import compose
+from sims.config.studies import studies
 from sims.designs.from_data import RData
-from sims.reports import bounds
+from sims.designs.values import as_label
+from sims.reports import bounds, caveats
 from sims.reports.comparison import beside_printed
 from sims.storage import store
+from sims.storage.folder import Folder
 
-RESULTS = Path(__file__).parents[1] / "results"
-VERDICTS = RESULTS.parent / "docs/verdicts.csv"
+ROOT = Path(__file__).parents[1]
+RESULTS = ROOT / "results"
+VERDICTS = ROOT / "docs/verdicts.csv"
+# For each study, the design and the axes of a cell that bears on what the tests below say of it.
+CELLS = {
+    "poisson": ("poisson_sqrt", {"h": 0.15}),
+    "breusch_pagan": ("slopes_normal", {"h": 0.25}),
+    "panel_table": ("panel_normal", {"N": 30, "T": 20}),
+    "panel_curves": ("panel_two_point", {"h": 0.15}),
+    "as_printed": ("panel_normal", {"N": 30, "T": 20, "h": 0.15}),
+    "one_sided": ("panel_normal", {"slopes": "independent", "N": 30, "T": 50}),
+    "fixed_design": ("panel_normal", {"N": 50, "T": 50, "design_seed": 7}),
+    "critical_values": ("location_scale", {"N": 30, "T": 10}),
+    "location_scale": ("location_scale", {"h": 0.3, "correlated": True}),
+    "families": ("hazard_weibull", {"h": 0.3}),
+    "psd_cone": ("slopes_normal", {"slopes": "independent", "h": 0.2}),
+    "local_power": ("poisson_sqrt", {"slope": 1, "h": 0.06}),
+    "optimality_paper": ("panel_normal", {"h": 0.15}),
+    "optimality_local": ("two_slopes", {"N": 200}),
+    "optimality_losses": ("rare_low", {"h": 0.1286}),
+    "bootstrap_size": ("slopes_heavy_tails", {"bootstrap": "permutation"}),
+    "robustness": (
+        "panel_normal",
+        {"T": 30, "errors": "autocorrelated", "bootstrap": "block", "factors": "none", "h": 0},
+    ),
+    "placebo": ("gasoline", {"errors": "autocorrelated"}),
+    "placebo_power": ("herds", {"h": 0.37}),
+    "everyday_size": ("litters", {"errors": "bathtub", "robust": False}),
+    "everyday_power": ("deaths", {"h": 0.1}),
+    "mixture_size": ("breaks", {}),
+}
+MOVED = 2  # replications that another processor's rounding may take across a critical value
+
+
+@cache
+def checked(name):
+    """The stored study, once today's code and config have given the numbers of its cell."""
+    dgp, axes = CELLS[name]
+    job = compose([f"study={name}", "n_jobs=1", "cache=null"])
+    stored = store.load(RESULTS, name)
+    tests = stored.rows(dgp=dgp).test.unique().tolist()
+    one_design = replace(job.run.study, dgps={dgp: job.run.study.dgps[dgp]}, tests=tests, x=None)
+    (study,) = studies(replace(job, run=replace(job.run, study=one_design)))
+    cells = tuple(cell for cell in study.cells if axes.items() <= cell.axes.items())
+    assert cells
+    fresh = pipeline.simulate([replace(study, cells=cells)], job.run, lambda: None).table
+
+    keys = list(fresh.columns[: fresh.columns.get_loc("critical_value")])
+    both = in_words(fresh, keys).merge(in_words(stored.table, keys), on=keys)
+    assert len(both) == len(fresh)
+    assert both.failed_x.tolist() == both.failed_y.tolist()
+    for column, allowed in {"rate": MOVED / study.replications, "mcse": 2e-4, "critical_value": 1e-3}.items():
+        np.testing.assert_allclose(both[f"{column}_x"], both[f"{column}_y"], atol=allowed, err_msg=column)
+    return stored
+
+
+def in_words(table, keys):
+    return table.assign(**{key: table[key].map(as_label) for key in keys})
 
 
 def rows(study, query="h >= 0"):
+    checked(study)
     found = pd.read_csv(RESULTS / f"{study}.csv").query(query)
     assert len(found)
     return found
@@ -28,35 +95,8 @@ def rates(study, query, by):
     return rows(study, query).pivot_table("rate", by, "test")
 
 
-@pytest.mark.parametrize(
-    ("study", "overrides"),
-    [
-        ("poisson", "study.grid.h=[0]"),
-        ("breusch_pagan", "study.grid.h=[0]"),
-        ("panel_table", "study.grid.N=[30] study.grid.T=[20]"),
-        ("optimality_paper", "dgp=panel_normal study.grid.h=[0.15] study.tests=[calpha,point_optimal,power_bound]"),
-        ("location_scale", "study.grid.h=[0.3] study.grid.correlated=[true]"),
-        ("families", "dgp=hazard_weibull study.grid.h=[0.3] study.critical=[asymptotic] study.show=[asymptotic]"),
-        (
-            "robustness",
-            "study.tests=[calpha] dgp=panel_normal dgp.N=50 dgp.full=true study.grid.T=[30] study.grid.h=[0] "
-            "study.grid.errors=[autocorrelated] study.grid.bootstrap=[block] study.grid.factors=[none]",
-        ),
-    ],
-    ids=lambda value: value[:16],
-)
-def test_stored_cells_are_what_the_code_computes(sim, study, overrides):
-    sim(f"study={study}", *overrides.split(), "study.figure=''", "cache=null", "out=.")
-    fresh = pd.read_csv(f"results/{study}.csv", dtype=str)
-    keys = list(fresh.columns[: fresh.columns.get_loc("critical_value")])
-    both = fresh.merge(pd.read_csv(RESULTS / f"{study}.csv", dtype=str), on=keys)
-    assert len(both) == len(fresh)
-    # Another processor's rounding may move a replication across a critical value.
-    assert both.rate_x.astype(float).tolist() == pytest.approx(both.rate_y.astype(float).tolist(), abs=3e-4)
-
-
 def test_table_1_is_close_to_the_printed_one():
-    gaps = beside_printed(store.load(RESULTS, "panel_table")).set_index("measure").difference.abs()
+    gaps = beside_printed(checked("panel_table")).set_index("measure").difference.abs()
     for measure, most, on_average in [("size", 0.02, 0.007), ("power", 0.07, 0.02)]:
         assert (len(gaps[measure]), gaps[measure].max() <= most, gaps[measure].mean() <= on_average) == (48, True, True)
 
@@ -96,20 +136,26 @@ def test_no_test_beats_the_power_bound(study):
     both = table.merge(table.query("test == 'power_bound'"), on=keys, suffixes=("", "_of_bound"))
     assert len(both) == len(table)
     assert (both.rate - both.rate_of_bound <= 3 * np.hypot(both.mcse, both.mcse_of_bound)).all()
+    assert caveats.beaten(checked(study)).empty
 
 
 def test_the_mixture_tests_hold_their_size_and_combined_is_near_the_better():
     assert rows("mixture_size", "test != 'calpha'").rate.between(0.04, 0.06).all()
-    power = pd.concat(bounds.power(store.load(RESULTS, study)) for study in ("optimality_paper", "optimality_losses"))
+    power = pd.concat(bounds.power(checked(study)) for study in ("optimality_paper", "optimality_losses"))
     shortfalls = (power[["calpha", "mixture_lr"]].max(axis=1) - power.combined).dropna()
     assert (len(shortfalls), shortfalls[shortfalls > 0.06].round(3).tolist()) == (30, [0.065])  # docs/optimality.md
 
 
-def test_no_replication_failed():
-    for name in store.names(RESULTS):
-        # A resample of sparse binomial data can be separated.
-        separated = {"placebo": 1, "mixture_size": 3}.get(name, 0)
-        assert (rows(name).failed.max(), rows(name).failed_reference.max()) <= (0, separated)
+@pytest.mark.parametrize("study", store.names(RESULTS))
+def test_no_replication_failed(study):
+    separated = {"placebo": 1, "mixture_size": 3}.get(study, 0)  # as a resample of sparse binomial data can be
+    assert (rows(study).failed.max(), rows(study).failed_reference.max()) == (0, separated)
+
+
+def test_a_run_in_the_checkout_knows_every_stored_file_as_its_own():
+    folder = Folder(ROOT)
+    recorded = {name for study in ["", *CELLS] for name in folder.files_of(study) if folder.unedited(name, study)}
+    assert recorded == {path.relative_to(ROOT).as_posix() for path in [*RESULTS.iterdir(), *ROOT.glob("figures/*")]}
 
 
 def test_robust_holds_in_every_placebo_cell_that_the_docs_do_not_list():
@@ -142,7 +188,7 @@ def test_an_everyday_default_strays_only_under_a_wrong_baseline_which_it_warns_o
 
 
 def test_theorem_4_as_printed_removes_the_bias_against_table_1():
-    gaps = beside_printed(store.load(RESULTS, "as_printed")).groupby(["test", "measure"]).difference
+    gaps = beside_printed(checked("as_printed")).groupby(["test", "measure"]).difference
     assert gaps.size().tolist() == [16] * 4
     assert gaps.mean().round(4).tolist() == [0.0151, 0.0059, 0.0021, 0.0001]  # as in docs/replication.md
 
@@ -150,7 +196,7 @@ def test_theorem_4_as_printed_removes_the_bias_against_table_1():
 def test_a_fixed_design_explains_the_scatter_of_two_tests_but_not_the_level_of_calpha():
     """The figures under "What the paper leaves open" in docs/replication.md."""
     over_designs = rows("fixed_design").groupby(["N", "T", "test"]).rate.var().rename("variance").reset_index()
-    power = beside_printed(store.load(RESULTS, "panel_table")).query("measure == 'power'").merge(over_designs)
+    power = beside_printed(checked("panel_table")).query("measure == 'power'").merge(over_designs)
 
     def root_mean_square(printed_variance):
         return ((power.difference**2 / (printed_variance + power.mcse**2)).groupby(power.test).mean() ** 0.5).round(1)
@@ -159,16 +205,18 @@ def test_a_fixed_design_explains_the_scatter_of_two_tests_but_not_the_level_of_c
     assert root_mean_square(power.variance).tolist() == [2.6, 1.1, 1.1]
 
 
-def test_stored_verdicts_are_what_the_code_gives():
-    study, stored = runpy.run_path(str(RESULTS.parent / "tools/verdicts.py")), pd.read_csv(VERDICTS)
+def checked_verdicts(design, data):
+    """The stored counts, once today's code has given those of one cell."""
+    study, stored = runpy.run_path(str(ROOT / "tools/verdicts.py")), pd.read_csv(VERDICTS)
     cells = list(study["cells"]())
     assert [cell[:3] for cell in cells] == list(stored[["kind", "design", "data"]].itertuples(index=False, name=None))
-    place = stored.query("design == 'counts, random groups' and data == 'datasets/discoveries'").index[0]
+    place = stored.index[(stored.design == design) & (stored.data == data)][0]
     assert study["cell"](*cells[place]) == stored.loc[place].to_dict()
+    return stored
 
 
 def test_a_default_call_seldom_asserts_what_is_not_there_and_seldom_withholds_what_is():
-    stored = pd.read_csv(VERDICTS).set_index(["kind", "design", "data"])
+    stored = checked_verdicts("counts, random groups", "datasets/discoveries").set_index(["kind", "design", "data"])
     shares = stored.div(stored.replications, axis=0)
     page = (RESULTS.parent / "docs/p-values.md").read_text(encoding="utf-8")
     assert shares.loc["well-behaved"].withheld.max() <= 0.01

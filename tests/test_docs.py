@@ -63,7 +63,6 @@ def test_the_sweep_from_python_and_its_plug_in_from_the_shell(tmp_path):
     assert rates.query("h == 0.1").rate.min() > 0.99
 
 
-@pytest.mark.simulation
 def test_the_tutorial_prints_what_it_shows(tmp_path, monkeypatch):
     monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
     printed = run_commands("tutorial.md", tmp_path)

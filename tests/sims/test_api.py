@@ -87,7 +87,6 @@ def test_draws_and_paired_differences_agree_with_the_table(sim):
         sims.load("a").draws()
 
 
-@pytest.mark.simulation
 def test_the_paired_error_of_size_corrected_rates_matches_their_scatter(sim):
     design = Panel(N=10, T=10, h=0.5)
     runs = [
@@ -162,7 +161,7 @@ def test_a_run_inside_a_multiprocessing_pool_takes_one_job(sim):
 def test_a_run_inside_a_loop_over_the_callers_own_joblib_generator(sim):
     Path("looped.py").write_text(
         "import time, joblib, sims\n"
-        "naps = (joblib.delayed(time.sleep)(0.25) for _ in range(24))\n"
+        "naps = (joblib.delayed(time.sleep)(0.5) for _ in range(24))\n"
         "for j, _ in enumerate(joblib.Parallel(2, return_as='generator')(naps)):\n"
         f"    if j == 0: print(sims.run(*{RUN}, n_jobs=2, cache=None).table.rate.tolist())\n"
         "print(j)\n"

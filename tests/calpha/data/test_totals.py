@@ -80,7 +80,6 @@ def test_a_firm_called_total_stays(run):
     assert (found["nobs"], "total" in str(found["notes"] + found["warnings"])) == (40, False)
 
 
-@pytest.mark.simulation
 def test_honest_small_counts_lose_no_row():
     rng, warned = np.random.default_rng(0), 0
     for n in rng.integers(5, 40, 400):

@@ -80,7 +80,7 @@ def with_unused(data, kinds, seed):
     return more
 
 
-@settings(max_examples=12)
+@settings(max_examples=40)
 @example(0, [*WRITABLE, *OBJECTS])
 @given(st.integers(0, 10**6), st.lists(st.sampled_from([*WRITABLE, *OBJECTS]), min_size=1, unique=True))
 def test_in_a_frame(seed, kinds):
@@ -98,7 +98,7 @@ def test_in_a_frame(seed, kinds):
         ("a.parquet", lambda data, path: data.to_parquet(path)),
     ],
 )
-@settings(max_examples=4, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(max_examples=8, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(seed=st.integers(0, 10**6), kinds=st.lists(st.sampled_from(list(WRITABLE)), min_size=4, unique=True))
 def test_in_a_file(run, name, write, seed, kinds):
     data = honest(seed)

@@ -26,7 +26,6 @@ def test_a_statistic_of_zero_ties_with_the_resamples():
     assert (result.statistic, result.pvalue) == (0, 1)
 
 
-@pytest.mark.simulation
 def test_the_monte_carlo_test_is_exact_with_ten_rows():
     rng = np.random.default_rng(0)
     X = np.column_stack([np.ones(10), rng.exponential(size=(10, 2))])

@@ -89,7 +89,6 @@ def test_a_regression_against_its_likelihood_written_out(seed, h):
     assert ratio(replace(sample, y=1e3 * sample.y + 5, x=sample.x / 7)) == pytest.approx(ratio(sample), abs=1e-5)
 
 
-@pytest.mark.simulation
 @pytest.mark.parametrize(
     "design", [Poisson(N=2000, intercept=1, slope=0.3), Regression(N=2000), Panel(N=400, variance_high=1)]
 )

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import calpha
@@ -30,7 +30,6 @@ CALLS = {
 
 
 @pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)
-@settings(max_examples=10)
 @given(seed=st.integers(0, 10**6), power=st.integers(-6, 6), sign=st.sampled_from([-1, 1]))
 def test_row_order_labels_and_units_do_not_matter(call, seed, power, sign):
     data = mixed_frame(seed).sample(frac=0.95, random_state=seed)

@@ -35,7 +35,6 @@ def test_it_says_what_it_chose_and_ignores_units_and_order(call):
     assert call(data[::-1], robust=True, n_resamples=1).statistic == pytest.approx(found.statistic)
 
 
-@pytest.mark.simulation
 @pytest.mark.parametrize(
     ("model", "formula", "name", "options", "errors"),
     [

@@ -43,14 +43,12 @@ def test_a_unit_that_decides_is_named():
     assert "row 'r7' supplies" in calpha.poisson_test("count ~ x", data).warnings[0]
 
 
-@pytest.mark.simulation
 @pytest.mark.parametrize("model", [panel, groups, counts])
 def test_even_data_are_left_in_peace(model):
     rng = np.random.default_rng(0)
     assert sum("mostly about it" in str(model(rng, 30, 10, 0).warnings) for _ in range(200)) <= 2
 
 
-@pytest.mark.simulation
 @pytest.mark.parametrize(("model", "sd"), [(panel, 0.3), (panel, 6), (groups, 0.3), (groups, 1.5), (counts, 1)])
 def test_standard_deviations_hold_away_from_the_null(model, sd):
     rng = np.random.default_rng(0)
@@ -59,7 +57,6 @@ def test_standard_deviations_hold_away_from_the_null(model, sd):
     assert np.mean([low <= sd <= high for low, high in (part.interval for part in found)]) >= 0.9
 
 
-@pytest.mark.simulation
 def test_a_constant_slope_is_not_blamed_for_a_random_one():
     rng = np.random.default_rng(0)
     results = [panel(rng, 50, 12, 2) for _ in range(100)]

@@ -120,7 +120,7 @@ def test_a_number_for_a_text_field_is_refused():
         sims.run("study.grid.version=1.1,1.10", design=Counts())
 
 
-TEXT = st.text("aé '\"\\\n")
+TEXT = st.text() | st.text("aé '\"\\\n")
 PLAIN = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats() | TEXT | st.frozensets(st.integers()),
     lambda items: st.lists(items) | st.lists(items).map(tuple) | st.dictionaries(TEXT, items),

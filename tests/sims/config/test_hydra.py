@@ -44,7 +44,7 @@ def test_a_config_file_can_ask_for_a_multirun(sim):
         sims.run(*flags, *TINY)
 
 
-@pytest.mark.parametrize("sweep", ["choice(0.05,0.1)", "choice([0.05],[0.1])"])
+@pytest.mark.parametrize("sweep", ["choice(0.05,0.1)", "choice([0.05],[0.1])", "range(0.05,0.12,0.05)"])
 def test_levels_can_be_swept_by_hydras_functions(sim, sweep):
     sim(*TINY, "-m", f"levels={sweep}", "out=m")
     assert [set(sims.load(folder).table.level) for folder in stored()] == [{0.05}, {0.1}]
@@ -66,6 +66,7 @@ def test_help_with_a_config_path(sim):
         ("-m seed=1,2 hydra.sweep.dir=there hydra.sweep.subdir=seed_${seed}", ["there/seed_1", "there/seed_2"]),
         ("-m out=a,é", ["a/0", "é/1"]),
         ("out=résumé", ["résumé"]),
+        ("-m out=résumé", ["résumé/0"]),
         ("out=1.10", ["1.10"]),
     ],
 )

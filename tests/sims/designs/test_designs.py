@@ -78,7 +78,6 @@ def test_power_rises_to_one(design):
     assert (draw(design, 200).statistic("calpha").pvalue <= 0.05).mean() > 0.95
 
 
-@pytest.mark.simulation
 @pytest.mark.parametrize(
     ("design", "test"),
     [

@@ -52,7 +52,6 @@ CASES = {
 }
 
 
-@pytest.mark.simulation
 @pytest.mark.parametrize("model", CASES)
 def test_the_critical_value_holds_in_a_plain_loop(model):
     (name, formula, options, draw), test = CASES[model], MODELS[model].load()

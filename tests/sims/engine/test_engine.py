@@ -19,8 +19,8 @@ from sims.config.composition import CONF
 from sims.engine import backends, blocks, fingerprint
 
 RUN = ["study=panel_table", "study.grid.N=[20]", "study.grid.T=[10]", "replications=2000", "study.figure=''"]
-LONG = [*RUN, "study.grid.N=[100]", "replications=17000"]
-LONG_BLOCKS = 51  # how many blocks that run computes
+LONG = [*RUN, "study.grid.N=[100]", "replications=25000"]
+LONG_BLOCKS = 75  # how many blocks that run computes
 OWN = [
     "study=panel_curves",
     "dgp._target_=my_design.Mine",
@@ -169,12 +169,12 @@ def test_interrupted_and_simultaneous_runs_give_the_bytes_of_an_unbroken_one(sim
         assert (process.returncode, "Traceback" in error) == (130, False)
         assert error.endswith("the same command resumes\n")
     with start(*LONG, "n_jobs=2", "out=broken") as process:
-        wait_for_blocks(10, process)
+        wait_for_blocks(20, process)
         process.kill()
         process.communicate(timeout=60)  # returns only when the orphaned workers have let go of the pipe
     assert not Path("broken/results/panel_table.csv").exists()
     for process in [start(*LONG, f"n_jobs={n}") for n in (2, 3)]:
-        assert computed(process.communicate()[1]) <= LONG_BLOCKS - 10
+        assert computed(process.communicate()[1]) <= LONG_BLOCKS - 20
     assert [table(folder) for folder in Path("outputs").iterdir()] == [table("whole")] * 2
 
 

@@ -165,7 +165,6 @@ def test_the_cox_scores_have_mean_zero_and_variance_one_with_ties_too(groups, si
         assert (z.mean(), z.std()) == (pytest.approx(0, abs=0.2), pytest.approx(1, abs=0.08))
 
 
-@pytest.mark.simulation
 def test_robust_holds_with_three_groups_and_frail_single_spells():
     options = {"entity": "g", "baseline": "cox", "robust": True, "n_resamples": 19, "totals": "keep"}
     samples = (spells(seed, groups=3, size=20, own_frailty=1) for seed in range(150))

@@ -29,7 +29,6 @@ WEIBULL = (
 SLOPES = partial(calpha.poisson_test, random=["Intercept", "x"])
 
 
-@pytest.mark.simulation
 @pytest.mark.parametrize(
     ("model", "outcome", "ready_made", "options"),
     [

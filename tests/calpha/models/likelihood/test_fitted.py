@@ -353,7 +353,6 @@ def test_a_default_that_cannot_be_trusted_warns():
     assert "far from normal" in likelihood_test(smf.logit("yes ~ x", D).fit(disp=0)).warnings[0]
 
 
-@pytest.mark.simulation
 def test_robust_holds_by_group_when_the_law_of_the_rows_is_wrong():
     fits = (sm.Poisson(data["count"], sm.add_constant(data.x)).fit(disp=0) for data in map(frame, range(100)))
     pvalues = [likelihood_test(fit, groups=D.g, robust=True, n_resamples=19, rng=1).pvalue for fit in fits]

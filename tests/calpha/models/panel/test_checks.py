@@ -31,7 +31,6 @@ def test_a_panel_warning_names_the_option_that_ends_it(errors, advice, remedy):
     assert mended.pvalue > plain.pvalue
 
 
-@pytest.mark.simulation
 @pytest.mark.parametrize(
     "design", [Panel(N=40, T=8, full=True), Panel(N=40, T=30, h=1, full=True), Panel(N=40, T=20, errors="t")]
 )
