@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from calpha.errors import CalphaError
 from calpha.files import with_home
 from sims import pipeline
-from sims.config import composition
+from sims.config import composition, launching
 from sims.config.arguments import with_arguments
 from sims.config.overrides import check_redraw
 from sims.config.request import Job
@@ -91,7 +91,7 @@ def load(*folders: Folder) -> "Results":
 
 def command(arguments: Sequence[str]) -> None:
     """What `calpha-sim` does. Every job of a multirun is tried before their failures are raised."""
-    outcomes = composition.launch(arguments, _attempt)
+    outcomes = launching.launch(arguments, _attempt)
     failed = [outcome for outcome in outcomes if outcome.error]
     if failed and len(outcomes) == 1:
         raise CalphaError(failed[0].error)

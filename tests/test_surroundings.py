@@ -108,11 +108,15 @@ def home(tmp_path_factory, monkeypatch):
         ("-m seed=1,2 out=~/mine", ["mine/multirun.yaml", "mine/1/results"]),
         ("-m seed=1,2 hydra.sweep.dir=~/mine", ["mine/multirun.yaml", "mine/1/results"]),
         ("-m seed=1,2 --config-dir=~/conf --config-name=at_home", ["mine/multirun.yaml", "mine/1/results", "blocks"]),
+        ("--config-dir=~/conf --config-name=for_hydra", ["one/results"]),
+        ("-m seed=1,2 --config-dir=~/conf --config-name=for_hydra", ["many/multirun.yaml", "many/1/results"]),
     ],
 )
 def test_a_tilde_is_the_home_folder(sim, home, overrides, made):
     (home / "conf").mkdir()
     (home / "conf/at_home.yaml").write_text("defaults: [config, _self_]\nout: ~/mine\ncache: ~/blocks\n")
+    hydras = "hydra: {run: {dir: ~/one}, sweep: {dir: ~/many}}"
+    (home / "conf/for_hydra.yaml").write_text(f"defaults: [config, _self_]\n{hydras}\n")
     sim(*STUDY, *overrides.split())
     assert all((home / name).exists() for name in made)
 

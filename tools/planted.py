@@ -15,6 +15,7 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 ROOT = Path(__file__).resolve().parents[1]
+NOT_COPIED = (".git", ".venv*", ".*cache", "__pycache__", "site", "outputs", "earlier")
 CHECKS_THIS_LIST = "tests/test_planted.py"  # which any planted bug fails, and so must not count
 
 
@@ -48,7 +49,7 @@ BUGS = [
         "calpha/models/regression/kernel.py",
         "permuted(rng, size, ols_residuals(self.y, self.Q))",
         "rng.standard_normal((size, self.y.shape[1]))",
-        "tests/calpha/models/test_robust.py",
+        "tests/calpha/models/test_size.py",
     ),
     Bug(
         "the location test's permutation replaced by normal draws",
@@ -176,7 +177,7 @@ def main(words: list[str]) -> int:
     survivors = 0
     with TemporaryDirectory() as folder:
         copy = Path(folder, "calpha")
-        shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "__pycache__", "site", "outputs", "earlier"))
+        shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(*NOT_COPIED))
         for bug in bugs:
             test = catcher(copy, bug)
             survivors += test is None

@@ -1,8 +1,8 @@
 """The one door from the simulation harness to the tests on users' data.
 
-The harness may use `errors`, `limits`, `concurrency`, `numerics`, `core`, `simulation` and `display`, which know no
-model, and a model's `kernel` for a stock design. For all else it comes here: to learn a test's options, and to have a
-call prepared, with its fitted null. The import contracts in pyproject.toml hold it to that.
+The harness may use `errors`, `limits`, `concurrency`, `console`, `files`, `numerics`, `core`, `simulation` and
+`display`, which know no model, and a model's `kernel` for a stock design. For all else it comes here: to learn a test's
+options, and to have a call prepared, with its fitted null. The import contracts in pyproject.toml hold it to that.
 
 Importing this module loads no pandas, so a worker can.
 """

@@ -3,7 +3,6 @@
 import hashlib
 import threading
 import traceback
-from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -12,21 +11,19 @@ import numpy as np
 
 from calpha.concurrency import ONE_BLAS_THREAD
 from calpha.core.combination import WITH_MIXTURE
-from calpha.core.distributions import Statistic
 from calpha.core.sample import Sample, at_least, batch_sizes, keep_freed_memory
 from calpha.errors import CalphaError, one_line
 from calpha.numerics.linalg import Array
 from sims.designs.base import Design, Draw
 from sims.designs.handling import varied
 from sims.engine.envelope import log_ratio, untied
-from sims.engine.fingerprint import Fingerprint, own_code
+from sims.engine.fingerprint import own_code
 from sims.engine.log import captured
 from sims.engine.packages import is_ours
-from sims.engine.printed import calpha_as_printed
-from sims.engine.read_only import read_only, writing_explained
+from sims.engine.recipe import Recipe
 from sims.engine.streams import fixed_stream, stream
 from sims.engine.watch import Seen, watched
-from sims.study import COMBINED, ENVELOPES, Cell, UserTest
+from sims.study import COMBINED, Cell
 
 SMALL_DESIGN, LARGE_DESIGN = 2000, 200_000  # numbers in one data set
 FIXED_WORK = 500  # what a data set costs whatever its size, counted in numbers
@@ -50,64 +47,14 @@ class Probe:
     values: Array
     digest: str
 
-    def differing(self, other: "Probe") -> list[int]:
-        """The rows of the tests whose values differ."""
+    def differs_from(self, other: "Probe") -> bool:
         mine, others = np.nan_to_num(np.array([self.values, other.values]), posinf=0, neginf=0)
         allowed = AGREEMENT * np.abs(mine).max(axis=1, keepdims=True) + LEAST_DIFFERENCE
-        return [int(row) for row in np.flatnonzero((np.abs(mine - others) > allowed).any(axis=1))]
+        return bool((np.abs(mine - others) > allowed).any())
 
 
 class BlockError(CalphaError):
     """A block failed. The arguments are the message, what to give `replay=`, and lines for the log."""
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """What to record of each replication, and the code that must compute it.
-
-    ``records`` holds "value", and may hold "pvalue" and "bootstrap". The last is the evidence in one
-    resample, or with more ``resamples`` the bootstrap p-value; "failed_resamples" then counts those that failed.
-
-    ``tests`` are the rows of a record. Those in ``envelopes`` need the cell's alternative, and with ``combines`` one
-    is made from two others, by their null draws. The rest are the ``plain`` tests, which are functions of a sample.
-    """
-
-    seed: int
-    tests: tuple[str, ...]
-    extra_tests: Mapping[str, UserTest]
-    records: tuple[str, ...]
-    resamples: int
-    own_code: str
-    fingerprint: Fingerprint
-
-    @property
-    def envelopes(self) -> tuple[str, ...]:
-        return tuple(test for test in self.tests if test in ENVELOPES and test not in self.extra_tests)
-
-    @property
-    def combines(self) -> bool:
-        return COMBINED in self.tests and COMBINED not in self.extra_tests
-
-    @property
-    def plain(self) -> tuple[str, ...]:
-        return tuple(test for test in self.tests if test in self.extra_tests or test not in (*ENVELOPES, COMBINED))
-
-    def rows(self, tests: Iterable[str]) -> list[int]:
-        return [self.tests.index(test) for test in tests]
-
-    def statistic(self, sample: Sample, test: str) -> Statistic:
-        if test not in self.extra_tests and is_ours(type(sample)):
-            return calpha_as_printed(sample) if test == "calpha_as_printed" else sample.statistic(test)
-        with writing_explained(f"the test {test}"):
-            if test in self.extra_tests:
-                statistic = self.extra_tests[test](read_only(sample))
-            elif test == "calpha_as_printed":
-                statistic = calpha_as_printed(read_only(sample))
-            else:
-                statistic = read_only(sample).statistic(test)
-        if not isinstance(statistic, Statistic):
-            raise CalphaError(f"the test {test} must return a Statistic, not {type(statistic).__name__}")
-        return statistic
 
 
 def trial_size(design: Design) -> int:

@@ -16,12 +16,13 @@ from calpha.errors import CalphaError, check_choice, one_line
 from sims.designs.base import NoDensityError, require
 from sims.designs.handling import describe, varied
 from sims.designs.values import as_label
-from sims.engine.blocks import Block, BlockError, Probe, Recipe, block_size
+from sims.engine.blocks import Block, BlockError, Probe, block_size
 from sims.engine.envelope import log_ratio
 from sims.engine.fingerprint import Fingerprint, own_code
 from sims.engine.pilot import Pilot, run_pilot
 from sims.engine.printed import has_two_slopes
 from sims.engine.probes import examined
+from sims.engine.recipe import Recipe
 from sims.engine.streams import fixed_stream, identity
 from sims.engine.strengths import strengths
 from sims.study import COMBINED, ENVELOPES, Cell, Study, data_files

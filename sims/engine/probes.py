@@ -2,14 +2,20 @@
 
 import pickle
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
+from types import SimpleNamespace
 
-from calpha.errors import CalphaError, listing
+import numpy as np
+
+from calpha.core.sample import Sample
+from calpha.errors import CalphaError
 from sims.designs.handling import describe
 from sims.engine.blocks import Block, Probe, sampler
 from sims.engine.fingerprint import Fingerprint, fingerprint
 from sims.engine.log import captured
 from sims.engine.packing import packed
+from sims.engine.pilot import run_pilot
 from sims.engine.read_only import ADVICE
 from sims.engine.watch import Seen, watched
 
@@ -70,22 +76,39 @@ def _repeats(block: Block, probe: Probe, times: int = 1) -> bool:
 
 
 def _refuse_meddling(block: Block, probe: Probe) -> None:
-    """Read-only arrays cannot guard a frame or a dict, but a test that changes one shows when the order is turned."""
+    """Read-only arrays cannot guard a frame or a dict. A test that spoils one for others shows in the other order.
+
+    So do tests that take turns with one generator, which is harmless.
+    """
     tests = block.recipe.tests
     if len(tests) < 2:
         return
     turned = _tried(replace(block, recipe=replace(block.recipe, tests=tests[::-1])))
-    if turned and (moved := probe.differing(Probe(turned.values[::-1], turned.digest))):
-        names = listing(tests[row] for row in moved)
-        raise CalphaError(
-            f"the numbers of {names} depend on the order of the tests, so one changes the sample. {ADVICE}"
-        )
+    if turned is None or not probe.differs_from(replace(turned, values=turned.values[::-1])):
+        return
+    sample = run_pilot(block.cell.design, block.recipe.seed).sample
+    for test in block.recipe.plain:
+        before = _data_of(sample)
+        with np.errstate(all="ignore"):
+            block.recipe.statistic(sample, test)
+        if changed := [name for name, _ in before.items() - _data_of(sample).items()]:
+            raise CalphaError(f"the test {test} changes sample.{min(changed)}, which the others then see. {ADVICE}")
+
+
+def _data_of(sample: Sample) -> dict[str, bytes]:
+    """The pickle of each of its arrays, frames and containers."""
+    pickles = {}
+    for name, value in vars(sample).items():
+        if isinstance(value, np.ndarray | dict | list | SimpleNamespace) or hasattr(value, "to_numpy"):
+            with suppress(Exception):  # pickling runs the user's code
+                pickles[name] = packed(value)
+    return pickles
 
 
 def _survives_pickling(block: Block, probe: Probe) -> bool:
     try:
         copy: Block = pickle.loads(packed(block))
-        return not probe.differing(copy.probed(sampler(copy.cell.design, copy.recipe.seed)))
+        return not probe.differs_from(copy.probed(sampler(copy.cell.design, copy.recipe.seed)))
     except NameError:  # cloudpickle leaves out the globals that an inner class's body reads; the probes cover those
         return True
     except (Exception, SystemExit):

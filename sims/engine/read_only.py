@@ -24,9 +24,10 @@ def read_only(value: T) -> T:
     if isinstance(value, np.ndarray):
         view = value.view()
         view.flags.writeable = False
-    elif isinstance(value, tuple):
-        items = [read_only(item) for item in value]
-        view = value.__class__(*items) if hasattr(value, "_fields") else tuple(items)
+    elif type(value) is tuple:
+        view = tuple(map(read_only, view))
+    elif isinstance(value, tuple) and hasattr(value, "_make"):  # a named tuple, as a fit is
+        view = value._make(map(read_only, value))
     elif _is_a_sample_or_part(value):
         kind: Any = value.__class__
         view = object.__new__(_guarded(kind))

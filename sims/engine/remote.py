@@ -84,7 +84,7 @@ def _check_probe(block: Block) -> None:
             here = block.probed(kept_sampler(block.cell.design, block.recipe.seed))
     except (Exception, SystemExit):  # the block is about to meet the same error, and reports it
         return
-    if block.probe.differing(here):
+    if block.probe.differs_from(here):
         raise _cannot_send(
             block,
             "a pickled copy of it gives other numbers there, so it depends on something that only this process has, "

@@ -13,7 +13,8 @@ from calpha.errors import CalphaError
 from calpha.numerics.linalg import Array
 from sims.designs import Design
 from sims.designs.handling import describe, varied
-from sims.engine.blocks import Recipe, sampler
+from sims.engine.blocks import sampler
+from sims.engine.recipe import Recipe
 from sims.engine.streams import fixed_stream, identity, stream
 
 LEVEL = 0.05

@@ -18,6 +18,7 @@ from calpha.files import is_same_file
 from sims.storage.files import keep, staged, writable_folder
 
 RECORD, LOCK = ".calpha-files", ".calpha-lock"
+MOST_NAMED = 12  # files in a remark
 _RECORD_HEADING = "# What calpha-sim wrote here: SHA-256, study and name. It replaces no other file without a copy.\n"
 _RECORD_LINE = re.compile(r"^([0-9a-f]{64})\t(.*)\t((?:results|figures)/[^/\\\n]+)$", re.MULTILINE)
 
@@ -98,7 +99,7 @@ class Folder:
                     (self.root / name).unlink(missing_ok=True)
             move_into_place()
         self._record = record
-        return [f"{remark}; they are kept in {kept}" for remark in self._remarks(outdated, not_ours)]
+        return [f"{remark}; they are kept in {kept}" for remark in self._remarks(files, outdated, not_ours)]
 
     def _can_go(self, name: str, inputs: Collection[Path]) -> bool:
         path = self.root / name
@@ -107,13 +108,20 @@ class Folder:
     def _would_lose(self, name: str, file: File) -> bool:
         return self.exists(name) and self.read(name) != file.content and self.unedited(name, file.study) is None
 
-    def _remarks(self, outdated: Mapping[str, Collection[str]], not_ours: Collection[str]) -> Iterator[str]:
+    def _remarks(
+        self, files: Collection[str], outdated: Mapping[str, Collection[str]], not_ours: Collection[str]
+    ) -> Iterator[str]:
         for study, names in outdated.items():
-            if names:
+            moved = [name for name in names if name not in files]
+            if len(moved) < len(names):
                 yield f"{self.root / 'results'} held other results of {study}"
+            if moved:
+                yield f"removed files that {study} no longer makes: {self._listed(moved)}"
         if not_ours:
-            paths = listing((self.root / name for name in not_ours), most=12)
-            yield f"replaced files that were edited, or that this study has no record of writing: {paths}"
+            yield f"replaced files that were edited, or that the run has no record of: {self._listed(not_ours)}"
+
+    def _listed(self, names: Iterable[str]) -> str:
+        return listing((self.root / name for name in names), most=MOST_NAMED)
 
 
 @contextmanager

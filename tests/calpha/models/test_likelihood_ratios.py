@@ -94,3 +94,11 @@ def test_a_regression_against_its_likelihood_written_out(seed, h):
 )
 def test_the_limit_law_holds_in_large_samples(design):
     assert_rate(draw(design, 1500).statistic("likelihood_ratio").pvalue <= 0.05, 0.05)
+
+
+@pytest.mark.parametrize("design", [Regression(N=20_000), Panel(N=2000, T=400)])
+def test_the_law_for_two_like_slopes_is_that_of_a_round_cone(design):
+    """The 2 × 2 covariance matrices then lie within 45° of the identity, and so fill (1 − cos 45°)/2 of the sphere."""
+    inside = (1 - np.cos(np.pi / 4)) / 2
+    weights = draw(design, 1).statistic("likelihood_ratio").distribution.weights[0]
+    assert weights == pytest.approx([inside, 0.5 - inside, 0.5 - inside, inside], abs=0.01)

@@ -4,7 +4,9 @@ import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 import pytest
+from scipy import stats
 
 import sims
 from calpha import CalphaError
@@ -51,13 +53,13 @@ class Own(Sample):
     tests = ("first", "second")
 
     def __init__(self, y, statement):
-        self.y, self.columns, self.statement = y, {"y": y}, statement
+        self.y, self.columns, self.frame, self.statement = y, {"y": y}, pd.DataFrame(y.copy()), statement
 
     def first(self):
         return doing(self.statement)(self)
 
     def second(self):
-        return Statistic(self.y[:, 0], Normal())
+        return Statistic(self.y[:, 0] + self.frame[0].to_numpy(), Normal())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,13 +75,33 @@ class WithOwnSample(Design):
     [
         ("sample.y[:] = 0", "the test first writes into the sample"),
         ("sample.y = 2 * sample.y", "the test first writes into the sample"),
-        ("sample.columns['y'][:] = 0", "second depend on the order of the tests"),
-        ("y = sample.y; y.flags.writeable = True; y[:] = 0", "second depend on the order of the tests"),
+        ("sample.columns['y'][:] = 0", "the test first changes sample.columns"),
+        ("sample.frame[0] = 0", "the test first changes sample.frame"),
+        ("y = sample.y; y.flags.writeable = True; y[:] = 0", "the test first changes sample"),
     ],
 )
 def test_so_is_a_method_of_the_users_own_sample(statement, message):
     with pytest.raises(CalphaError, match=message):
         sims.run(design=WithOwnSample(statement=statement), **HERE)
+
+
+def test_tests_may_still_share_a_generator_that_the_sample_holds():
+    class Shared(Sample):
+        tests = ("first", "second")
+
+        def __init__(self, rng, size):
+            self.rng, self.y, self.line = rng, rng.random(size), stats.linregress([1, 2, 3], [1, 2, 4])
+
+        def first(self):
+            return Statistic(self.rng.standard_normal(len(self.y)) + self.line.intercept_stderr * 0, Normal())
+
+        second = first
+
+    class WithGenerator(Design):
+        def sampler(self, fixed):
+            return Shared
+
+    assert sims.run(design=WithGenerator(), **HERE).table.rate.max() < 0.2
 
 
 def test_copies_are_the_tests_own_and_a_design_may_fill_one_array_again():
@@ -123,7 +145,7 @@ DESIGNS = {
 def test_our_own_tests_work_on_what_a_user_is_handed(design):
     def again(sample):
         sample.resample(np.random.default_rng(0), len(sample.statistic("calpha").value))
-        for test in sample.tests:
+        for test in [*sample.tests, *sample.costly_tests]:
             sample.statistic(test)
         return sample.statistic("calpha")
 
