@@ -44,9 +44,9 @@ def gap_tables(stored: Stored) -> list[Table]:
     leads = cells[keys].merge(_by_cell(stored, paired, stored.column("difference")), on=keys, how="left")
     errors = cells[keys].merge(_by_cell(stored, paired, "mcse"), on=keys, how="left")
     name = value_label("test", baseline)
-    lost = caveats.beaten(stored)
-    lost = cells[keys].merge(lost.loc[lost["test"] == POINT_OPTIMAL, keys], how="left", indicator="is beaten")
-    can_split = lost["is beaten"] == "left_only"
+    beaten = caveats.beaten(stored)
+    plug_in_fails = beaten.loc[beaten["test"] == POINT_OPTIMAL, keys]
+    can_split = cells[keys].merge(plug_in_fails, how="left", indicator=True)["_merge"] == "left_only"
 
     def with_error(test: str) -> pd.Series:
         return leads[test].map(lambda lead: number(lead, "+.3f")) + errors[test].map(lambda error: f" ({error:.3f})")
@@ -87,9 +87,8 @@ def _table(
         for i in rows.index
     ]
     design = ", ".join(filter(None, [design_label(stored, dgp), constants(rows, settings)]))
-    text = caption(
-        stored, design, subject, PAIRED, *caveats.warnings(stored, stored.rows(dgp=dgp, critical="size_corrected"))
-    )
+    warnings = caveats.warnings(stored, stored.rows(dgp=dgp, critical="size_corrected"))
+    text = caption(stored, design, subject, PAIRED, *warnings)
     return Table(text, columns=[*stub_headings(stub), *columns], rows=body, stub=len(stub))
 
 
