@@ -26,7 +26,7 @@ def _with_design(job: Job, design: Design) -> Job:
     name = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", type(design).__name__).lower().strip("_")  # FromData is from_data
     study = job.run.study
     if not job.study:
-        study = replace(study, report=schema(type(design)).report)
+        study = replace(study, report=study.report or schema(type(design)).report)
     run = replace(job.run, study=study, dgp={**describe(design).config, **job.run.dgp})
     return replace(job, run=run, study=job.study or name, dgp=name, in_python=True)
 

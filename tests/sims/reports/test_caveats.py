@@ -16,6 +16,7 @@ from sims.designs.poisson import Poisson
 from sims.designs.regression import Regression
 from sims.plugin import Normal, Statistic
 from sims.reports import plots
+from sims.storage import store
 from tests.sims.engine.test_envelope import Raised
 
 pytestmark = pytest.mark.usefixtures("sim")
@@ -45,6 +46,7 @@ def figures_drawn(monkeypatch):
 def test_every_table_and_figure_states_failures(report, figures_drawn):
     options = {**COUNTS, "tests": ["calpha", flaky, "power_bound"], "out": "."}
     results = sims.run(f"study.report={report}", "study.baseline=calpha", **options)
+    assert store.load(Path("results"), "poisson").config["report"] == report
     assert results.table.query("test == 'flaky'").failed.unique().tolist() == [600]
     files = [path for path in Path("results").iterdir() if path.suffix in (".md", ".tex", ".html")]
     texts = {path.name: path.read_text(encoding="utf-8") for path in files if path.name != "README.md"}
