@@ -13,8 +13,9 @@ from benchmarks.measure import ROOT, cpu_seconds, print_table
 from sims.designs.panel import Panel
 from sims.designs.poisson import Poisson
 from sims.designs.regression import Regression
-from sims.engine.blocks import Block, Recipe
+from sims.engine.blocks import Block, compute
 from sims.engine.fingerprint import Fingerprint
+from sims.engine.recipe import Recipe
 from sims.study import Cell
 
 DESIGNS = {"Poisson": Poisson(N=500, h=0.015), "Regression": Regression(N=500, h=0.3), "Panel": Panel(h=0.15)}
@@ -24,7 +25,7 @@ def ours(design):
     """All of the paper's tests, with their p-values."""
     recipe = Recipe(0, design.tests, {}, ("value", "pvalue"), 1, "", Fingerprint())
     block = Block(Cell("", design, {}), "", recipe, "cell", 0)
-    return cpu_seconds(block.compute, 10) / block.shape[2]
+    return cpu_seconds(lambda: compute([block]), 10) / block.size
 
 
 def statsmodels_loops():

@@ -13,6 +13,7 @@ from calpha.core.sample import keep_freed_memory
 from sims.designs.panel import Panel
 from sims.designs.poisson import Poisson
 from sims.designs.regression import Regression
+from sims.engine.derived import DERIVED
 from sims.engine.envelope import log_ratio
 
 ROUNDS, BATCH = 5, 200
@@ -33,7 +34,7 @@ def microseconds(design, test, seed):
     elif test == "mixture_lr":
         return None
     else:
-        compute = partial(log_ratio, design, sample, test, BATCH)
+        compute = partial(log_ratio, design, sample, DERIVED[test].ratio, BATCH)
     start = time.process_time()
     compute()
     return (time.process_time() - start) / BATCH * 1e6

@@ -1,25 +1,26 @@
 """Running and loading studies, from Python and for the command."""
 
 import os
-import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import chdir, contextmanager
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import chdir
 from dataclasses import replace
 from pathlib import Path
 from types import EllipsisType
 from typing import TYPE_CHECKING
 
+from calpha.core.sample import Sample
 from calpha.errors import CalphaError
 from calpha.files import with_home
 from sims import pipeline
 from sims.config import composition, launching
 from sims.config.arguments import with_arguments
+from sims.config.cells import importing_from
 from sims.config.overrides import check_redraw
 from sims.config.request import Job
 from sims.config.studies import studies
 from sims.designs import Design
 from sims.storage.files import new_folder
-from sims.study import UserTest
+from sims.study import Estimator, UserTest
 
 if TYPE_CHECKING:
     from sims.results import Results
@@ -29,12 +30,14 @@ Folder = str | os.PathLike[str]
 
 def run(
     *overrides: str,
-    design: Design | None = None,
-    grid: Mapping[str, object] | None = None,
+    design: Design | Callable[..., Sample] | None = None,
+    grid: Mapping[str, object] | Sequence[Mapping[str, object]] | None = None,
+    paired: str | Iterable[str] | None = None,
     replications: int | None = None,
     seed: int | None = None,
     levels: float | Iterable[float] | None = None,
     tests: Iterable[str | UserTest] | Mapping[str, UserTest] | None = None,
+    estimators: Iterable[str | Estimator] | Mapping[str, str | Estimator] | None = None,
     critical: str | Iterable[str] | None = None,
     n_jobs: int | None = None,
     cache: Folder | EllipsisType | None = ...,
@@ -46,14 +49,22 @@ def run(
     ----------
     *overrides : str
         The command's arguments, such as ``"study=poisson"``. With neither these nor a design, the paper.
-    design : Design, optional
-        An instance of a `sims.plugin.Design` subclass, or a `FromData`. It replaces the study's designs.
-    grid : dict, optional
-        The values of each parameter to vary. ``{"h": "auto"}`` lets a pilot choose the strengths.
+    design : function or Design, optional
+        It replaces the study's designs. A function ``generate(rng, N=100, h=0.0, ...)`` returns the sample of one data
+        set, and its keywords are the axes. Or else an instance of a `sims.plugin.Design` subclass, or a `FromData`.
+    grid : dict or list of dict, optional
+        The values of each parameter to vary. ``{"h": "auto"}`` lets a pilot choose the strengths. A list gives the
+        cells of all its grids.
+    paired : list of str, optional
+        Cells that differ only in these axes share their random numbers. See `Results.contrast`.
     replications, seed, levels, critical : optional
         As the keys of those names. By default the study's own.
     tests : list or dict, optional
-        Names of built-in tests, and functions from a sample to a `sims.plugin.Statistic`.
+        Names of built-in tests, and functions from a sample to a `sims.plugin.Statistic`. One with a parameter
+        ``rng`` gets a generator of its own.
+    estimators : list or dict, optional
+        Functions from a sample to a `sims.plugin.Estimate`, which may also take ``design`` and ``rng``; and "sd", the
+        tests' own estimate of the standard deviation. See `Results.estimates`.
     n_jobs : int, optional
         Processes; by default all cores.
     cache : path or None
@@ -65,7 +76,8 @@ def run(
     -------
     Results
     """
-    job = with_arguments(composition.compose(overrides, own_design=design is not None), design, grid, tests)
+    job = composition.compose(overrides, own_design=design is not None)
+    job = with_arguments(job, design, grid, tests, estimators, paired)
     given = {"replications": replications, "seed": seed, "levels": levels, "n_jobs": n_jobs, "out": out}
     job = job.with_keys(critical, **{key: value for key, value in given.items() if value is not None})
     if cache is not ...:
@@ -75,7 +87,7 @@ def run(
             "redraw, replay and dry_run are for the command; in Python, sims.load(folder).save(folder) redraws"
         )
     folder = None if job.run.out is None else Path(job.run.out)
-    with _importing_from(Path.cwd()):
+    with importing_from(Path.cwd()):
         return pipeline.simulate(studies(job), job.run, lambda: folder)
 
 
@@ -103,7 +115,7 @@ def command(arguments: Sequence[str]) -> None:
 def _attempt(job: Job) -> None:
     """One job, in the folder where the command was typed, wherever Hydra has moved to."""
     here = Path(os.path.relpath(Path.cwd(), job.cwd))
-    with chdir(job.cwd), _importing_from(job.cwd):
+    with chdir(job.cwd), importing_from(job.cwd):
         if job.run.redraw:
             check_redraw(job.overrides)
             pipeline.redraw(here / job.run.out if job.run.out else job.folder or here)
@@ -124,14 +136,3 @@ def _folder(job: Job, here: Path) -> Path:
     if job.defining:
         return new_folder(here / "outputs")
     return here
-
-
-@contextmanager
-def _importing_from(folder: Path) -> Iterator[None]:
-    """For a user's own designs and tests."""
-    sys.path.append(str(folder))
-    try:
-        yield
-    finally:
-        ours = max(position for position, entry in enumerate(sys.path) if entry == str(folder))
-        del sys.path[ours]  # an earlier entry of the same folder is the caller's

@@ -6,15 +6,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from calpha.errors import CalphaError, system_errors
-from calpha.numerics.linalg import Array
 from sims.config.schema import RunConfig
 from sims.engine.backends import check_backend
-from sims.engine.blocks import BlockError
+from sims.engine.blocks import BlockError, compute
 from sims.engine.cache import Cache
 from sims.engine.log import Log, captured, log_file
 from sims.engine.plan import Curve, plan
+from sims.engine.recipe import Columns
 from sims.engine.summaries import drawn
-from sims.engine.workers import doubts, results
+from sims.engine.workers import doubts, lacking, results
+from sims.report_kinds import REPORT_KINDS
 from sims.storage.files import writable_folder
 from sims.storage.folder import refuse_inputs
 from sims.study import Study
@@ -66,11 +67,11 @@ def simulate(
 def _check_folder(out: Path, studies: Sequence[Study], inputs: Sequence[Path]) -> None:
     """What publishing would refuse, as far as that can be known before the work."""
     for study in studies:
-        endings = [".csv", ".json"]
+        endings = [".csv", ".json", *REPORT_KINDS[study.config["report"]].csv]
         if study.config["baseline"]:
             endings.append("_differences.csv")
-        if study.config["report"] == "from_data":
-            endings.append("_table.csv")
+        if study.estimators:
+            endings.append("_estimates.csv")
         refuse_inputs([out / "results" / f"{study.name}{ending}" for ending in endings], inputs)
     writable_folder(out / "results")
     writable_folder(out / "figures")
@@ -116,20 +117,22 @@ def _explained(command: str, log: Log) -> Iterator[None]:
         raise
 
 
-def _summarised(study: Study, curves: Sequence[Curve], numbers: Iterator[Array]) -> "Stored":
+def _summarised(study: Study, curves: Sequence[Curve], numbers: Iterator[Columns]) -> "Stored":
     from sims.storage import store
 
     baseline = study.config.get("baseline")
     rates: list[dict[str, Any]] = []
     differences = []
+    estimates: list[dict[str, Any]] = []
     for curve in curves:
         rivals = [test for test in curve.recipe.tests if test != baseline] if baseline else []
         for cell in drawn(curve, numbers):
             rates += cell.rates()
+            estimates += cell.performances()
             for test in rivals:
                 differences += [{**row, "test": test} for row in cell.differences(test, str(baseline))]
     cells = [cell for curve in curves for cell in curve.cells]
-    return store.parse(store.record(study, cells, rates, differences))
+    return store.parse(store.record(study, cells, rates, differences, estimates))
 
 
 def describe(studies: Sequence[Study], run: RunConfig) -> None:
@@ -141,10 +144,10 @@ def describe(studies: Sequence[Study], run: RunConfig) -> None:
     for study, curves in zip(studies, plans, strict=True):
         cells = [cell for curve in curves for cell in curve.cells]
         blocks = [block for curve in curves for block in curve.blocks()]
-        held = [cache.load(block) is not None for block in blocks]
+        todo = len(lacking(blocks, cache))
         print(
             f"{study.name}: {len(cells):,} cells of {study.replications:,} replications; "
-            f"{sum(held):,} of {len(held):,} blocks are in the cache, and {len(held) - sum(held):,} to compute"
+            f"{len(blocks) - todo:,} of {len(blocks):,} blocks are in the cache, and {todo:,} to compute"
         )
         print(*(f"  {cell}" for cell in cells[:MOST_LISTED]), sep="\n")
         if len(cells) > MOST_LISTED:
@@ -171,7 +174,7 @@ def replay(studies: Sequence[Study], name: str) -> None:
     blocks = (block for curves in plans for curve in curves for block in curve.blocks())
     block = next((block for block in blocks if block.name == name), None)
     if block is not None:
-        block.compute()
+        compute([block])
     elif name != "pilot":
         raise CalphaError(f"this run has no block {name}; give the overrides of the run that failed")
     print(f"the block {name} ran without error")

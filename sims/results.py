@@ -1,8 +1,7 @@
 """What `sims.run` and `sims.load` return."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import fields, replace
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -11,29 +10,26 @@ import numpy as np
 import pandas as pd
 
 from calpha.display.blocks import as_html, as_text
-from calpha.errors import CalphaError, check_choice
+from calpha.errors import CalphaError, check_choice, listing
 from calpha.files import with_home
-from sims.config.schema import RunConfig, StudyConfig
-from sims.config.studies import study_of
-from sims.engine.blocks import BlockError
-from sims.engine.cache import Cache
+from sims.config.schema import RunConfig
+from sims.designs.base import require
+from sims.designs.values import as_label
 from sims.engine.log import Log
-from sims.engine.plan import Curve, plan
-from sims.engine.summaries import Drawn, drawn
-from sims.engine.workers import results
+from sims.engine.plan import Curve
+from sims.engine.summaries import Drawn
+from sims.recall import Recall
 from sims.reports import digest
-from sims.reports.labels import LIMIT, Y
+from sims.reports.journal import JournalTable, Layout, laid_out
+from sims.reports.labels import LIMIT, Y, matching
 from sims.storage.store import Stored, as_stored, paired_measures
-from sims.study import own_column
+from sims.study import ESTIMATE_COLUMNS, own_column
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 Kind = Literal["power", "difference", "qq"]
-STORED_ROUNDING = 1e-6
-# Another processor's rounding may move a few replications across a critical value, but never more than this share.
-MOVED_REPLICATIONS, MOST_MOVED = 3, 1e-3
 QQ_POINTS = 40
 
 
@@ -44,11 +40,9 @@ class Results:
         self, stored: Sequence[Stored], plans: Sequence[Sequence[Curve]] | None = None, run: RunConfig | None = None
     ) -> None:
         self._stored = list(stored)
-        self._plans = dict(enumerate(plans or ()))  # by the study's position; a loaded one is planned when needed
         self._inputs = [path for curves in plans or () for curve in curves for path in curve.inputs]
-        usual_cache = ".calpha-cache" if Path(".calpha-cache").is_dir() else None
-        self._run = run or RunConfig(cache=usual_cache)
-        self._cache = self._run.cache and Path(self._run.cache).absolute()
+        run = run or RunConfig(cache=".calpha-cache" if Path(".calpha-cache").is_dir() else None)
+        self._recalls = [Recall(each, plans[i] if plans else None, run) for i, each in enumerate(self._stored)]
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -59,13 +53,26 @@ class Results:
         """
         return self._joined({i: stored.table for i, stored in enumerate(self._stored)})
 
+    @cached_property
+    def estimates(self) -> pd.DataFrame:
+        """A row for each cell and estimator.
+
+        It has the mean ``truth``; and ``bias``, ``rmse`` and ``coverage`` (of 95% intervals), each with its Monte Carlo
+        error, such as ``bias_mcse``. ``failed`` counts the replications without an estimate, which are left out, and
+        ``failed_interval`` those with an estimate but no interval, which are left out of the coverage.
+        """
+        frames = {i: stored.estimates for i, stored in enumerate(self._stored) if stored.estimates is not None}
+        if not frames:
+            return pd.DataFrame(columns=["dgp", *self._stored[0].axes, *ESTIMATE_COLUMNS])
+        return self._joined(frames)
+
     def draws(self) -> pd.DataFrame:
         """A row for each replication and test: the axes, ``test``, ``statistic`` and asymptotic ``pvalue``.
 
         They come from the cache, or are drawn again. A statistic of NaN marks a failed replication. A test without a
         limit law has no ``pvalue``, and ``combined``, which is made from two others, has no rows.
         """
-        return self._joined({i: self._draws(i) for i in range(len(self._stored))})
+        return self._joined({i: self._draws(i) for i in self._having()})
 
     def difference(self, a: str, b: str) -> pd.DataFrame:
         """For each cell, level and kind of critical value: the rate of test ``a`` less that of ``b``.
@@ -74,6 +81,83 @@ class Results:
         If either test ever failed, ``failed`` counts the replications in which one did.
         """
         return self._joined({i: self._difference(i, a, b) for i in self._having(a, b)})
+
+    def contrast(self, axis: str, a: Any, b: Any) -> pd.DataFrame:
+        """For each test and value of the other axes: the rate where ``axis`` is ``a``, less that where it is ``b``.
+
+        The columns are as in `difference`. The ``mcse`` holds for any axis, and is smaller for one in ``paired``.
+        """
+        check_choice("axis", axis, dict.fromkeys(axis for stored in self._stored for axis in stored.axes))
+        require(as_label(a) != as_label(b), f"a contrast takes two different values of {axis}")
+        for value in (a, b):
+            matching(self.table, {axis: value})  # which refuses one that no cell has
+        frames = {i: self._contrast(i, axis, a, b) for i, stored in enumerate(self._stored) if axis in stored.axes}
+        frames = {i: frame for i, frame in frames.items() if len(frame)}
+        require(bool(frames), f"no two cells of a study differ only in {axis}={as_label(a)} and {axis}={as_label(b)}")
+        return self._joined(frames)
+
+    def data(self, replication: int, **cell: Any) -> pd.DataFrame:
+        """One replication's data, on which the public test gives the statistic that the study found.
+
+        Parameters
+        ----------
+        replication : int
+            Its number, from 0, as in `draws`.
+        **cell
+            Enough columns of `table` to name one cell, as in ``N=50, h=0.1``.
+
+        Returns
+        -------
+        DataFrame
+            With ``y``, ``x1`` and so on; and any of ``unit``, ``period``, ``trials``, ``exposure`` and ``event``.
+        """
+        place = self._column("place of the study")
+        every_cell = self._joined({i: stored.cells.assign(**{place: i}) for i, stored in enumerate(self._stored)})
+        cells = matching(every_cell, cell, hidden=[place])
+        open_columns = [column for column in cells.drop(columns=place) if cells[column].nunique(dropna=False) > 1]
+        require(not open_columns, f"that is {len(cells)} cells; give {listing(open_columns)} too")
+        labels: dict[Any, Any] = cells.to_dict("records")[0]
+        recall = self._recalls[int(labels[place])]
+        count = recall.stored.config["replications"]
+        is_whole = isinstance(replication, int | np.integer) and not isinstance(replication, bool)
+        require(is_whole and 0 <= replication < count, f"a replication is from 0 to {count - 1}, not {replication!r}")
+        return recall.data(int(replication), labels)
+
+    def tabulate(
+        self,
+        rows: str | Iterable[str] = (),
+        columns: str | Iterable[str] = (),
+        values: str | Iterable[str] = "rate",
+        digits: int | Mapping[str, int] = 3,
+        names: Mapping[Any, Any] | None = None,
+        caption: str | None = None,
+        label: str | None = None,
+        **only: Any,
+    ) -> JournalTable:
+        """A table in any layout, with ``frame``, ``to_latex()`` and ``to_markdown()``.
+
+        Parameters
+        ----------
+        rows, columns : str or list of str
+            The columns of `table` or `estimates` that run down the side, and along the top.
+        values : str or list of str
+            Numbers of either frame, such as "rate", "mcse" or "bias". Several stand side by side.
+        digits : int or dict
+            The decimals, for all the values or for each.
+        names : dict, optional
+            Text to show for a column or a value, as in ``{"calpha": "Ours"}``. A dict under a column's name is for the
+            values of that column alone, as in ``{"h": {0: "Size"}}``.
+        caption, label : str, optional
+            Plain text, and a key for LaTeX's ``\\ref``.
+        **only
+            The value of another column, as in ``level=0.05``; or a list of them, which also gives their order.
+            Each entry of the table must come from one row, since nothing is averaged.
+        """
+        layout = Layout.checked(rows, columns, values, digits, names or {})
+        is_of_estimates = "estimator" in [*layout.keys, *only] or layout.values[0] not in self.table
+        if is_of_estimates and len(self.estimates):
+            return laid_out(self.estimates, layout, only, caption, label)
+        return laid_out(self.table, layout, only, caption, label)
 
     def plot(
         self, kind: Kind = "power", *tests: str, study: str | None = None, ax: "Axes | Sequence[Axes] | None" = None
@@ -145,9 +229,11 @@ class Results:
         """The studies that ran all these tests."""
         for test in tests:
             check_choice("test", test, self.table["test"].unique())
-        positions = [i for i, stored in enumerate(self._stored) if set(tests) <= set(stored.table["test"])]
+        positions = [
+            i for i, stored in enumerate(self._stored) if set(tests) <= set(stored.table["test"]) and len(stored.table)
+        ]
         if not positions:
-            raise CalphaError(f"no one study ran all of {', '.join(tests)}")
+            raise CalphaError(f"no one study ran all of {', '.join(tests)}" if tests else "this study ran no tests")
         return positions
 
     def _column(self, name: str) -> str:
@@ -185,34 +271,11 @@ class Results:
                     differing.setdefault(key, {})[dgp] = str(value) if isinstance(value, list) else value
         return differing
 
-    def _cells(self, i: int, pvalues: bool = False) -> Iterator[Drawn]:
-        """A study's cells, checked against its stored rates."""
-        stored = self._stored[i]
-        # An earlier plan's keys name the code as it was then, and it may have been edited since.
-        cache = Cache(self._cache, read_only=i in self._plans)
-        if i not in self._plans:
-            self._plans[i] = _planned_again(stored)
-        curves, kinds = self._plans[i], stored.config["critical"]
-        if pvalues and "asymptotic" not in kinds:
-            curves = plan([replace(curves[0].study, critical=("asymptotic", *curves[0].study.critical))])[0]
-        blocks = [block for curve in curves for block in curve.blocks()]
-        stored_rates = iter(stored.table["rate"])
-        tolerance = STORED_ROUNDING + min(MOVED_REPLICATIONS / stored.config["replications"], MOST_MOVED)
-        with results(blocks, cache, self._run.backend, self._run.n_jobs, Log(), quiet=True) as numbers:
-            for cell in (cell for curve in curves for cell in drawn(curve, numbers)):
-                rates = [row["rate"] for row in cell.rates() if row["critical"] in kinds]
-                if any(abs(rate - next(stored_rates, np.inf)) > tolerance for rate in rates):
-                    raise CalphaError(
-                        f"drawn again, {stored.name} does not give its stored rates at ({cell.cell}): its code, its "
-                        "data or NumPy has changed since; run the study again"
-                    )
-                yield cell
-
     def _draws(self, i: int) -> pd.DataFrame:
         parts = []
-        for cell in self._cells(i, pvalues=True):
+        for cell in self._recalls[i].cells(pvalues=True):
             recipe = cell.curve.recipe
-            tests = [test for test in recipe.tests if test in (*recipe.plain, *recipe.envelopes)]
+            tests = [test for test in recipe.tests if test in recipe.plain or test in recipe.ratios]
             replications = cell.records["value"].shape[1]
             columns = {
                 self._column("replication"): np.tile(np.arange(replications), len(tests)),
@@ -224,15 +287,33 @@ class Results:
         return pd.concat(parts, ignore_index=True)
 
     def _difference(self, i: int, a: str, b: str) -> pd.DataFrame:
-        rows = [as_stored(row) for cell in self._cells(i) for row in cell.differences(a, b)]
-        axes = self._stored[i].axes
-        frame = pd.DataFrame(rows, columns=["dgp", *axes, "level", "critical", *paired_measures(axes, rows)])
+        rows = [row for cell in self._recalls[i].cells() for row in cell.differences(a, b)]
+        return self._paired_frame(i, rows, self._stored[i].axes)
+
+    def _contrast(self, i: int, axis: str, a: Any, b: Any) -> pd.DataFrame:
+        others = [name for name in self._stored[i].axes if name != axis]
+        sides = (as_label(a), as_label(b))
+        waiting: dict[tuple[str, ...], dict[str, Drawn]] = {}
+        rows: list[dict[str, Any]] = []
+        for cell in self._recalls[i].cells():
+            side = as_label(cell.labels.get(axis))
+            if side in sides:
+                key = tuple(as_label(cell.labels.get(name)) for name in ["dgp", *others])
+                waiting.setdefault(key, {})[side] = cell
+                if len(waiting[key]) == 2:
+                    pair = waiting.pop(key)
+                    rows += pair[sides[0]].contrasts(pair[sides[1]])
+        return self._paired_frame(i, rows, [*others, "test"])
+
+    def _paired_frame(self, i: int, rows: Sequence[Mapping[str, Any]], labels: Sequence[str]) -> pd.DataFrame:
+        measures = paired_measures(self._stored[i].axes, rows)
+        frame = pd.DataFrame(map(as_stored, rows), columns=["dgp", *labels, "level", "critical", *measures])
         return frame.astype({"failed": int}) if "failed" in frame else frame
 
     def _quantiles(self, i: int, tests: Sequence[str]) -> pd.DataFrame:
         """Each null cell's quantiles of the evidence beside those of the limit law."""
         parts = []
-        for cell in (cell for cell in self._cells(i, pvalues=True) if cell.cell.design.h == 0):
+        for cell in (cell for cell in self._recalls[i].cells(pvalues=True) if cell.cell.design.h == 0):
             for test, values in zip(cell.curve.recipe.tests, cell.records["value"], strict=True):
                 smallest_tail = min(5 / len(values), 0.05)  # which still holds five draws
                 tails = np.geomspace(0.99, smallest_tail, QQ_POINTS)
@@ -243,15 +324,3 @@ class Results:
         if not parts:
             raise CalphaError("a QQ plot needs a test that has a limit law, and the null: put 0 among the values of h")
         return pd.concat(parts).reindex(columns=["dgp", *self._stored[i].axes, "test", LIMIT, Y])
-
-
-def _planned_again(stored: Stored) -> list[Curve]:
-    """The curves of a study that was loaded from disk."""
-    keys = {key.name: stored.config[key.name] for key in fields(StudyConfig) if key.name in stored.config}
-    try:
-        return plan([study_of(stored.name, StudyConfig(**keys), stored.manifest["seed"])])[0]
-    except BlockError as error:
-        raise CalphaError(
-            f"cannot draw {stored.name} again: {error.args[0]}. Of a function or other object in a field, "
-            "stored results hold only the name; call sims.run again, which uses the cache"
-        ) from None

@@ -10,27 +10,46 @@ from typing import Any
 from calpha.core.distributions import Statistic
 from calpha.files import with_home
 from sims.designs import Design
+from sims.designs.estimators import Estimate
 from sims.designs.handling import varied
+from sims.designs.values import as_label
 
 CRITICAL = ("asymptotic", "size_corrected", "bootstrap")
 EXHIBITS = {"poisson": "Figure 1", "breusch_pagan": "Figure 2", "panel_table": "Table 1", "panel_curves": "Figure 3"}
-BOUND, POINT_OPTIMAL, COMBINED = "power_bound", "point_optimal", "combined"
+BOUND, POINT_OPTIMAL = "power_bound", "point_optimal"
 ENVELOPES = (BOUND, POINT_OPTIMAL)  # names in `tests` that know the alternative, and so are no rivals
-UserTest = Callable[[Any], Statistic]
+PERFORMANCE = ("bias", "rmse", "coverage")
+ESTIMATE_COLUMNS = (
+    *("estimator", "truth", "bias", "bias_mcse", "rmse", "rmse_mcse", "coverage", "coverage_mcse"),
+    *("replications", "failed", "failed_interval"),
+)
+UserTest = Callable[..., Statistic]
+Estimator = Callable[..., Estimate]
 
 
 @dataclass(frozen=True)
 class Cell:
-    """One design, with its values in the table's columns: N, T, h, and the ``gridded`` parameters."""
+    """One design, with its values in the table's columns: N, T, h, and the ``gridded`` parameters.
+
+    It shares its random numbers with the cells that differ from it only in the ``paired`` axes. If their batches would
+    not keep in step, it is drawn ``singly``.
+    """
 
     dgp: str
     design: Design
     axes: Mapping[str, Any]
     gridded: tuple[str, ...] = ()
     automatic: bool = False  # whether a pilot is still to choose the values of h
+    paired: tuple[str, ...] = ()
+    singly: bool = False
 
     def at(self, h: float) -> "Cell":
         return replace(self, design=varied(self.design, h=h), axes={**self.axes, "h": h}, automatic=False)
+
+    @property
+    def curve(self) -> tuple[str, ...]:
+        """What the cells of one curve share."""
+        return self.dgp, *(as_label(value) for axis, value in self.axes.items() if axis != "h")
 
     def __str__(self) -> str:
         return ", ".join([self.dgp, *(f"{axis}={value}" for axis, value in self.axes.items())])
@@ -52,6 +71,7 @@ class Study:
     resamples: int
     tests: tuple[str, ...] | None
     extra_tests: Mapping[str, UserTest]
+    estimators: Mapping[str, Estimator]
     overlay: bool
     config: Mapping[str, Any]
     command: str = ""
@@ -68,6 +88,11 @@ def own_column(name: str, axes: Collection[str]) -> str:
     while name in axes:
         name += "_"
     return name
+
+
+def grids_of(config: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Each of a study's list of grids, laid over its one ``grid``."""
+    return [{**config["grid"], **grid} for grid in config.get("grids") or [{}]]
 
 
 def data_files(config: Mapping[str, Any]) -> list[Path]:

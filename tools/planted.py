@@ -131,15 +131,15 @@ BUGS = [
     Bug(
         "critical values from the draws that they judge",
         "sims/engine/plan.py",
-        'self._blocks(_null(self.cells[0]), recipe, "null")',
-        'self._blocks(_null(self.cells[0]), recipe, "cell")',
+        'self._values_of(self.recipe.plain), "null")',
+        'self._values_of(self.recipe.plain), "cell")',
         "tests/sims/engine/test_engine.py",
     ),
     Bug(
         "t errors whose variance is not 1",
         "calpha/simulation/laws.py",
-        "rng.standard_t(T_DEGREES, shape) * T_SCALE",
-        "rng.standard_t(T_DEGREES, shape)",
+        "rng.standard_t(degrees, shape) * np.sqrt((degrees - 2) / degrees)",
+        "rng.standard_t(degrees, shape)",
         "tests/calpha/simulation",
     ),
 ]

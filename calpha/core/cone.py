@@ -3,14 +3,16 @@
 from dataclasses import dataclass
 from functools import cache
 from math import isqrt
+from typing import Literal, get_args
 
 import numpy as np
 
 from calpha import limits
-from calpha.errors import CalphaError, DegenerateScoreError
+from calpha.errors import CalphaError, DegenerateScoreError, check_choice
 from calpha.numerics.arrays import pairs
 from calpha.numerics.linalg import RANK_TOLERANCE, Array, independent_columns
 
+ConeName = Literal["orthant", "psd"]
 SINGULAR = 1e-12  # an eigenvalue of a score's covariance below this share of the largest is rounding
 UNSEEN = 1e-10  # the same for the length of a parameter's direction
 MOST_SEMIDEFINITE = 5  # coefficients on the semidefinite cone, whose χ̄² weights are slow to simulate
@@ -101,6 +103,15 @@ class Cone:
             )
         if k > MOST_SEMIDEFINITE:
             raise CalphaError(f"cone='psd' takes at most {MOST_SEMIDEFINITE} coefficients; choose fewer with `random`")
+
+
+def calpha_method(name: ConeName, cone: Cone) -> str:
+    """The method of a sample that gives C(α) on the cone of this name."""
+    check_choice("cone", name, get_args(ConeName))
+    if name == "orthant" or cone.has_variances_alone:
+        return "calpha"
+    cone.check_semidefinite()
+    return "calpha_psd"
 
 
 def check_dimension(constrained: int) -> None:

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from dataclasses import fields, is_dataclass
 from math import floor
 from typing import ClassVar
 
@@ -10,6 +11,7 @@ import numpy as np
 from calpha.concurrency import cached_property
 from calpha.core.cone import Cone
 from calpha.core.distributions import Mixture, Statistic
+from calpha.core.given import Given
 from calpha.core.limit import LimitExperiment
 from calpha.core.score import Score
 from calpha.errors import CalphaError
@@ -28,6 +30,12 @@ class Sample:
     costly_tests: ClassVar[tuple[str, ...]] = ()
     # The method behind the test named "calpha". A sample on another cone names another.
     calpha_method: str = "calpha"
+
+    @cached_property
+    def given(self) -> Given:
+        """The data sets' arrays by name, read-only, with the batch first. By default those that the sample holds."""
+        names = [field.name for field in fields(self)] if is_dataclass(self) else list(vars(self))
+        return Given({name: getattr(self, name) for name in names if isinstance(getattr(self, name), np.ndarray)})
 
     def resample(self, rng: np.random.Generator, size: int) -> "Sample":
         """``size`` data sets from the fitted null model: all from a batch of one, or one from each member."""

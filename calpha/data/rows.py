@@ -11,9 +11,10 @@ from calpha.data.columns import Table
 from calpha.data.expressions import Bound, Shift, Use
 from calpha.data.functions import unwrapped
 from calpha.data.matrices import is_numbers
-from calpha.data.periods import Timeline, earlier_rows, timeline
+from calpha.data.periods import Timeline, timeline
 from calpha.data.periods.steps import Step
 from calpha.errors import CalphaError
+from calpha.numerics.arrays import earlier_rows
 from calpha.numerics.linalg import Array
 
 MISSING, UNSHIFTED = "with missing values", "without a lag or lead"

@@ -1,18 +1,17 @@
 """Steps that the tests of random coefficients share: a safe basis for their regressors, their cone, their words."""
 
 from collections.abc import Sequence
-from typing import Literal, get_args
+from typing import get_args
 
 import numpy as np
 
-from calpha.core.cone import Cone, check_dimension, covariance_directions
+from calpha.core.cone import Cone, ConeName, check_dimension, covariance_directions
 from calpha.core.limit import LimitExperiment
 from calpha.errors import check_choice, listing
 from calpha.numerics.arrays import pairs
 from calpha.numerics.factor import quick_qr
 from calpha.numerics.linalg import Array, independent_columns
 
-ConeName = Literal["orthant", "psd"]
 MOST_NAMED = 10  # coefficients in a sentence
 
 
@@ -38,15 +37,6 @@ def identified_cone(covariance: Array, C: Array, correlated: bool, noise: float 
     """The cone of the coefficients on x = w'C, for a score built from w with this covariance, (1, d, d)."""
     a, b = pairs(C.shape[1], correlated)
     return Cone.identified(covariance[0], covariance_directions(C, correlated), a == b, noise)
-
-
-def calpha_method(name: ConeName, cone: Cone) -> str:
-    """The method of a sample that gives C(α) on the cone of this name."""
-    check_choice("cone", name, get_args(ConeName))
-    if name == "orthant" or cone.has_variances_alone:
-        return "calpha"
-    cone.check_semidefinite()
-    return "calpha_psd"
 
 
 def on_cone(limit: LimitExperiment, name: ConeName) -> LimitExperiment:

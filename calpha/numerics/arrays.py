@@ -16,6 +16,7 @@ MOST_STORED_PRODUCTS = 2**22  # numbers; beyond 32 MB the products x x' are made
 ROWS_AT_ONCE = 2**12  # so that a block of rows stays in the processor's cache
 GROUPS_AT_ONCE = 2**9  # the same for a small matrix of each group
 FEW_COLUMNS = 3  # up to here, sums along rows are faster than a matrix product
+SAME_PLACE = 1e-6  # of a period; sums of fractional steps are rounded
 
 
 @dataclass(frozen=True)
@@ -245,6 +246,19 @@ class Periods:
     def averages(self, rows: Array) -> Array:
         """For each row, the average over its period."""
         return np.asarray(self.sum(rows) / self.sizes).take(self.codes, axis=-1)
+
+
+def earlier_rows(units: Array, places: Array, by: int) -> Array:
+    """For each row, the row of the same unit ``by`` periods earlier, or −1. ``places`` are in periods, or NaN."""
+    rows = np.flatnonzero(~np.isnan(places))
+    rows = rows[np.argsort(places[rows], kind="stable")]
+    ordered = places[rows]
+    nearest = np.minimum(np.searchsorted(ordered, ordered - by - SAME_PLACE), len(rows) - 1)
+    is_on_time = np.abs(ordered - by - ordered[nearest]) < SAME_PLACE
+    exists = is_on_time & (units[rows[nearest]] == units[rows])
+    earlier = np.full(len(units), -1)
+    earlier[rows[exists]] = rows[nearest[exists]]
+    return earlier
 
 
 def signs(rng: np.random.Generator, size: int, n: int) -> Array:

@@ -1,17 +1,21 @@
 """The one door from the simulation harness to the tests on users' data.
 
 The harness may use `errors`, `limits`, `concurrency`, `console`, `files`, `numerics`, `core`, `simulation` and
-`display`, which know no model, and a model's `kernel` for a stock design. For all else it comes here: to learn a test's
-options, and to have a call prepared, with its fitted null. The import contracts in pyproject.toml hold it to that.
+`display`, which know no model, and a model's `kernel` for a batch of data sets. For all else it comes here: to learn a
+test's options, and to have a call prepared, with its fitted null or on one simulated data set. The import contracts in
+pyproject.toml hold it to that.
 
 Importing this module loads no pandas, so a worker can.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from calpha.core.distributions import Statistic
+from calpha.core.sample import Sample
 from calpha.models import OF_A_FIT, every_option
+from calpha.numerics.linalg import Array
 from calpha.options import OF_THE_FILE, Option
 from calpha.simulation.null import FittedNull
 
@@ -30,6 +34,11 @@ class Prepared:
         Of the data and the options. The first is rounded, and names the random streams. The second names cached work.
     about
         What a report says of the user's data.
+    sample, columns
+        The user's data as a batch of one, and its rows before any transformation: y, x (n, k) without a constant,
+        and any of entity, period, controls, trials, exposure and event.
+    random
+        The tested coefficients, as "Intercept" or as x1, x2 and so on.
     """
 
     null: FittedNull
@@ -39,6 +48,30 @@ class Prepared:
     stream_digest: str
     exact_digest: str
     about: Mapping[str, Any]
+    sample: Sample
+    columns: Mapping[str, Array]
+    random: tuple[str, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tested:
+    """One simulated data set, as the public test prepares it.
+
+    Attributes
+    ----------
+    sample, rows, regressors
+        A batch of one, with the positions of the rows that it holds and the names of its regressors, in its order.
+    others
+        The result's statistics that the sample lacks.
+    sd
+        Gives the first random coefficient's standard deviation and the ends of its interval, or NaN for each.
+    """
+
+    sample: Sample
+    rows: Array
+    regressors: list[str]
+    others: Mapping[str, Statistic]
+    sd: Callable[[], tuple[float, float, float]]
 
 
 def options() -> list[Option]:
@@ -55,3 +88,10 @@ def prepare(model: str, formula: Any, data: Any, options: Mapping[str, Any]) -> 
     from calpha.seam.calls import prepared_call
 
     return prepared_call(model, formula, data, options)
+
+
+def tested(model: str, formula: str, columns: Mapping[str, Array], options: Mapping[str, Any]) -> Tested:
+    """Whatever the public test would refuse is a CalphaError here too."""
+    from calpha.seam.calls import tested_call
+
+    return tested_call(model, formula, columns, options)

@@ -3,7 +3,10 @@
 import inspect
 import os
 from collections.abc import Callable, Mapping
+from math import nan
 from typing import Any
+
+import numpy as np
 
 from calpha.data.readers import DataFile
 from calpha.errors import check_choice
@@ -11,10 +14,12 @@ from calpha.files import with_home
 from calpha.inference.conclusion import conclude
 from calpha.inference.problem import Problem
 from calpha.models import MODELS, OF_A_FIT, Entry
+from calpha.numerics.linalg import Array
 from calpha.options import OF_THE_FILE, split_names
 from calpha.result import Result
 from calpha.result.parts import ON_SD
-from calpha.seam import Prepared
+from calpha.seam import Prepared, Tested
+from calpha.seam.columns import columns_of, random_names
 from calpha.seam.digests import digests
 
 NOT_OPTIONS = ("formula", "fit", "data", "n_resamples", "rng", "workers")
@@ -55,6 +60,28 @@ def prepared_call(model: str, formula: Any, data: Any, options: Mapping[str, Any
             "observed": observed,
             "remarks": _remarks(problem, result),
         },
+        sample=problem.sample,
+        columns=columns_of(simulation.data),
+        random=random_names(problem, simulation.data),
+    )
+
+
+def tested_call(model: str, formula: str, columns: Mapping[str, Array], options: Mapping[str, Any]) -> Tested:
+    prepare: Callable[..., Problem] = inspect.unwrap(MODELS[model].load())
+    problem = prepare(formula, dict(columns), **options, totals="keep", n_resamples=1, rng=0)
+
+    def sd() -> tuple[float, float, float]:
+        with np.errstate(all="ignore"):
+            spread = problem.detail.spreads(problem.heterogeneity)[0].checked()
+        low, high = spread.interval or (nan, nan)
+        return nan if spread.sd is None else spread.sd, low, high
+
+    return Tested(
+        sample=problem.sample,
+        rows=problem.data.extra["row"],
+        regressors=problem.data.names,
+        others=problem.asymptotic_only,
+        sd=sd,
     )
 
 

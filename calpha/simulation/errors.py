@@ -8,7 +8,7 @@ import numpy as np
 from calpha.numerics.arrays import Periods
 from calpha.numerics.autoregression import Spacing
 from calpha.numerics.linalg import Array
-from calpha.simulation.laws import Law, draw_mixing
+from calpha.simulation.laws import T_DEGREES, Law, draw_mixing
 
 AR2_PSI = 0.3  # the second partial autocorrelation of the law "ar2"
 UNEVEN_RHO = (0, 0.9)  # the range of the units' own ρ in the law "uneven_autocorrelation"
@@ -55,19 +55,28 @@ StockErrors = Literal["normal", "t", "skewed", "heteroskedastic", "autocorrelate
 
 
 def draw_errors(
-    name: str, rho: float, x: Array, rng: np.random.Generator, shape: tuple[int, ...], spacing: Spacing | None = None
+    name: str,
+    rho: float,
+    x: Array,
+    rng: np.random.Generator,
+    shape: tuple[int, ...],
+    spacing: Spacing | None = None,
+    degrees: float = T_DEGREES,
 ) -> Array:
-    """Errors of this shape. ``x`` is the first regressor, standardised.
+    """Errors of this shape. ``x`` is the first regressor, standardised, and ``degrees`` are those of t errors.
 
     With a ``spacing`` the shape is (B, n), and the units may have gaps. Without one the last axis is an unbroken run
-    of periods, and the only serial law is AR(1).
+    of periods, and the only serial laws are AR(1) and MA(1).
     """
     law = ERROR_LAWS[name]
-    errors = draw_mixing(law.shocks, rng, shape)
+    errors = draw_mixing(law.shocks, rng, shape, degrees)
     if law.shock_sd:
         errors *= law.shock_sd(x)
     if law.serial and spacing is not None:
         errors = _serially_dependent(errors, law.serial, rho, spacing, rng)
+    elif law.serial == "ma1":
+        before = np.concatenate([rng.standard_normal((*shape[:-1], 1)), errors[..., :-1]], axis=-1)
+        errors = _moving_average(errors, before, rho)
     elif law.serial:
         assert law.serial == "ar1", "the other serial laws need a spacing"
         autoregress(errors, rho)
@@ -82,10 +91,14 @@ def autoregress(shocks: Array, rho: float) -> None:
         shocks[..., t] = rho * shocks[..., t - 1] + np.sqrt(1 - rho**2) * shocks[..., t]
 
 
+def _moving_average(shocks: Array, before: Array, theta: float) -> Array:
+    return np.asarray((shocks + theta * before) / np.sqrt(1 + theta**2))
+
+
 def _serially_dependent(shocks: Array, kind: str, rho: float, spacing: Spacing, rng: np.random.Generator) -> Array:
     if kind == "ma1":
         before = np.where(spacing.gaps <= 1, np.roll(shocks, 1, axis=1), rng.standard_normal(shocks.shape))
-        return np.asarray((shocks + rho * before) / np.sqrt(1 + rho**2))
+        return _moving_average(shocks, before, rho)
     N = len(spacing.units.sizes)
     unit_rho = rng.uniform(*UNEVEN_RHO, (len(shocks), N)) if kind == "uneven_ar1" else np.full((1, N), rho)
     psi = np.full((1, 1), AR2_PSI if kind == "ar2" else 0.0)

@@ -49,8 +49,8 @@ def mixing_law(name: Mixing, share: float = USUAL_SHARE, direction: Direction = 
     return name
 
 
-def draw_mixing(law: Law, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
-    """U, with units on the last axis."""
+def draw_mixing(law: Law, rng: np.random.Generator, shape: tuple[int, ...], degrees: float = T_DEGREES) -> Array:
+    """U, with units on the last axis. ``degrees`` are those of the heavy-tailed law."""
     if isinstance(law, Points):
         usual, rare = law.values
         is_rare = rng.random(shape) < law.chances[1]
@@ -60,7 +60,7 @@ def draw_mixing(law: Law, rng: np.random.Generator, shape: tuple[int, ...]) -> A
     if law == "skewed":
         return rng.standard_exponential(shape) - 1
     if law == "heavy_tailed":
-        return np.asarray(rng.standard_t(T_DEGREES, shape) * T_SCALE)
+        return np.asarray(rng.standard_t(degrees, shape) * np.sqrt((degrees - 2) / degrees))
     return rng.standard_normal(shape)
 
 

@@ -2,26 +2,40 @@
 
 import pkgutil
 import re
+import sys
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from itertools import islice, product
 from math import isfinite, prod
-from typing import Any, Literal, get_args, get_origin
+from pathlib import Path
+from typing import Any, Literal, NamedTuple, get_args, get_origin
 
 import numpy as np
 
 from calpha.errors import CalphaError, check_choice, one_line
 from sims.designs import Design
-from sims.designs.handling import Schema, builder, schema
+from sims.designs.base import MOST_NUMBERS, MixedDesign
+from sims.designs.handling import Kind, Schema, builder, is_a_kind, kind_of, schema, setting
 from sims.designs.values import as_label
 from sims.study import Cell
 
 MOST_CELLS = 10_000
-MOST_NUMBERS = 10**7  # in one data set, which then takes about 1 GB a process
 AUTOMATIC = "auto"
 RESULT_COLUMNS = re.compile(
     r"dgp|test|level|critical(_value|_lower|_upper)?|rate|mcse|replications|failed(_reference)?|predicted"
 )
+
+
+@contextmanager
+def importing_from(folder: Path) -> Iterator[None]:
+    """For a user's own designs and tests."""
+    sys.path.append(str(folder))
+    try:
+        yield
+    finally:
+        ours = max(position for position, entry in enumerate(sys.path) if entry == str(folder))
+        del sys.path[ours]  # an earlier entry of the same folder is the caller's
 
 
 def load_target(node: Any, name: str) -> Any:
@@ -37,52 +51,88 @@ def load_target(node: Any, name: str) -> Any:
         raise CalphaError(f"cannot load {target}: {type(error).__name__}: {one_line(error)}") from None
 
 
-def design_class(dgp: str, node: Any) -> type[Design]:
-    target = load_target(node, f"the design {dgp}")
-    target = type(target) if isinstance(target, Design) else target
-    if not (isinstance(target, type) and issubclass(target, Design)):
-        raise CalphaError(f"{node['_target_']} is not a subclass of sims.plugin.Design")
-    return target
+def design_kind(dgp: str, node: Any) -> Kind:
+    kind = kind_of(load_target(node, f"the design {dgp}"))
+    if not is_a_kind(kind):
+        raise CalphaError(f"{node['_target_']} is not a subclass of sims.plugin.Design, nor a function")
+    return kind
 
 
-def expand(dgp: str, node: Mapping[str, Any], grid: Mapping[str, Any]) -> list[Cell]:
-    """A cell for each point of the design's own grid, as overridden by the study's axes that it has."""
-    kind = design_class(dgp, node)
+class Grid(NamedTuple):
+    """The values of each axis. If it is ``automatic``, a pilot is still to choose those of h."""
+
+    axes: dict[str, list[Any]]
+    automatic: bool
+
+
+def expand(dgp: str, node: Mapping[str, Any], grids: Sequence[Mapping[str, Any]], paired: Sequence[str]) -> list[Cell]:
+    """A cell for each point of the design's own grid, as overridden by each of the study's in the axes that it has."""
+    kind = design_kind(dgp, node)
     known = schema(kind)
     given = {key: value for key, value in node.items() if key not in ("_target_", "grid", "label")}
-    axes = {**node.get("grid", {}), **{axis: values for axis, values in grid.items() if axis in known.axes}}
-    for key in [*given, *axes]:
-        check_choice(f"parameter of {dgp}", key, known.axes if key in axes else known.types)
+    for key in given:
+        check_choice(f"parameter of {dgp}", key, known.types)
     given = {key: typed(key, value, known.types[key]) for key, value in given.items()}
+    own_grids = [_grid(dgp, node, grid, known) for grid in grids]
+    check_cell_count(sum(prod(map(len, grid.axes.values())) for grid in own_grids))
 
-    h_is_open = axes.get("h") is None and "h" not in given
+    # Every table has N and h, and T where there is one. h comes last, so each power curve is computed in one go.
+    varied = dict.fromkeys(axis for grid in own_grids for axis in grid.axes)
+    sizes = ["N", "T"] if "T" in known.types else ["N"]
+    columns = [axis for axis in dict.fromkeys([*varied, *sizes]) if axis != "h"] + ["h"]
+    labels = {axis: _labels(value for grid in own_grids for value in grid.axes.get(axis, ())) for axis in varied}
+    build = builder(node["_target_"] if isinstance(node["_target_"], Design) else kind, given)
+    own_paired = tuple(axis for axis in paired if axis in known.axes)
+    cells = []
+    for grid in own_grids:
+        gridded = tuple(axis for axis in columns if axis in grid.axes)
+        for point in product(*(grid.axes[axis] for axis in gridded)):
+            values = dict(zip(gridded, point, strict=True))
+            design = _built(dgp, build, values, own_paired)
+            in_table = {
+                axis: labels[axis][_identity(values[axis])] if axis in values else _plain(setting(design, axis))
+                for axis in columns
+            }
+            cells.append(Cell(dgp, design, in_table, gridded, grid.automatic, own_paired))
+    return cells if len(grids) == 1 else _by_curve(cells)
+
+
+def _grid(dgp: str, node: Mapping[str, Any], of_the_study: Mapping[str, Any], known: Schema) -> Grid:
+    axes = {**node.get("grid", {}), **{axis: values for axis, values in of_the_study.items() if axis in known.axes}}
+    for axis in axes:
+        check_choice(f"parameter of {dgp}", axis, known.axes)
+    h_is_open = axes.get("h") is None and "h" not in node
     automatic = axes.get("h") in (AUTOMATIC, [AUTOMATIC]) or (known.chooses_h and h_is_open)
     if automatic:
         axes["h"] = [0.0]
-    axes = {axis: _axis_values(axis, values, known) for axis, values in axes.items() if values is not None}
-    check_cell_count(prod(map(len, axes.values())))
+    checked = {axis: _axis_values(axis, values, known) for axis, values in axes.items() if values is not None}
+    return Grid(checked, automatic)
 
-    # Every table has N and h, and T where there is one. h comes last, so each power curve is computed in one go.
-    sizes = ["N", "T"] if "T" in known.types else ["N"]
-    columns = [axis for axis in dict.fromkeys([*axes, *sizes]) if axis != "h"] + ["h"]
-    gridded = tuple(axis for axis in columns if axis in axes)
-    build = builder(node["_target_"] if isinstance(node["_target_"], Design) else kind, given)
-    cells = []
-    for point in product(*(_labelled(axes[axis]) for axis in gridded)):
-        values = {axis: value for axis, (value, _) in zip(gridded, point, strict=True)}
-        labels = {axis: label for axis, (_, label) in zip(gridded, point, strict=True)}
-        try:
-            design = build(**values)
-        except (TypeError, ValueError) as error:
-            raise CalphaError(f"{dgp}: {one_line(error)}") from None
-        if design.footprint > MOST_NUMBERS:
-            raise CalphaError(
-                f"{dgp}: a data set of {design.footprint:,} numbers exceeds the memory limit of {MOST_NUMBERS:,}; "
-                "lower N or T"
-            )
-        in_table = {axis: labels[axis] if axis in labels else _plain(getattr(design, axis)) for axis in columns}
-        cells.append(Cell(dgp, design, axes=in_table, gridded=gridded, automatic=automatic))
-    return cells
+
+def _built(dgp: str, build: Callable[..., Design], values: Mapping[str, Any], paired: Sequence[str]) -> Design:
+    try:
+        design = build(**values)
+    except (TypeError, ValueError) as error:
+        raise CalphaError(f"{dgp}: {one_line(error)}") from None
+    if isinstance(design, MixedDesign):
+        design = design.paired_over(paired)
+    if design.footprint > MOST_NUMBERS:
+        raise CalphaError(
+            f"{dgp}: a data set of {design.footprint:,} numbers exceeds the memory limit of {MOST_NUMBERS:,}; "
+            "lower N or T"
+        )
+    return design
+
+
+def _by_curve(cells: Iterable[Cell]) -> list[Cell]:
+    """Those of several grids: each once, and each curve's together."""
+    curves: dict[tuple[str, ...], dict[float, Cell]] = {}
+    for cell in cells:
+        curve = curves.setdefault(cell.curve, {})
+        if any(other.automatic != cell.automatic for other in curve.values()):
+            raise CalphaError(f"one grid gives h=auto and another gives values of h, for the curve of ({cell})")
+        curve.setdefault(cell.design.h, cell)
+    return [curve[h] for curve in curves.values() for h in sorted(curve)]
 
 
 def _axis_values(axis: str, values: Any, known: Schema) -> list[Any]:
@@ -95,25 +145,31 @@ def _axis_values(axis: str, values: Any, known: Schema) -> list[Any]:
     return _distinct(typed(axis, value, known.types[axis]) for value in listed)
 
 
+def _identity(value: Any) -> object:
+    """Values that Python cannot hash, such as arrays, are one value only if they are one object."""
+    try:
+        hash(value)
+    except TypeError:
+        return "object", id(value)
+    return value
+
+
 def _distinct(values: Iterable[Any]) -> list[Any]:
-    """Each value once. Those that Python cannot hash, such as arrays, are one value only if they are one object."""
     kept: dict[object, Any] = {}
     for value in values:
-        try:
-            kept.setdefault(value, value)
-        except TypeError:
-            kept.setdefault(("object", id(value)), value)
+        kept.setdefault(_identity(value), value)
     return list(kept.values())
 
 
-def _labelled(values: Sequence[Any]) -> list[tuple[Any, Any]]:
-    """Each value, and what stands for it in a table. Those that read alike get their place, as in "<lambda> #2"."""
-    counts = Counter(map(as_label, values))
-    pairs = []
-    for place, value in enumerate(values, start=1):
+def _labels(values: Iterable[Any]) -> dict[object, Any]:
+    """What stands for each value in a table. Those that read alike get their place, as in "<lambda> #2"."""
+    distinct = _distinct(values)
+    counts = Counter(map(as_label, distinct))
+    labels = {}
+    for place, value in enumerate(distinct, start=1):
         label = as_label(value)
-        pairs.append((value, f"{label} #{place}" if counts[label] > 1 else _plain(value)))
-    return pairs
+        labels[_identity(value)] = f"{label} #{place}" if counts[label] > 1 else _plain(value)
+    return labels
 
 
 def _plain(value: Any) -> Any:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
@@ -15,16 +15,19 @@ from omegaconf import DictConfig, OmegaConf
 from calpha.errors import CalphaError, unknown
 from calpha.files import with_home
 from sims.config import session
+from sims.config.cells import as_list
 from sims.config.faults import check_hidden_files, in_one_line, own_file
 from sims.config.flags import CONF, Flags, parse
 from sims.config.request import Job
-from sims.config.schema import KEYS, RunConfig
+from sims.config.schema import KEYS, RunConfig, StudyConfig
 from sims.config.shorthands import as_typed, for_hydra
+from sims.designs.base import require
 
 __all__ = ["CONF", "compose", "job_of", "names_run_dir", "no_sweep_folder"]
 
 # Hydra's state belongs to the whole process, so threads that call `sims.run` compose in turn.
 _COMPOSING = threading.Lock()
+AnyStudy = TypeVar("AnyStudy", bound=StudyConfig)
 
 
 def compose(arguments: Sequence[str], own_design: bool = False) -> Job:
@@ -107,7 +110,26 @@ def _as_object(config: DictConfig) -> RunConfig:
         resolved[key] = OmegaConf.to_container(value, resolve=True) if OmegaConf.is_config(value) else value
     run = OmegaConf.to_object(OmegaConf.merge(OmegaConf.structured(RunConfig), _escaped(resolved)))
     assert isinstance(run, RunConfig)
+    parts = {name: _in_one_form(part) for name, part in run.study.parts.items()}
+    run = replace(run, study=replace(_in_one_form(run.study), parts=parts))
     return replace(run, out=run.out and str(with_home(run.out)), cache=run.cache and str(with_home(run.cache)))
+
+
+def _in_one_form(study: AnyStudy) -> AnyStudy:
+    """Two keys may be given as a dict or as a list."""
+    grid: Any = study.grid
+    grids, estimators = study.grids, study.estimators
+    if isinstance(grid, list):
+        grid, grids = None, list(grid)
+    for each in [grid or {}, *(grids or [])]:
+        require(
+            isinstance(each, dict), f"a grid gives each axis its values, as in {{N: [50, 100]}}, and {each!r} does not"
+        )
+    if not isinstance(estimators, dict):
+        names = [] if estimators is None else as_list(estimators)
+        estimators = {re.split("[.:]", str(name))[-1]: name for name in names}
+        require(len(estimators) == len(names), "two estimators have one name; give each a key under study.estimators")
+    return replace(study, grid=grid or {}, grids=grids, estimators=estimators)
 
 
 def _escaped(value: Any) -> Any:

@@ -64,6 +64,6 @@ class Job:
         return replace(self, run=run, overrides=[*self.overrides, *overrides])
 
 
-def spelt(key: str, value: object) -> str:
+def spelt(key: str, value: object, sign: str = "=") -> str:
     """An override that sets this value."""
-    return f"{key}=[{','.join(map(str, value))}]" if isinstance(value, list) else f"{key}={value}"
+    return f"{key}{sign}[{','.join(map(str, value))}]" if isinstance(value, list) else f"{key}{sign}{value}"

@@ -6,17 +6,23 @@ from typing import Any
 
 @dataclass
 class StudyConfig:
-    """None stands for the default, so that a set of studies can tell what to pass on to its parts."""
+    """None stands for the default, so that a set of studies can tell what to pass on to its parts.
+
+    Once composed, ``grid`` and ``estimators`` are dicts, and a list that was given as ``grid`` is in ``grids``.
+    """
 
     title: str | None = None
     dgps: dict[str, Any] = field(default_factory=dict)
-    grid: dict[str, Any] = field(default_factory=dict)
+    grid: Any = None
+    grids: list[Any] | None = None
+    paired: list[str] | None = None
     replications: int | None = None
     levels: list[float] | None = None
     critical: list[str] | None = None
     resamples: int | None = None
     tests: list[str] | None = None
     extra_tests: dict[str, Any] = field(default_factory=dict)
+    estimators: Any = None
     report: str | None = None
     figure: str | None = None
     show: list[str] | None = None

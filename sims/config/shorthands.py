@@ -22,8 +22,8 @@ from sims.designs.regression import Regression
 from sims.study import EXHIBITS
 
 # Keys that the user is free to name, which Hydra would take only behind a +.
-_OPEN = re.compile(r"(dgp|study(\.parts\.\w+)?\.(grid|dgps|extra_tests))\..+")
-_LIST = re.compile(r"levels|study\.(parts\.\w+\.)?(levels|tests|critical|show|grid\.\w+)")
+_OPEN = re.compile(r"(dgp|study(\.parts\.\w+)?\.(grid|dgps|extra_tests|estimators))\..+")
+_LIST = re.compile(r"levels|study\.(parts\.\w+\.)?(levels|tests|critical|show|paired|estimators|grid\.\w+)")
 _WHOLE = re.compile(r"(.*\.)?(replications|resamples|seed|n_jobs)")
 # Values that are text as typed, whatever Hydra's grammar would make of them.
 _TEXT_OPTIONS = "|".join(option.argument for option in seam.options() if option.is_text)
@@ -55,6 +55,8 @@ def for_hydra(overrides: Sequence[str], multirun: bool) -> list[str]:
         plus, key, value = parts.groups()
         if _full_key(key) != key:
             plus, key = "", _full_key(key)
+        if key.endswith(".grid") and value.startswith("["):  # Hydra would not put a list in the place of a dict
+            key += "s"
         if _FOLDER.fullmatch(key):  # here already, since Hydra makes some of these folders itself
             value = _HOME.sub(lambda home: with_home(home[0]).as_posix(), value)
         if _OPEN.fullmatch(key):

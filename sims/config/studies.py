@@ -1,7 +1,7 @@
 """From a run's config to its studies. Whatever is impossible is refused here, before any work."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import fields, replace
 from functools import partial
 from itertools import cycle
@@ -10,19 +10,24 @@ from typing import Any
 
 from calpha import limits
 from calpha.errors import CalphaError, check_choice
-from sims.config.cells import check_cell_count, design_class, expand, load_target
-from sims.config.overrides import check_effect
+from sims.config.cells import check_cell_count, design_kind, expand, load_target
+from sims.config.overrides import check_effect, check_grids
 from sims.config.request import Job
 from sims.config.schema import RunConfig, StudyConfig
+from sims.designs import estimators
 from sims.designs.base import require
 from sims.designs.handling import schema
 from sims.designs.values import as_words
-from sims.study import CRITICAL, EXHIBITS, Study, UserTest
+from sims.report_kinds import REPORT_KINDS
+from sims.study import CRITICAL, ESTIMATE_COLUMNS, EXHIBITS, Estimator, Study, grids_of
 
 MOST_REPLICATIONS = 5_000_000  # one cell's statistics are held at once
 MOST_LEVELS = 1000
-REPORTS = ("power", "table1", "critical_values", "differences", "printed", "from_data")
+# Keys that a manifest has only if they are set.
+OPTIONAL_KEYS = ("grids", "paired", "estimators")
 DEFAULTS = StudyConfig(
+    grid={},
+    estimators={},
     replications=5000,
     levels=[0.05],
     critical=["asymptotic", "size_corrected"],
@@ -43,6 +48,7 @@ def studies(job: Job) -> list[Study]:
     cells = [cell for study in built for cell in study.cells]
     check_cell_count(len(cells))
     check_effect(job.overrides, cells)
+    check_grids(job.overrides, configs.values(), cells)
     changes = _changes(job, configs)
     return [replace(study, command=job.command, changed=changes[study.name]) for study in built]
 
@@ -59,7 +65,7 @@ def _configs(run: RunConfig, study_name: str, dgp_name: str | None) -> dict[str,
         config = _laid_over(DEFAULTS, part, run.study, overrides)
         dgps = {str(dgp_name): run.dgp} if has_own_design else dict(config.dgps)
         for dgp, node in dgps.items():  # dgp.KEY alone sets that parameter wherever there is one
-            settings = schema(design_class(dgp, node)).types
+            settings = schema(design_kind(dgp, node)).types
             settings_of_any |= settings.keys()
             dgps[dgp] = {**node, **{key: value for key, value in run.dgp.items() if key in settings}}
         configs[name] = replace(config, dgps=dgps)
@@ -120,9 +126,12 @@ def _settings(config: StudyConfig, seed: int) -> dict[str, str]:
         "levels": config.levels,
         "critical": config.critical,
         "resamples": config.resamples,
+        "paired": config.paired,
+        "estimators": list(config.estimators),
+        "grids": config.grids and f"{len(config.grids)} in a list",
     }
     for dgp, node in config.dgps.items():
-        known = schema(design_class(dgp, node)).types
+        known = schema(design_kind(dgp, node)).types
         for source in (node, node.get("grid", {}), config.grid):
             settings |= {f"{dgp}.{key}": value for key, value in source.items() if key in known and value is not None}
     return {key: _in_words(value) for key, value in settings.items()}
@@ -154,14 +163,19 @@ def study_of(name: str, config: StudyConfig, seed: int) -> Study:
         require(0 < level < 1, f"a level must lie strictly between 0 and 1, not {level}")
     for kind in [*critical, *(config.show or [])]:
         check_choice("kind of critical value", kind, CRITICAL)
-    check_choice("report", config.report, REPORTS)
+    check_choice("report", config.report, REPORT_KINDS)
     require(1 <= resamples <= limits.RESAMPLES, f"study.resamples must be from 1 to the limit of {limits.RESAMPLES:,}")
     require(len(levels) <= MOST_LEVELS, f"a study takes at most the limit of {MOST_LEVELS:,} levels")
     if "size_corrected" in critical or ("bootstrap" in critical and resamples == 1):
         _check_enough_for_a_quantile(replications, levels)
     if "bootstrap" in critical and resamples > 1:
         require((resamples + 1) * min(levels) >= 1, f"{resamples} resamples can never reject at level {min(levels)}")
-    cells = tuple(cell for dgp, node in config.dgps.items() for cell in expand(dgp, node, config.grid))
+    require(config.grids != [], "the list of grids is empty")
+    grids, paired = grids_of(vars(config)), list(dict.fromkeys(config.paired or ()))
+    cells = tuple(cell for dgp, node in config.dgps.items() for cell in expand(dgp, node, grids, paired))
+    if config.estimators:
+        for axis in {axis for cell in cells for axis in cell.axes} & set(ESTIMATE_COLUMNS):
+            raise CalphaError(f"{axis} cannot be an axis beside estimators, since their results have that column")
     if config.x is not None:
         check_choice("axis in study.x", config.x, {axis: None for cell in cells for axis in cell.axes})
     return Study(
@@ -173,9 +187,10 @@ def study_of(name: str, config: StudyConfig, seed: int) -> Study:
         critical=tuple(kind for kind in CRITICAL if kind in critical),
         resamples=resamples,
         tests=None if config.tests is None else tuple(dict.fromkeys(config.tests)),
-        extra_tests={test: _user_test(test, node) for test, node in config.extra_tests.items()},
+        extra_tests={test: _function(f"the test {test}", node) for test, node in config.extra_tests.items()},
+        estimators={name: _estimator(name, node) for name, node in (config.estimators or {}).items()},
         overlay=bool(config.overlay),
-        config=dict(vars(config)),
+        config={key: value for key, value in vars(config).items() if value or key not in OPTIONAL_KEYS},
     )
 
 
@@ -190,7 +205,16 @@ def _check_enough_for_a_quantile(replications: int, levels: tuple[float, ...]) -
     )
 
 
-def _user_test(name: str, node: Mapping[str, Any]) -> UserTest:
-    function = load_target(node, f"the test {name}")
+def _estimator(name: str, node: Any) -> Estimator:
+    """A stock estimator's name, a function's, or a node with its ``_target_``."""
+    if isinstance(node, str) and "." not in node:
+        check_choice("stock estimator", node, estimators.STOCK)
+        return estimators.STOCK[node]
+    return _function(f"the estimator {name}", {"_target_": node} if isinstance(node, str) else node)
+
+
+def _function(name: str, node: Mapping[str, Any]) -> Callable[..., Any]:
+    """The node's other keys are its keywords."""
+    function = load_target(node, name)
     require(callable(function), f"{node['_target_']} is not a function")
     return partial(function, **{key: value for key, value in node.items() if key != "_target_"})

@@ -1,9 +1,9 @@
 """What a design is: frozen parameters, and a way to draw a batch of data sets."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from calpha.numerics.linalg import Array
 from calpha.simulation.laws import USUAL_SHARE, Direction, Law, Mixing, mixing_law
 
 Draw = Callable[[np.random.Generator, int], Sample]
+# Draws all that does not depend on h, and gives the function from a design, at any h, to its sample.
+SharedDraw = Callable[[np.random.Generator, int], Callable[[Any], Sample]]
+MOST_NUMBERS = 10**7  # in one data set, which then takes about 1 GB a process
 MOST_REGRESSORS = 50  # of a stock design, where their coefficients are not random
 
 
@@ -92,6 +95,37 @@ class MixedDesign(Design):
     def law(self) -> Law:
         return mixing_law(self.mixing, self.share, self.direction)
 
+    @property
+    def true_sd(self) -> float:
+        """That of the first random coefficient, which the estimator ``sd`` is held against."""
+        return self.h
+
+    def keeps_in_step(self, fixed: np.random.Generator) -> bool:
+        """Whether each data set of a batch is known to take the same random numbers at any h."""
+        return False
+
+    def paired_over(self, axes: Collection[str]) -> Design:
+        """The design as it must be if cells that differ in these axes are to draw the same data."""
+        return self
+
+
+@dataclass(frozen=True, kw_only=True)
+class SharingDesign(MixedDesign):
+    """A design in which h only scales what has been drawn, so that one draw can serve every h."""
+
+    @abstractmethod
+    def shared_sampler(self, fixed: np.random.Generator, is_null: bool = False) -> SharedDraw:
+        """With ``is_null`` the draws serve h = 0 alone, and may leave out the heterogeneity."""
+
+    def sampler(self, fixed: np.random.Generator) -> Draw:
+        shared = self.shared_sampler(fixed, is_null=not self.h)
+        return lambda rng, size: shared(rng, size)(self)
+
+
+def named_bootstrap(bootstrap: Any) -> Any:
+    """As a builder takes it. A design's default is no choice, so it does not stand against ``robust``."""
+    return None if bootstrap == "parametric" else bootstrap
+
 
 def require(condition: bool, message: str) -> None:
     if not condition:
@@ -100,8 +134,3 @@ def require(condition: bool, message: str) -> None:
 
 def require_regressors(k: int, *, least: int, most: int) -> None:
     require(least <= k <= most, f"k, the number of regressors, must be from {least} to {most}, not {k}")
-
-
-def with_constant(x: Array) -> Array:
-    """Regressors (..., k, n) with a row of ones on top."""
-    return np.concatenate([np.ones((*x.shape[:-2], 1, x.shape[-1])), x], axis=-2)

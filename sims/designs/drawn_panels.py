@@ -1,31 +1,32 @@
-"""A simulated panel, as its rows or as its sufficient statistics. Either keeps the units' true σᵢ², (B or 1, N)."""
+"""A panel that was simulated as its sufficient statistics. It keeps the units' true σᵢ², (B or 1, N)."""
 
 import zlib
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from calpha.concurrency import cached_property
+from calpha.core.given import Given, for_each
 from calpha.models.panel.kernel.moments import PanelMoments
-from calpha.models.panel.kernel.rows import PanelSample
 from calpha.numerics.arrays import Groups, Regressors
 from calpha.numerics.linalg import Array, cholesky, solve
 
 
 @dataclass(frozen=True, kw_only=True)
-class DrawnRows(PanelSample):
-    true_variances: Array
-
-
-@dataclass(frozen=True, kw_only=True)
 class DrawnMoments(PanelMoments):
-    """A test that asks for ``y`` (B, N·T) or ``x`` (B or 1, k, N·T) gets rows, demeaned by unit, with these moments.
+    """A test that asks for ``given``, ``y`` (B, N·T) or ``x`` (B or 1, k, N·T) gets demeaned rows with these moments.
 
     Given its moments, a Gaussian unit points in a uniformly random direction. So the rows have the law of a full
     draw, the other tests' numbers do not change, and nothing is paid unless someone asks.
     """
 
     true_variances: Array
+
+    @cached_property
+    def given(self) -> Given:
+        size, k, N = self.xy.shape
+        x = np.moveaxis(self.x.reshape(len(self.x), k, N, -1), 1, -1)
+        return Given({"y": self.y.reshape(size, N, -1), "x": for_each(x, size, 3)})
 
     @property
     def units(self) -> Groups:

@@ -1,20 +1,22 @@
 """Poisson and binomial regressions with random coefficients, by observation or by group."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from scipy.special import expit
 
 from calpha import limits
-from calpha.core.cone import Cone
+from calpha.core.cone import ConeName
 from calpha.core.sample import Sample
-from calpha.models.counts.kernel.binomial import BinomialSample
 from calpha.models.counts.kernel.effects import EffectsSample
-from calpha.models.counts.kernel.poisson import PoissonSample
 from calpha.numerics.arrays import Groups, Regressors
 from calpha.simulation.laws import Dependence, covariance_entries, draw_coefficients
-from sims.designs.base import Draw, MixedDesign, require, require_regressors, with_constant
+from sims.designs.base import Draw, MixedDesign, require, require_regressors
+from sims.samples.builders import binomial_sample, poisson_sample
+from sims.samples.columns import numbered
+from sims.samples.model import with_constant
+from sims.samples.pieces import kernel_of
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +35,8 @@ class Effects(MixedDesign):
     random: Literal["intercept", "slopes"] = "intercept"
     slopes: Dependence = "independent"
     correlated: bool = True
+    cone: ConeName = "orthant"
+    robust: bool = False
 
     tests = ("calpha", "information_matrix")
 
@@ -54,25 +58,31 @@ class Effects(MixedDesign):
         n = self.N * self.T
         X = Regressors(with_constant(fixed.standard_normal((self.k, n))))
         groups = Groups(np.full(self.N, self.T))
-        cone = Cone.of(1 if self.random == "intercept" else self.k, self.correlated)
         z = X.x[:1] if self.random == "intercept" else X.x[1:]
         beta = np.r_[self.intercept, np.full(self.k, self.slope)][None]
+        options: dict[str, Any] = {
+            "random": "Intercept" if self.random == "intercept" else numbered("x", self.k),
+            "entity": groups.codes() if self.T > 1 else None,
+            "correlated": self.correlated,
+            "cone": self.cone,
+            "robust": self.robust,
+        }
 
         def draw(rng: np.random.Generator, size: int) -> Sample:
             U = draw_coefficients(self.law, self.slopes, self.h, rng, (size, len(z), self.N))
             index = X.index(beta) + (z * groups.spread(U)).sum(axis=1)
-            model: PoissonSample | BinomialSample
             if self.family == "poisson":
-                model = PoissonSample(rng.poisson(np.exp(index)).astype(float), X, start=beta)
+                sample = poisson_sample(rng.poisson(np.exp(index)), X.x[1:].T, **options)
             else:
-                y = rng.binomial(self.trials, expit(index)).astype(float)
-                model = BinomialSample(y, np.full(n, float(self.trials)), X, start=beta)
-            return EffectsSample(model=model, z=z, groups=groups if self.T > 1 else None, cone=cone)
+                y = rng.binomial(self.trials, expit(index))
+                sample = binomial_sample(y, X.x[1:].T, trials=self.trials, **options)
+            return sample.as_plain(start=beta)
 
         return draw
 
     def local_power(self, null: Sample, test: str, level: float) -> float | None:
-        if test != "calpha":
+        if test != "calpha" or self.cone != "orthant" or (self.robust and self.T > 1):
             return None
+        null = kernel_of(null)
         assert isinstance(null, EffectsSample)
         return null.limit.power(covariance_entries(self.slopes, self.h**2, len(null.z), self.correlated), level)

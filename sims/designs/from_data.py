@@ -2,21 +2,26 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, ClassVar, get_args
 
 import numpy as np
 
 from calpha import seam
+from calpha.core.given import Given
 from calpha.core.sample import Sample
 from calpha.errors import CalphaError, check_choice
+from calpha.models.counts.kernel.poisson import PoissonSample
 from calpha.numerics.linalg import Array
 from calpha.simulation.laws import Dependence
 from calpha.simulation.null import Laws
 from sims.designs import r_data
 from sims.designs.base import Draw, MixedDesign, NoDensityError, require
 from sims.designs.values import as_words
+from sims.samples.columns import as_given
+from sims.samples.pieces import Piece
+from sims.samples.redrawn import Redrawn
 
 OF_A_RARE_GROUP = ("share", "direction")
 LAWS = ("h", "mixing", "slopes", "errors", "rho", *OF_A_RARE_GROUP)
@@ -77,7 +82,23 @@ class PreparedDesign(MixedDesign):
 
     def sampler(self, fixed: np.random.Generator) -> Draw:
         laws = Laws(h=self.h, mixing=self.law, slopes=self.slopes, errors=self.errors, rho=self.rho)
-        return partial(self.prepared.null.draw, laws)
+        return partial(self._draw, laws)
+
+    def _draw(self, laws: Laws, rng: np.random.Generator, size: int) -> Sample:
+        drawn = self.prepared.null.draw(laws, rng, size)
+        if isinstance(drawn, PoissonSample):  # which is public, so a user's test may rely on getting that class
+            return replace(drawn, regressors=self.prepared.columns["x"])
+        return Redrawn(self._own_data, [Piece(np.arange(size), drawn)], size, is_resample=False)
+
+    def _own_data(self) -> tuple[Given, list[Piece]]:
+        """The user's, as the model's builder would take them."""
+        outcome = "time" if self.model == "hazard" else "y"
+        given, rows = as_given(self.prepared.columns, outcome, by_period=self.model in ("panel", "location-scale"))
+        return given, [Piece(np.arange(1), self.prepared.sample, rows)]
+
+    @property
+    def true_sd(self) -> float:
+        return self.h * float(self.prepared.null.scales[0])
 
     def log_likelihood_ratio(self, sample: Sample) -> Array:
         raise NoDensityError("only the stock Poisson, regression and panel designs give theirs, and no fitted model")

@@ -1,9 +1,11 @@
 """How the harness builds, varies and describes a design. None of it is the business of a design's author.
 
-There are two kinds of design: a dataclass, which is its fields, and a FromData, which is a call to a test.
+There are three kinds of design: a dataclass, which is its fields; a plain function, which is its keywords; and a
+FromData, which is a call to a test.
 """
 
-from collections.abc import Callable, Mapping
+import inspect
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from typing import Any, Literal, get_type_hints
@@ -13,11 +15,14 @@ import numpy as np
 from calpha import seam
 from calpha.simulation.errors import ERROR_LAWS
 from calpha.simulation.laws import Dependence, Direction, Mixing
+from sims.designs import from_function
 from sims.designs.base import Design, MixedDesign, require
 from sims.designs.from_data import OF_A_RARE_GROUP, FromData, switches
-from sims.designs.values import as_label
+from sims.designs.from_function import FromFunction, Generate
+from sims.designs.values import as_label, as_words
 
 TYPICAL_H = 0.1
+Kind = type[Design] | Generate
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,20 +45,22 @@ class Description:
 
     Attributes
     ----------
-    identity
+    name, identity
         What names its random streams.
     content
         What stands for it in a cache key.
     config
         The config that would build it.
-    settings, about
-        For the manifest: every setting, and what else reports should say of it.
+    settings, equations, about
+        For the manifest: every setting, the docstring, and what else reports should say of it.
     tests, shown
         The tests that it offers, and those reported by default. If empty, all that its sample has.
     typical_h
         Where a pilot starts its search for values of h.
     """
 
+    name: str
+    equations: str
     identity: Mapping[str, Any]
     content: object
     config: Mapping[str, Any]
@@ -64,18 +71,32 @@ class Description:
     typical_h: float = TYPICAL_H
 
 
-def schema(kind: type[Design]) -> Schema:
+def kind_of(design: Any) -> Kind:
+    """The class or function of a design. Anything else is taken to be one already."""
+    if isinstance(design, FromFunction):
+        return design.function
+    return type(design) if isinstance(design, Design) else design
+
+
+def is_a_kind(target: object) -> bool:
+    return issubclass(target, Design) if isinstance(target, type) else callable(target)
+
+
+def schema(kind: Kind) -> Schema:
+    if not (isinstance(kind, type) and issubclass(kind, Design)):
+        keywords = from_function.types(kind)
+        return Schema(axes=list(keywords), types=keywords)
     if issubclass(kind, FromData):
         return _schema_of_data(kind)
     try:
         hints = get_type_hints(kind)
     except NameError:  # a class made in a function may name types that only that function knows
         hints = {}
-    types = {setting.name: hints.get(setting.name, setting.type) for setting in fields(kind) if setting.init}
+    types = {each.name: hints.get(each.name, each.type) for each in fields(kind) if each.init}
     return Schema(axes=list(types), types=types)
 
 
-def builder(target: type[Design] | Design, given: Mapping[str, Any]) -> Callable[..., Design]:
+def builder(target: Kind | Design, given: Mapping[str, Any]) -> Callable[..., Design]:
     """A function from the values of a grid's axes to a design. ``given`` holds the settings that are not varied."""
     if isinstance(target, type) and issubclass(target, FromData):
         arguments: dict[str, Any] = {"model": None, "formula": None, "data": None, **given}
@@ -86,11 +107,14 @@ def builder(target: type[Design] | Design, given: Mapping[str, Any]) -> Callable
             is_honoured = name in axes or as_label(value) == as_label(arguments.get(name))
             require(is_honoured, f"dgp.{name} cannot change a FromData that is already made; give it to FromData(...)")
         return partial(varied, varied(target, **{name: value for name, value in given.items() if name in axes}))
-    return partial(target if isinstance(target, type) else type(target), **given)
+    kind = kind_of(target)
+    return partial(kind, **given) if isinstance(kind, type) else partial(FromFunction.of, kind, **given)
 
 
 def varied(design: Design, /, **changes: Any) -> Design:
     """The same design with other settings."""
+    if isinstance(design, FromFunction):
+        return design.at(**changes)
     if not isinstance(design, FromData):
         return replace(design, **changes)
     options = {**design.options, **design.laws_given, **changes}
@@ -99,22 +123,56 @@ def varied(design: Design, /, **changes: Any) -> Design:
     return other
 
 
+def setting(design: Design, name: str) -> Any:
+    if isinstance(design, FromFunction) and name in design.keywords:
+        return design.keywords[name]
+    return getattr(design, name)
+
+
+def identity_apart_from(design: Design, axes: Collection[str]) -> dict[str, Any]:
+    """What a design has in common with those that differ from it in these axes alone."""
+    if isinstance(design, FromData):  # its switches are part of its content
+        design = varied(design, **{axis: None for axis in axes if axis in switches()})
+    return {name: value for name, value in describe(design).identity.items() if name not in axes}
+
+
 def describe(design: Design) -> Description:
+    if isinstance(design, FromFunction):
+        return _describe_function(design)
     if isinstance(design, FromData):
         return _describe_data(design)
-    settings = {setting.name: getattr(design, setting.name) for setting in fields(design) if setting.init}
+    settings = {each.name: getattr(design, each.name) for each in fields(design) if each.init}
     # Defaults are left out, so that a new field does not move existing streams.
-    defaults = {setting.name: setting.default for setting in fields(design)}
+    defaults = {each.name: each.default for each in fields(design)}
     changed = {name: value for name, value in settings.items() if not _same(value, defaults[name])}
     if isinstance(design, MixedDesign) and design.mixing != "rare":
         settings = {name: value for name, value in settings.items() if name in changed or name not in OF_A_RARE_GROUP}
     return Description(
+        name=type(design).__qualname__,
+        equations=_docstring(type(design)),
         identity=changed,
         content=design,
         config={"_target_": type(design), **changed},
         settings=settings,
         shown=design.tests,
     )
+
+
+def _describe_function(design: FromFunction) -> Description:
+    defaults = from_function.defaults(design.function)
+    changed = {name: value for name, value in design.keywords.items() if not _same(value, defaults[name])}
+    return Description(
+        name=as_words(design.function),
+        equations=_docstring(design.function.func if isinstance(design.function, partial) else design.function),
+        identity=changed,
+        content=design,
+        config={"_target_": design.function, **changed},
+        settings=design.keywords,
+    )
+
+
+def _docstring(kind: Kind) -> str:
+    return inspect.cleandoc(kind.__doc__ or "")
 
 
 def _same(value: object, default: object) -> bool:
@@ -152,6 +210,8 @@ def _describe_data(design: FromData) -> Description:
     if len(x) == 1:  # h is then in the coefficient's own units
         typical_h = TYPICAL_H * prepared.null.error_sd / float(np.sqrt(np.mean(x**2)))
     return Description(
+        name=type(design).__qualname__,
+        equations=_docstring(type(design)),
         identity={"content": prepared.stream_digest, **laws},
         content=prepared.exact_digest,
         config={"_target_": design, **design.arguments(), **design.laws_given},

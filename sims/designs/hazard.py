@@ -1,19 +1,21 @@
 """Proportional hazards with frailty and right censoring."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
 from calpha.core.sample import Sample
-from calpha.models.hazard.kernel.parametric import HazardSample
-from calpha.numerics.arrays import Regressors
 from calpha.simulation.laws import draw_mixing
-from sims.designs.base import MOST_REGRESSORS, Draw, MixedDesign, require, require_regressors, with_constant
+from sims.designs.base import MOST_REGRESSORS, SharedDraw, SharingDesign, require, require_regressors
+from sims.samples.builders import hazard_sample
+
+SHORTEST, LONGEST = np.finfo(float).smallest_subnormal, np.finfo(float).max  # an extreme shape or h passes both
 
 
 @dataclass(frozen=True, kw_only=True)
-class Hazard(MixedDesign):
+class Hazard(SharingDesign):
     """The cumulative hazard is t^shape · exp(slope · Σx + h · U), for k fixed standard normal x.
 
     ``baseline`` is the model that is fitted. Censoring times are exponential with the rate ``censoring``.
@@ -24,6 +26,7 @@ class Hazard(MixedDesign):
     k: int = 1
     slope: float = 0.5
     censoring: float = 0.3
+    robust: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -34,15 +37,19 @@ class Hazard(MixedDesign):
     def numbers(self) -> int:
         return self.N * (self.k + 2)
 
-    def sampler(self, fixed: np.random.Generator) -> Draw:
+    def shared_sampler(self, fixed: np.random.Generator, is_null: bool = False) -> SharedDraw:
         x = fixed.standard_normal((self.k, self.N))
-        X = Regressors(with_constant(x))
 
-        def draw(rng: np.random.Generator, size: int) -> Sample:
-            index = self.slope * x.sum(axis=0) + self.h * draw_mixing(self.law, rng, (size, self.N))
-            spell = (rng.standard_exponential(index.shape) / np.exp(index)) ** (1 / self.shape)
-            end = rng.exponential(1 / self.censoring, index.shape) if self.censoring else np.inf
-            event = (spell <= end).astype(float)
-            return HazardSample(time=np.minimum(spell, end), event=event, X=X, weibull=self.baseline == "weibull")
+        def draw(rng: np.random.Generator, size: int) -> Callable[[Hazard], Sample]:
+            U = draw_mixing(self.law, rng, (size, self.N))
+            H = rng.standard_exponential(U.shape)
+            end = rng.exponential(1 / self.censoring, U.shape) if self.censoring else np.inf
+
+            def at(design: Hazard) -> Sample:
+                spell = (H / np.exp(self.slope * x.sum(axis=0) + design.h * U)) ** (1 / self.shape)
+                time = np.clip(np.minimum(spell, end), SHORTEST, LONGEST)
+                return hazard_sample(time, x.T, event=spell <= end, baseline=self.baseline).as_plain()
+
+            return at
 
         return draw

@@ -13,9 +13,10 @@ from calpha.models.counts.kernel.poisson import PoissonSample
 from calpha.numerics.arrays import Regressors
 from calpha.numerics.linalg import TINY, Array
 from calpha.simulation.laws import Mixing, Points, draw_mixing, lowest
-from sims.designs.base import MOST_REGRESSORS, Draw, MixedDesign, require, require_regressors, with_constant
+from sims.designs.base import MOST_REGRESSORS, Draw, MixedDesign, require, require_regressors
 from sims.designs.count_table import CountTable
 from sims.designs.densities import mixed_log_ratio
+from sims.samples.model import with_constant
 
 # Where x or U is unbounded, at most this share of replications may meet a negative mean. They count as failed.
 NEGATIVE_SHARE = 1e-4
@@ -40,6 +41,7 @@ class Poisson(MixedDesign):
     scale: float = 4.5**0.5
     local: bool = False
     fixed_design: bool = True
+    robust: bool = False
 
     tests = ("second_moment", "second_factorial_moment", "information_matrix")
 
@@ -97,16 +99,29 @@ class Poisson(MixedDesign):
             "to let a trial run choose the range, add study.grid.h=auto",
         )
 
+    @property
+    def true_sd(self) -> float:
+        require(self.form != "exponential", "sd estimates the spread of the mean, which form=exponential does not fix")
+        return self._sd_per_h * self.h
+
+    def keeps_in_step(self, fixed: np.random.Generator) -> bool:
+        """The table takes the same bits for each count, and only then the few further numbers that it needs."""
+        return self._means_for_a_table(fixed.standard_normal((self.k, self.N))) is not None
+
+    def _means_for_a_table(self, x: Array) -> Array | None:
+        if not (self.fixed_design and isinstance(self.law, Points)):
+            return None
+        means = self._mean(self._null_mean(x), self.law.values[:, None])
+        return means if CountTable.suits(means) else None
+
     def sampler(self, fixed: np.random.Generator) -> Draw:
         x = fixed.standard_normal((self.k, self.N))
-        X, null_mean = Regressors(with_constant(x)), self._null_mean(x)
         beta = np.r_[self.intercept, np.full(self.k, self.slope)][None]
         law = self.law
-        if self.fixed_design and isinstance(law, Points):
-            means = self._mean(null_mean, law.values[:, None])
-            if CountTable.suits(means):
-                table = CountTable(means, law.chances)
-                return lambda rng, size: PoissonSample(table.draw(rng, size), X, start=beta, k=self._k)
+        means = self._means_for_a_table(x)
+        if means is not None and isinstance(law, Points):
+            X, table = Regressors(with_constant(x)), CountTable(means, law.chances)
+            return lambda rng, size: PoissonSample(table.draw(rng, size), X, start=beta, k=self._k)
 
         def draw(rng: np.random.Generator, size: int) -> Sample:
             used = x if self.fixed_design else rng.standard_normal((size, self.k, self.N))

@@ -1,23 +1,26 @@
 """A linear regression with random slopes (Figure 2)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from calpha import limits
-from calpha.core.cone import Cone
+from calpha.core.cone import ConeName
 from calpha.core.sample import Sample
-from calpha.models.regression.kernel import Bootstrap, RegressionSample, centred_products
-from calpha.numerics.arrays import Regressors, ols_residuals
+from calpha.models.regression.kernel import Bootstrap, RegressionSample
+from calpha.numerics.arrays import ols_residuals
 from calpha.numerics.linalg import Array
 from calpha.simulation.errors import ERROR_LAWS, StockErrors, draw_errors
 from calpha.simulation.laws import T_DEGREES, Dependence, covariance_entries, draw_mixing
-from sims.designs.base import Draw, MixedDesign, NoDensityError, require, require_regressors, with_constant
+from sims.designs.base import NoDensityError, SharedDraw, SharingDesign, named_bootstrap, require, require_regressors
 from sims.designs.densities import mixed_log_ratio
+from sims.samples.builders import regression_sample
+from sims.samples.pieces import kernel_of
 
 
 @dataclass(frozen=True, kw_only=True)
-class Regression(MixedDesign):
+class Regression(SharingDesign):
     """y = x'βᵢ + ε with k standard normal x, where βᵢ departs from its mean by scale · h · U.
 
     With ``local`` that is multiplied by N^(−1/4). No test depends on the mean of β, so it is left at zero.
@@ -32,7 +35,9 @@ class Regression(MixedDesign):
     fixed_design: bool = True
     studentize: bool = False
     correlated: bool = True
+    cone: ConeName = "orthant"
     bootstrap: Bootstrap = "parametric"
+    robust: bool = False
 
     tests = ("calpha", "breusch_pagan")
 
@@ -54,46 +59,59 @@ class Regression(MixedDesign):
         return self.N * (self.k + 1) ** 2 // 2
 
     @property
-    def _sd(self) -> float:
+    def true_sd(self) -> float:
         sd = self.scale * self.h
         return float(sd * self.N**-0.25 if self.local else sd)
 
     def _loading(self, x: Array) -> Array:
         """How far each U moves y, (..., 1 or k, n). One U for all the slopes moves it by the sum of the regressors."""
-        return np.asarray(self._sd * (x.sum(axis=-2, keepdims=True) if self.slopes == "common" else x))
+        return np.asarray(self.true_sd * (x.sum(axis=-2, keepdims=True) if self.slopes == "common" else x))
 
-    def _outcome(self, x: Array, rng: np.random.Generator, size: int) -> Array:
-        loading = self._loading(x)
-        y = draw_errors(self.errors, self.rho, x[..., 0, :], rng, (size, self.N))
-        if self.mixing == self.errors == "normal":  # the sum of two normals needs one draw
-            y *= np.sqrt(1 + (loading**2).sum(axis=-2))
-        elif self.h:
-            batch = 1 if self.mixing == "two_group" else size  # that law is not random
-            y += (loading * draw_mixing(self.law, rng, (batch, *loading.shape[-2:]))).sum(axis=-2)
-        return y
+    @property
+    def _is_all_normal(self) -> bool:
+        """The sum of two normals needs one draw."""
+        return self.mixing == self.errors == "normal"
 
-    def sampler(self, fixed: np.random.Generator) -> Draw:
-        def regressors(x: Array) -> tuple[Array, Regressors, Regressors]:
-            Q = np.linalg.qr(with_constant(x).mT)[0].mT.copy()
-            return x, Regressors(Q), centred_products(x)
+    def shared_sampler(self, fixed: np.random.Generator, is_null: bool = False) -> SharedDraw:
+        held = fixed.standard_normal((self.k, self.N))
 
-        held = regressors(fixed.standard_normal((self.k, self.N)))
-
-        def draw(rng: np.random.Generator, size: int) -> Sample:
-            x, Q, z = held if self.fixed_design else regressors(rng.standard_normal((size, self.k, self.N)))
-            y = self._outcome(x, rng, size)
-            cone = Cone.of(self.k, self.correlated)
-            return RegressionSample(y=y, Q=Q, z=z, cone=cone, studentize=self.studentize, bootstrap=self.bootstrap, x=x)
+        def draw(rng: np.random.Generator, size: int) -> Callable[[Regression], Sample]:
+            x = held if self.fixed_design else rng.standard_normal((size, self.k, self.N))
+            e = draw_errors(self.errors, self.rho, x[..., 0, :], rng, (size, self.N))
+            U = None
+            if not (is_null or self._is_all_normal):
+                batch = 1 if self.mixing == "two_group" else size  # that law is not random
+                U = draw_mixing(self.law, rng, (batch, 1 if self.slopes == "common" else self.k, self.N))
+            return lambda design: design._sample(x, e, U)
 
         return draw
 
+    def _sample(self, x: Array, e: Array, U: Array | None) -> Sample:
+        y, loading = e, self._loading(x)
+        if self._is_all_normal:
+            y = e * np.sqrt(1 + (loading**2).sum(axis=-2))
+        elif U is not None:
+            y = e + (loading * U).sum(axis=-2)
+        sample = regression_sample(
+            y,
+            x.mT,
+            correlated=self.correlated,
+            studentize=self.studentize,
+            cone=self.cone,
+            bootstrap=named_bootstrap(self.bootstrap),
+            robust=self.robust,
+        )
+        return sample.as_plain()
+
     def log_likelihood_ratio(self, sample: Sample) -> Array:
+        sample = kernel_of(sample)
         assert isinstance(sample, RegressionSample)
         assert sample.x is not None
         return self._log_ratio(sample.y, sample.x)
 
     def fitted_log_likelihood_ratio(self, sample: Sample) -> Array:
         """The alternative is taken in units of the fitted σ, or its size would give the true σ away."""
+        sample = kernel_of(sample)
         assert isinstance(sample, RegressionSample)
         assert sample.x is not None
         sd = np.sqrt(sample.squares.mean(axis=1, keepdims=True))
@@ -123,8 +141,11 @@ class Regression(MixedDesign):
         return np.asarray(-(e**2) / 2)
 
     def local_power(self, null: Sample, test: str, level: float) -> float | None:
-        if test != "calpha" or self.errors != "normal":
+        if test != "calpha" or (self.errors, self.cone, self.robust) != ("normal", "orthant", False):
             return None
+        null = kernel_of(null)
         assert isinstance(null, RegressionSample)
         # The score is in units of the standard deviation of ε², which is √2.
-        return null.limit.power(covariance_entries(self.slopes, self._sd**2 / 2**0.5, self.k, self.correlated), level)
+        return null.limit.power(
+            covariance_entries(self.slopes, self.true_sd**2 / 2**0.5, self.k, self.correlated), level
+        )

@@ -21,11 +21,11 @@ from weakref import WeakSet
 from calpha.errors import CalphaError, check_choice, in_words, one_line
 from sims.config.schema import BackendConfig
 from sims.designs.base import require
-from sims.engine.blocks import Block, Finished, run_block
+from sims.engine.blocks import Finished, Task, run_task
 from sims.engine.remote import Parcel, parcels, run_parcel
 
 MOST_JOBS = 1024
-AHEAD = 512  # blocks that a cluster is given beyond the one awaited, so that it works while figures are drawn
+AHEAD = 512  # tasks that a cluster is given beyond the one awaited, so that it works while figures are drawn
 WITHOUT_WORKERS = 20  # seconds that a run waits once a cluster has lost its last worker
 # joblib has one set of workers for the whole process, so a second run at the same time computes in its own thread.
 _JOBLIB_IN_USE = threading.Lock()
@@ -48,18 +48,18 @@ def check_backend(backend: BackendConfig, n_jobs: int) -> None:
 
 
 @contextmanager
-def computing(blocks: Sequence[Block], backend: BackendConfig, n_jobs: int) -> Iterator[Iterator[Finished]]:
-    """The blocks' results, in order. Workers start on entry, and none of ours outlives the exit."""
-    processes = min(_processes(n_jobs), len(blocks))
+def computing(tasks: Sequence[Task], backend: BackendConfig, n_jobs: int) -> Iterator[Iterator[Finished]]:
+    """The tasks' results, in order. Workers start on entry, and none of ours outlives the exit."""
+    processes = min(_processes(n_jobs), len(tasks))
     with ExitStack() as stack:
-        if backend.name == "dask" and blocks:
-            yield stack.enter_context(_on_dask(blocks, str(backend.address)))
+        if backend.name == "dask" and tasks:
+            yield stack.enter_context(_on_dask(tasks, str(backend.address)))
             return
-        finished: Iterator[Finished] = map(run_block, blocks)
+        finished: Iterator[Finished] = map(run_task, tasks)
         if processes > 1 and not _caller_is_using_joblib() and _JOBLIB_IN_USE.acquire(blocking=False):
             stack.callback(_JOBLIB_IN_USE.release)
             try:
-                finished = stack.enter_context(_on_joblib(blocks, processes))
+                finished = stack.enter_context(_on_joblib(tasks, processes))
             except OSError as error:  # no temporary folder, say, or too many processes
                 print(f"cannot start workers ({in_words(error)}), so one process does the work", file=sys.stderr)
         yield finished
@@ -90,8 +90,8 @@ def _caller_is_using_joblib() -> bool:
     return False
 
 
-def _died(block: Block, how: str) -> CalphaError:
-    return CalphaError(f"{how} near the cell ({block.cell}), perhaps out of memory; the same command resumes")
+def _died(task: Task, how: str) -> CalphaError:
+    return CalphaError(f"{how} near the cell ({task[0].cell}), perhaps out of memory; the same command resumes")
 
 
 class _Dismissed(Exception):
@@ -99,7 +99,7 @@ class _Dismissed(Exception):
 
 
 @contextmanager
-def _on_joblib(blocks: Sequence[Block], processes: int) -> Iterator[Iterator[Finished]]:
+def _on_joblib(tasks: Sequence[Task], processes: int) -> Iterator[Iterator[Finished]]:
     from joblib import Parallel, delayed
 
     with _process_backend():
@@ -116,22 +116,22 @@ def _on_joblib(blocks: Sequence[Block], processes: int) -> Iterator[Iterator[Fin
     _OUR_PARALLELS.add(parallel)
 
     def in_order(outcomes: Iterator[Finished | CalphaError]) -> Iterator[Finished]:
-        for block in blocks:
+        for task in tasks:
             try:
                 outcome = next(outcomes)
             except BrokenExecutor:
-                raise _died(block, "a worker died") from None
+                raise _died(task, "a worker died") from None
             if isinstance(outcome, CalphaError):
                 raise outcome
             yield outcome
 
     # The last task never ends, so the call is still running when it is dismissed.
-    tasks = chain((delayed(_outcome)(parcel) for parcel in parcels(blocks)), [delayed(_wait_for_ever)()])
+    calls = chain((delayed(_outcome)(parcel) for parcel in parcels(tasks)), [delayed(_wait_for_ever)()])
     with parallel:
         outcomes = None
         try:
             with _interrupts_held():  # workers inherit that, so Ctrl-C reaches this process alone
-                outcomes = parallel(tasks)
+                outcomes = parallel(calls)
             yield in_order(outcomes)
         finally:
             if outcomes is not None:
@@ -189,10 +189,10 @@ def _start_worker(parent: int, run: str) -> None:
 
 
 @contextmanager
-def _on_dask(blocks: Sequence[Block], address: str) -> Iterator[Iterator[Finished]]:
+def _on_dask(tasks: Sequence[Task], address: str) -> Iterator[Iterator[Finished]]:
     from distributed import Client  # an optional extra
 
-    def task(ticket: str, content: bytes, number: int) -> Any:
+    def remote(ticket: str, content: bytes, number: int) -> Any:
         """Being local it travels by value, so a worker without calpha fails the task and does not stall."""
         from sims.engine.remote import run_parcel
 
@@ -206,18 +206,18 @@ def _on_dask(blocks: Sequence[Block], address: str) -> Iterator[Iterator[Finishe
         if not client.nthreads():
             print("waiting for a Dask worker", file=sys.stderr)
             client.wait_for_workers(1)
-        futures = (client.submit(task, *parcel, pure=False) for parcel in parcels(blocks))
+        futures = (client.submit(remote, *parcel, pure=False) for parcel in parcels(tasks))
         running = deque(islice(futures, AHEAD))
 
         def in_order() -> Iterator[Finished]:
-            for block in blocks:
+            for task in tasks:
                 running.extend(islice(futures, 1))
-                yield _from_dask(client, running.popleft(), block)
+                yield _from_dask(client, running.popleft(), task)
 
         yield in_order()
 
 
-def _from_dask(client: Any, future: Any, block: Block) -> Finished:
+def _from_dask(client: Any, future: Any, task: Task) -> Finished:
     from distributed import KilledWorker
 
     seconds_alone = 0
@@ -233,4 +233,4 @@ def _from_dask(client: Any, future: Any, block: Block) -> Finished:
             break
         except Exception as error:  # the worker lacks calpha, or the scheduler is gone
             raise CalphaError(f"the Dask cluster failed: {type(error).__name__}: {one_line(error)}") from None
-    raise _died(block, "the Dask workers died")
+    raise _died(task, "the Dask workers died")

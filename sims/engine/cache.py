@@ -1,15 +1,20 @@
-"""Finished blocks on disk: raw float64 behind a checksum, named by everything they depend on."""
+"""Finished blocks on disk, each in a file named by everything that its data depend on.
+
+A file holds a checksum, a line that lists its columns by their keys, and their raw float64. A new test adds a column.
+"""
 
 import hashlib
+import json
 from pathlib import Path
 
 import numpy as np
 
-from calpha.numerics.linalg import Array
 from sims.engine.blocks import Block
+from sims.engine.recipe import Columns
 from sims.storage.files import writable_folder, write_file
 
 CHECKSUM_BYTES = 32  # of SHA-256
+MOST_UNUSED = 20  # columns of other tests, or of earlier versions, that a file keeps
 
 
 class Cache:
@@ -21,24 +26,38 @@ class Cache:
         if self.folder is not None and not read_only:
             writable_folder(self.folder)
 
-    def load(self, block: Block) -> Array | None:
-        """The block's numbers, or None if they are missing or damaged."""
+    def load(self, block: Block) -> Columns:
+        """Those of the block's columns that are there, and undamaged."""
+        by_key = self._read(block)
+        keys = {column: block.key_of(column) for column in block.recipe.columns} if by_key else {}
+        return {column: by_key[key] for column, key in keys.items() if key in by_key}
+
+    def save(self, block: Block, columns: Columns) -> None:
+        """Of two runs that add to one file at once, one may lose its columns, and then computes them again."""
+        if self.folder is None or self.read_only or block.recipe.fingerprint.doubt:
+            return
+        earlier = self._read(block)
+        used = {block.key_of(column) for column in block.recipe.columns}
+        too_old = [key for key in earlier if key not in used][:-MOST_UNUSED]
+        by_key = {key: records for key, records in earlier.items() if key not in too_old}
+        by_key |= {block.key_of(column): records for column, records in columns.items()}
+        listed = json.dumps({key: len(records) for key, records in by_key.items()})
+        content = listed.encode() + b"\n" + np.concatenate(list(by_key.values())).astype("<f8").tobytes()
+        write_file(self.folder / f"{block.key}.block", _checksum(block, content) + content)
+
+    def _read(self, block: Block) -> Columns:
         if self.folder is None or block.recipe.fingerprint.doubt:
-            return None
+            return {}
         try:
             content = (self.folder / f"{block.key}.block").read_bytes()
         except OSError:
-            return None
-        checksum, numbers = content[:CHECKSUM_BYTES], content[CHECKSUM_BYTES:]
-        if checksum != _checksum(block, numbers):
-            return None
-        return np.frombuffer(numbers, dtype="<f8").reshape(block.shape)
-
-    def save(self, block: Block, numbers: Array) -> None:
-        if self.folder is None or self.read_only or block.recipe.fingerprint.doubt:
-            return
-        content = numbers.astype("<f8").tobytes()
-        write_file(self.folder / f"{block.key}.block", _checksum(block, content) + content)
+            return {}
+        if content[:CHECKSUM_BYTES] != _checksum(block, content[CHECKSUM_BYTES:]):
+            return {}
+        listed, _, numbers = content[CHECKSUM_BYTES:].partition(b"\n")
+        counts = json.loads(listed)
+        records = np.frombuffer(numbers, dtype="<f8").reshape(-1, block.size)
+        return dict(zip(counts, np.split(records, np.cumsum(list(counts.values()))[:-1]), strict=True))
 
 
 def _checksum(block: Block, content: bytes) -> bytes:

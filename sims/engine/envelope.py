@@ -9,26 +9,30 @@ import numpy as np
 from calpha.core.sample import Sample
 from calpha.numerics.linalg import Array
 from sims.designs.base import Design, NoDensityError, require
+from sims.designs.from_function import FromFunction
 from sims.engine.packages import is_ours
 from sims.engine.read_only import read_only, writing_explained
-from sims.study import BOUND
+from sims.samples.pieces import parts_of
 
 LARGEST = 1e300  # stands in for an infinite ratio, which is no failure
 JITTER = 1e-9  # relative; above the rounding of a sum of logs, and below any real difference
 
 
-def log_ratio(design: Design, sample: Sample, test: str, size: int) -> Array:
-    """The statistic of ``size`` data sets against this design's alternative."""
+def log_ratio(design: Design, sample: Sample, method_name: str, size: int) -> Array:
+    """The statistic of ``size`` data sets against this design's alternative, by the design's method of that name."""
     if not design.h:
         return np.zeros(size)
-    method = design.log_likelihood_ratio if test == BOUND else design.fitted_log_likelihood_ratio
+    method = getattr(design, method_name)
+    if isinstance(design, FromFunction):
+        raise NoDensityError(f"a plain function has no density; write a Design with a method {method_name}")
     if is_ours(method) and not is_ours(design.sampler):
-        raise NoDensityError(
-            f"{type(design).__name__} has its own sampler, so it needs its own method {method.__name__}"
-        )
-    with writing_explained(method.__name__):
-        ratio = np.asarray(method(sample if is_ours(method) else read_only(sample)), dtype=float)
-    require(ratio.shape == (size,), f"{method.__name__} must give one value for each data set")
+        raise NoDensityError(f"{type(design).__name__} has its own sampler, so it needs its own method {method_name}")
+    ratio = np.empty(size)
+    for members, part, *_ in parts_of(sample, size):
+        with writing_explained(method_name):
+            of_part = np.asarray(method(part if is_ours(method) else read_only(part)), dtype=float)
+        require(of_part.shape == members.shape, f"{method_name} must give one value for each data set")
+        ratio[members] = of_part
     return np.asarray(np.clip(ratio, -LARGEST, LARGEST))
 
 

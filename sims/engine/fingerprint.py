@@ -2,8 +2,8 @@
 
 import hashlib
 import sys
-from collections.abc import Collection
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from types import CodeType
@@ -28,7 +28,8 @@ _CLASS_NOTES = ("__doc__", "__firstlineno__", "__slotnames__")
 def own_code() -> str:
     """This project's numerical code, as this process first saw it, and the versions of NumPy and SciPy."""
     library, harness = Path(calpha.__file__).parent, Path(sims.__file__).parent
-    files = [path for root in (library, harness / "designs", harness / "engine") for path in sorted(root.rglob("*.py"))]
+    roots = [library, *(harness / name for name in ("samples", "designs", "engine"))]
+    files = [path for root in roots for path in sorted(root.rglob("*.py"))]
     return f"calpha {file_digest(files)[:16]}, numpy {np.__version__}, scipy {scipy.__version__}"
 
 
@@ -38,8 +39,9 @@ class Fingerprint:
 
     Attributes
     ----------
-    digest
-        Equal digests mean equal numbers, unless there is a ``doubt``.
+    digest, functions
+        Of the design, and of each of the user's tests and estimators, by column. Equal digests mean equal numbers,
+        unless there is a ``doubt``.
     packages
         The name and digest of each package that a worker imports for itself, and must have the same copy of.
     imported
@@ -51,6 +53,7 @@ class Fingerprint:
     """
 
     digest: str = ""
+    functions: Mapping[str, str] = field(default_factory=dict)
     packages: tuple[tuple[str, str], ...] = ()
     imported: tuple[str, ...] = ()
     settings: tuple[tuple[str, str], ...] = ()
@@ -60,6 +63,11 @@ class Fingerprint:
     def with_doubt(self, doubt: str | None) -> "Fingerprint":
         """The first doubt stands."""
         return replace(self, doubt=self.doubt or doubt)
+
+    def with_function(self, column: str, its_own: "Fingerprint") -> "Fingerprint":
+        functions = {**self.functions, column: its_own.digest}
+        packages = tuple(dict.fromkeys([*self.packages, *its_own.packages]))
+        return replace(self, functions=functions, packages=packages).with_doubt(its_own.doubt)
 
     def with_seen(self, seen: Seen) -> "Fingerprint":
         known = replace(self, settings=tuple(sorted(seen.settings.items())), files=tuple(sorted(seen.files)))

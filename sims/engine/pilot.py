@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from calpha.core.sample import Sample
 from sims.designs.base import Design, require
-from sims.engine.blocks import sampler, trial_size
+from sims.engine.drawing import sampler, trial_size
 from sims.engine.streams import identity, stream
 
 

@@ -1,8 +1,8 @@
 """From a study to its blocks. A small pilot of each null design shows which tests it has, and that it works."""
 
-import logging
 import traceback
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from itertools import groupby, product
 from math import ceil
@@ -10,32 +10,25 @@ from pathlib import Path
 
 import numpy as np
 
-from calpha.core.combination import WITH_MIXTURE
 from calpha.core.distributions import Reference
 from calpha.errors import CalphaError, check_choice, one_line
-from sims.designs.base import NoDensityError, require
-from sims.designs.handling import describe, varied
-from sims.designs.values import as_label
-from sims.engine.blocks import Block, BlockError, Probe, block_size
-from sims.engine.envelope import log_ratio
+from sims.designs.base import require
+from sims.designs.handling import describe
+from sims.engine.blocks import Block, BlockError, Probe
+from sims.engine.derived import DERIVED
+from sims.engine.drawing import block_size
 from sims.engine.fingerprint import Fingerprint, own_code
+from sims.engine.offers import check_offers, offer, warn_of_surprises
+from sims.engine.pairing import family, out_of_step
 from sims.engine.pilot import Pilot, run_pilot
-from sims.engine.printed import has_two_slopes
 from sims.engine.probes import examined
 from sims.engine.recipe import Recipe
-from sims.engine.streams import fixed_stream, identity
+from sims.engine.streams import Streams, fixed_stream, identity
 from sims.engine.strengths import strengths
-from sims.study import COMBINED, ENVELOPES, Cell, Study, data_files
+from sims.samples.pieces import DataSetError
+from sims.study import Cell, Study, data_files
 
 MOST_BLOCKS = 200_000
-# For tests that only some settings of a design offer.
-NEEDS = {
-    "delta_hac": "a panel's rows; add study.grid.full=true",
-    "calpha_as_printed": "a design with two random slopes",
-    "likelihood_ratio": "a Poisson design without groups or random slopes, a regression or a panel",
-    "mixture_lr": "counts or proportions, with neither fixed effects nor robust groups",
-    COMBINED: "counts or proportions, with neither fixed effects nor robust groups",
-}
 
 
 @dataclass(frozen=True)
@@ -67,22 +60,24 @@ class Curve:
 
     def kinds(self, test: str) -> list[str]:
         """Those of the study's kinds of critical value that can judge this test."""
-        if test in self.recipe.envelopes:
+        if test in self.recipe.ratios:
             return [kind for kind in self.study.critical if kind == "size_corrected"]
         return [kind for kind in self.study.critical if kind != "asymptotic" or test in self.laws]
 
     def null_blocks(self) -> list[Block]:
-        if "size_corrected" not in self.study.critical:
+        """Those for the tests that do not depend on a cell's alternative."""
+        if "size_corrected" not in self.study.critical or not self.recipe.plain:
             return []
-        recipe = replace(self.recipe, records=("value",), resamples=1)
-        return self._blocks(_null(self.cells[0]), recipe, "null")
+        return self._blocks(_null(self.cells[0]), self._values_of(self.recipe.plain), "null")
 
     def aimed_blocks(self, cell: Cell) -> list[Block]:
         """The null draws again, with the statistics that depend on this cell's alternative."""
-        if not self.recipe.envelopes:
+        if not self.recipe.ratios:
             return []
-        recipe = replace(self.recipe, tests=self.recipe.envelopes, records=("value",), resamples=1)
-        return self._blocks(_null(cell), recipe, "null", aimed_at=cell.design.h)
+        return self._blocks(_null(cell), self._values_of(self.recipe.ratios), "null", aimed_at=cell.design.h)
+
+    def _values_of(self, tests: Collection[str]) -> Recipe:
+        return replace(self.recipe.only(tests), records=("value",), resamples=1)
 
     def cell_blocks(self, cell: Cell) -> list[Block]:
         return self._blocks(cell, self.recipe, "cell")
@@ -94,15 +89,16 @@ class Curve:
             yield from self.cell_blocks(cell)
 
     def _blocks(self, cell: Cell, recipe: Recipe, purpose: str, aimed_at: float | None = None) -> list[Block]:
-        count = ceil(self.study.replications / block_size(cell.design))
+        count = ceil(self.study.replications / block_size(cell))
         words = identity(cell.design)
         probe = self.probes.get((words, purpose, aimed_at))
-        return [Block(cell, words, recipe, purpose, number, aimed_at, probe) for number in range(count)]
+        paired = identity(cell.design, cell.paired) if cell.paired else None
+        return [Block(cell, words, recipe, purpose, number, aimed_at, probe, paired) for number in range(count)]
 
 
 def plan(studies: Sequence[Study]) -> list[list[Curve]]:
     """The curves of each study."""
-    count = sum(study.replications // block_size(cell.design) for study in studies for cell in study.cells)
+    count = sum(study.replications // block_size(cell) for study in studies for cell in study.cells)
     require(count <= MOST_BLOCKS, f"the run has {count:,} blocks, and the limit is {MOST_BLOCKS:,}; split the grid")
     for study in studies:
         # From the last cell, so that the message is about the most extreme h of a grid.
@@ -118,76 +114,40 @@ def _null(cell: Cell) -> Cell:
     return cell.at(0.0)
 
 
-def _apart_from_h(cell: Cell) -> tuple[str, list[str]]:
-    """What the cells of one curve share."""
-    return cell.dgp, [as_label(value) for axis, value in cell.axes.items() if axis != "h"]
-
-
 def _curves(study: Study) -> list[Curve]:
-    curves = []
-    offered = dict.fromkeys(study.extra_tests)
-    without_density: dict[str, dict[str, None]] = {}  # for each envelope, the distinct reasons
-    for _, group in groupby(study.cells, _apart_from_h):
+    curves, offers = [], []
+    for _, group in groupby(study.cells, lambda cell: cell.curve):
         cells = tuple(group)
-        null = _null(cells[0])
-        try:
-            pilot = run_pilot(null.design, study.seed)
-            available = _available_tests(pilot)
-            for test in _wanted_envelopes(study):
-                if reason := _lack_of_density(pilot, cells, test):
-                    without_density.setdefault(test, {})[f"{null.dgp} has no {test}: {reason}"] = None
-                else:
-                    available.append(test)
-            offered |= dict.fromkeys(available)
-            curves.append(_curve(study, cells, pilot, available))
-        except CalphaError as error:
-            raise CalphaError(f"{null.dgp}: {error}") from None
-        except Exception as error:  # a user's design may raise anything
-            message = f"the pilot block of the cell ({null}) failed: {type(error).__name__}: {one_line(error)}"
-            raise BlockError(message, "pilot", [traceback.format_exc()]) from error
-    for test, reasons in without_density.items():
-        require(test in offered, next(iter(reasons)))
-        for reason in reasons:
-            logging.getLogger("sims").warning(reason)
-    _check_tests(study, curves, list(offered))
-    return curves
+        with _as_the_pilot(cells[0]):
+            pilot = run_pilot(_null(cells[0]).design, study.seed)
+            offers.append(offer(study, pilot, cells))
+            curves.append(_curve(study, cells, pilot, offers[-1].tests))
+            warn_of_surprises(study, pilot, cells[0])
+    check_offers(study, offers)
+    _check_tests(study, curves)
+    return [_with_probes(curve) for curve in _kept_in_step(curves, study.seed)]
 
 
-def _wanted_envelopes(study: Study) -> list[str]:
-    return [test for test in study.tests or () if test in ENVELOPES and test not in study.extra_tests]
-
-
-def _lack_of_density(pilot: Pilot, cells: Sequence[Cell], test: str) -> str | None:
-    """Why this curve cannot have the envelope, if it cannot."""
-    h = max(cell.design.h for cell in cells) or describe(pilot.design).typical_h
+@contextmanager
+def _as_the_pilot(cell: Cell) -> Iterator[None]:
     try:
-        with np.errstate(all="ignore"):
-            log_ratio(varied(pilot.design, h=h), pilot.sample, test, pilot.size)
-    except NoDensityError as error:
-        return str(error)
-    return None
+        yield
+    except Exception as error:  # a user's design may raise anything
+        if isinstance(error, DataSetError):
+            cause = f" in its replication {error.member}: {error}"
+        elif isinstance(error, CalphaError):
+            raise CalphaError(f"{cell.dgp}: {error}") from None
+        else:
+            cause = f": {type(error).__name__}: {one_line(error)}"
+        message = f"the pilot block of the cell ({_null(cell)}) failed{cause}"
+        raise BlockError(message, "pilot", [traceback.format_exc()]) from error
 
 
-def _available_tests(pilot: Pilot) -> list[str]:
-    sample = pilot.sample
-    tests = list(describe(pilot.design).tests)
-    if not tests:
-        tests = [*sample.tests, *sample.costly_tests]
-        if has_two_slopes(sample):
-            tests.append("calpha_as_printed")
-    if set(WITH_MIXTURE.tests) <= set(tests):
-        tests.append(COMBINED)
-    return tests
-
-
-def _check_tests(study: Study, curves: Sequence[Curve], offered: Sequence[str]) -> None:
-    """Each test must be offered by some design, and each design must have some test."""
-    for test in study.tests or ():
-        if test not in offered and test in NEEDS:
-            raise CalphaError(f"{test} needs {NEEDS[test]}")
-        check_choice("test in study.tests", test, dict.fromkeys([*offered, *ENVELOPES]))
+def _check_tests(study: Study, curves: Sequence[Curve]) -> None:
+    """Each design must have some test, unless the study is of estimators alone."""
     for curve in curves:
-        require(bool(curve.recipe.tests), f"{curve.cells[0].dgp} has none of the tests in study.tests")
+        has_work = curve.recipe.tests or (study.estimators and study.tests == ())
+        require(bool(has_work), f"{curve.cells[0].dgp} has none of the tests in study.tests")
         for test in curve.recipe.tests:
             require(
                 bool(curve.kinds(test)), f"{test} needs simulated critical values; add size_corrected to study.critical"
@@ -198,13 +158,26 @@ def _check_tests(study: Study, curves: Sequence[Curve], offered: Sequence[str]) 
         check_choice("test in study.baseline", baseline, computed)
 
 
+def _kept_in_step(curves: Sequence[Curve], seed: int) -> list[Curve]:
+    """A curve is drawn singly if any of its cells, or its null, is out of step with one that it is paired with."""
+    drawn = [[_null(curve.cells[0]), *curve.cells] if curve.cells[0].paired else [] for curve in curves]
+    families = [{family(cell) for cell in cells} for cells in drawn]
+    singly = out_of_step((cell for cells in drawn for cell in cells), seed)
+    while others := [of_curve for of_curve in families if of_curve & singly and not of_curve <= singly]:
+        singly = singly.union(*others)
+    return [
+        replace(curve, cells=tuple(replace(cell, singly=True) for cell in curve.cells)) if of_curve & singly else curve
+        for curve, of_curve in zip(curves, families, strict=True)
+    ]
+
+
 def _recipe(study: Study, pilot: Pilot, available: Sequence[str]) -> Recipe:
     wanted = study.tests
     if wanted is None:
         wanted = describe(pilot.design).shown or pilot.sample.tests
     possible = [test for test in wanted if test in available or test in study.extra_tests]
-    if COMBINED in possible and COMBINED not in study.extra_tests:
-        possible += WITH_MIXTURE.tests
+    derived = [DERIVED[test] for test in possible if test in DERIVED and test not in study.extra_tests]
+    possible += [part for row in derived for part in row.parts]
     records = ["value"]
     if "asymptotic" in study.critical:
         records.append("pvalue")
@@ -218,21 +191,23 @@ def _recipe(study: Study, pilot: Pilot, available: Sequence[str]) -> Recipe:
         resamples=study.resamples if "bootstrap" in records else 1,
         own_code=own_code(),
         fingerprint=Fingerprint(),
+        estimators=study.estimators,
     )
 
 
 def _curve(study: Study, cells: tuple[Cell, ...], pilot: Pilot, available: Sequence[str]) -> Curve:
     recipe = _recipe(study, pilot, available)
-    if cells[0].automatic and recipe.tests:
+    if cells[0].automatic and recipe.columns:
         cells = tuple(cells[0].at(h) for h in strengths(cells[0].design, recipe, recipe.plain or available))
     laws, two_sided, predicted = {}, set(), {}
+    streams = Streams(study.seed, ("pilot",), by_batch=False)
     with np.errstate(all="ignore"):
-        if "bootstrap" in recipe.records:
+        for estimator in recipe.estimators:
+            recipe.estimates(pilot.sample, pilot.size, estimator, streams, pilot.design)
+        if "bootstrap" in recipe.records and recipe.plain:
             pilot.sample.resample(np.random.default_rng(0), pilot.size)  # a sample that cannot is refused now
         for test in recipe.plain:
-            statistic = recipe.statistic(pilot.sample, test)
-            has_one_each = np.shape(statistic.value) == (pilot.size,)
-            require(has_one_each, f"the test {test} must give one value for each data set")
+            statistic = recipe.statistic(pilot.sample, pilot.size, test, streams)
             if statistic.two_sided:
                 two_sided.add(test)
             if "pvalue" not in recipe.records or statistic.reference is None:
@@ -241,13 +216,13 @@ def _curve(study: Study, cells: tuple[Cell, ...], pilot: Pilot, available: Seque
             if study.overlay:
                 for level, cell in product(study.levels, cells):
                     predicted[cell.design.h, test, level] = cell.design.local_power(pilot.sample, test, level)
-    curve = Curve(study, cells, recipe, laws=laws, two_sided=frozenset(two_sided), predicted=predicted)
-    return _with_probes(curve) if recipe.tests else curve
+    return Curve(study, cells, recipe, laws=laws, two_sided=frozenset(two_sided), predicted=predicted)
 
 
 def _with_probes(curve: Curve) -> Curve:
     firsts = [block for block in curve.blocks() if block.number == 0]
-    fingerprint, probes = examined(firsts)
+    with _as_the_pilot(curve.cells[0]):
+        fingerprint, probes = examined(firsts)
     names = [(block.identity, block.purpose, block.aimed_at) for block in firsts]
     recipe = replace(curve.recipe, fingerprint=fingerprint)
     return replace(curve, recipe=recipe, probes=dict(zip(names, probes, strict=True)))

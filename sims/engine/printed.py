@@ -5,13 +5,15 @@ import numpy as np
 from calpha.core.distributions import Statistic
 from calpha.core.sample import ConeSample, Sample
 from calpha.core.score import Score
+from sims.samples.pieces import Pieced, kernel_of
 
 
 def has_two_slopes(sample: Sample) -> bool:
     """Whether its cone is that of two variances and their covariance."""
-    if "calpha_psd" not in sample.tests:
+    kernel = kernel_of(sample)
+    if "calpha_psd" not in kernel.tests:
         return False
-    scored = _scored(sample)
+    scored = _scored(kernel)
     return isinstance(scored, ConeSample) and scored.cone.generators.shape == (3, 3)
 
 
@@ -37,6 +39,8 @@ def printed_statistic(score: Score) -> np.ndarray:
 
 
 def calpha_as_printed(sample: Sample) -> Statistic:
+    if isinstance(sample, Pieced):
+        return sample.by_piece(calpha_as_printed)
     scored = _scored(sample)
     assert isinstance(scored, ConeSample)
     return Statistic(printed_statistic(scored.score()), scored.limit.mixture)

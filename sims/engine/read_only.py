@@ -48,6 +48,11 @@ def _guarded(kind: Any) -> Any:
         def __getattribute__(self, name: str) -> Any:
             return kind if name == "__class__" else read_only(super().__getattribute__(name))
 
+        if hasattr(kind, "__getattr__"):  # by which a sample hands out its kernel's arrays
+
+            def __getattr__(self, name: str) -> Any:
+                return read_only(super().__getattr__(name))
+
         def __setattr__(self, name: str, value: object) -> None:
             if isinstance(vars(self).get(name), np.ndarray):
                 raise ValueError(f"{name} is read-only")

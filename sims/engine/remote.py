@@ -1,4 +1,4 @@
-"""A block's way to a worker: packed here, and unpacked, checked and run there."""
+"""A task's way to a worker: packed here, and unpacked, checked and run there."""
 
 import pickle
 import secrets
@@ -12,7 +12,8 @@ from types import ModuleType
 from typing import NamedTuple
 
 from calpha.errors import CalphaError, one_line
-from sims.engine.blocks import Block, Finished, kept_sampler, run_block
+from sims.engine.blocks import Block, Finished, Task, run_task
+from sims.engine.drawing import kept_sampler
 from sims.engine.log import captured
 from sims.engine.packages import digest_as_loaded
 from sims.engine.packing import packed
@@ -23,29 +24,29 @@ _IMPORT_LOCK = threading.Lock()
 
 
 class Parcel(NamedTuple):
-    """The blocks of one cell share a ``content`` and a ``ticket``. No other run has that ticket."""
+    """The tasks of one cell share a ``content`` and a ``ticket``. No other run has that ticket."""
 
     ticket: str
     content: bytes
     number: int
 
 
-def parcels(blocks: Iterable[Block]) -> Iterator[Parcel]:
-    for _, group in groupby(blocks, lambda block: (id(block.cell), id(block.recipe), block.purpose)):
+def parcels(tasks: Iterable[Task]) -> Iterator[Parcel]:
+    for _, group in groupby(tasks, lambda task: [(id(block.cell), id(block.recipe), block.purpose) for block in task]):
         of_one_cell = list(group)
         ticket, content = secrets.token_hex(), _content(of_one_cell[0])
-        for block in of_one_cell:
-            yield Parcel(ticket, content, block.number)
+        for task in of_one_cell:
+            yield Parcel(ticket, content, task[0].number)
 
 
-def _content(block: Block) -> bytes:
-    fingerprint = block.recipe.fingerprint
+def _content(task: Task) -> bytes:
+    fingerprint = task[0].recipe.fingerprint
     with suppress(Exception):
-        return packed((block, {name: sys.modules[name] for name in fingerprint.imported}))
+        return packed((task, {name: sys.modules[name] for name in fingerprint.imported}))
     try:  # a module holds something that cannot be sent, as the fingerprint's doubt has told the user
-        return packed((block, {}), whole_modules=False)
+        return packed((task, {}), whole_modules=False)
     except Exception as error:
-        raise _cannot_send(block, one_line(error)) from None
+        raise _cannot_send(task[0], one_line(error)) from None
 
 
 def _cannot_send(block: Block, reason: str) -> CalphaError:
@@ -58,19 +59,20 @@ def run_parcel(ticket: str, content: bytes, number: int) -> Finished:
     if is_new:
         _last.ticket = None
         try:
-            _last.block, _last.modules = pickle.loads(content)
+            _last.task, _last.modules = pickle.loads(content)
         except Exception as error:
             raise CalphaError(
                 f"a worker cannot load the design or its tests: {one_line(error)}; install it there"
             ) from None
-    block = replace(_last.block, number=number)
+    task = [replace(block, number=number) for block in _last.task]
+    block = task[0]
     _check_packages(block)
     try:
         with _importable(_last.modules):
             if is_new:
                 _check_probe(block)
                 _last.ticket = ticket
-            return run_block(block)
+            return run_task(task)
     finally:
         _check_packages(block)  # the block may have imported more
 
@@ -81,7 +83,7 @@ def _check_probe(block: Block) -> None:
         return
     try:
         with captured():
-            here = block.probed(kept_sampler(block.cell.design, block.recipe.seed))
+            here = block.probed(kept_sampler(block.cell, block.recipe.seed))
     except (Exception, SystemExit):  # the block is about to meet the same error, and reports it
         return
     if block.probe.differs_from(here):

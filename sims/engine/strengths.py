@@ -13,9 +13,9 @@ from calpha.errors import CalphaError
 from calpha.numerics.linalg import Array
 from sims.designs import Design
 from sims.designs.handling import describe, varied
-from sims.engine.blocks import sampler
+from sims.engine.drawing import sampler
 from sims.engine.recipe import Recipe
-from sims.engine.streams import fixed_stream, identity, stream
+from sims.engine.streams import Streams, fixed_stream, identity
 
 LEVEL = 0.05
 NULL_DRAWS, DRAWS = 400, 150
@@ -45,10 +45,11 @@ def strengths(null: Design, recipe: Recipe, tests: Sequence[str]) -> list[float]
         design = varied(null, h=h)
         design.check(fixed_stream(recipe.seed, design))
         draw = sampler(design, recipe.seed)
-        rng = stream(recipe.seed, identity(null), "strengths", bool(h))  # one stream for every h keeps the curve smooth
+        # One stream for every h keeps the curve smooth.
+        streams = Streams(recipe.seed, (identity(null), "strengths", bool(h)), by_batch=False)
         with np.errstate(all="ignore"):
-            sizes = batch_sizes(count, design.numbers)
-            return np.concatenate([recipe.statistic(draw(rng, size), test).evidence for size in sizes])
+            batches = ((draw(streams.of(), size), size) for size in batch_sizes(count, design.numbers))
+            return np.concatenate([recipe.statistic(sample, size, test, streams).evidence for sample, size in batches])
 
     critical = float(np.nanquantile(evidence(0.0, NULL_DRAWS), 1 - LEVEL))
 

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 from scipy.special import bdtr
 
-from calpha.core.combination import WITH_MIXTURE
 from calpha.core.distributions import Z_95
 from calpha.core.sample import beyond, critical_rank
 from calpha.numerics.linalg import Array
 from sims.engine.blocks import Block
+from sims.engine.estimates import RECORDS, performance
 from sims.engine.plan import Curve
-from sims.study import COMBINED, Cell, own_column
+from sims.engine.recipe import Columns, column_of
+from sims.study import Cell, own_column
 
 ROUNDING = 1e-12  # so that a p-value of 50/1000 rejects at the level 0.05
 Rejects = Callable[[Array, float], Array]
@@ -99,7 +100,7 @@ class Judged:
 
 
 def paired_difference(first: Judged, second: Judged, level: float) -> dict[str, float]:
-    """The first rate less the second. Both tests saw the same data sets, so its error is the paired one."""
+    """The first rate less the second. Its error allows for whatever their replications of one number share."""
     first_rejected, first_null = first.rejections(level)
     second_rejected, second_null = second.rejections(level)
     if not (np.isfinite(first_rejected).any() and np.isfinite(second_rejected).any()):
@@ -119,26 +120,26 @@ def paired_difference(first: Judged, second: Judged, level: float) -> dict[str, 
 
 @dataclass(frozen=True)
 class Drawn:
-    """A cell's ``records`` and its curve's ``null`` statistics, each (tests, replications)."""
+    """A cell's ``records`` and its curve's ``null`` statistics, each (tests, replications); and its ``estimates``."""
 
     curve: Curve
     cell: Cell
     records: dict[str, Array]
-    null: Array | None
+    null: Array
+    estimates: Columns
 
     @property
     def labels(self) -> dict[str, Any]:
         return {"dgp": self.cell.dgp, **self.cell.axes}
 
     def judged(self, test: str, kind: str) -> Judged:
-        if test == COMBINED and self.curve.recipe.combines:
-            return self._combined(kind)
+        if test in self.curve.recipe.combinations:
+            return self._combined(test, kind)
         j = self.curve.recipe.tests.index(test)
         as_evidence = np.abs if test in self.curve.two_sided else np.asarray
         evidence = as_evidence(self.records["value"][j])
         if kind == "size_corrected":
-            assert self.null is not None
-            ties_are_broken = test in self.curve.recipe.envelopes  # at random, by less than the rule for ties allows
+            ties_are_broken = test in self.curve.recipe.ratios  # at random, by less than the rule for ties allows
             return Judged(evidence, null=as_evidence(self.null[j]), rejects=np.greater if ties_are_broken else beyond)
         if kind == "bootstrap" and self.curve.study.resamples == 1:
             return Judged(evidence, null=self.records["bootstrap"][j])
@@ -150,17 +151,17 @@ class Drawn:
         failed = int(self.records["failed_resamples"][row, is_valid].sum())
         return Judged(np.where(is_valid, self.records["bootstrap"][row], nan), failed_resamples=failed)
 
-    def _combined(self, kind: str) -> Judged:
+    def _combined(self, test: str, kind: str) -> Judged:
         """The two tests' p-values come from the draws that then judge their combination."""
         recipe = self.curve.recipe
-        rows = recipe.rows(WITH_MIXTURE.tests)
+        combination = recipe.combinations[test]
+        rows = recipe.rows(combination.tests)
         evidence = self.records["value"][rows]
         if kind == "bootstrap" and recipe.resamples > 1:
             is_valid = np.asarray(np.isfinite(evidence).all(axis=0))
-            return self._by_own_resamples(recipe.tests.index(COMBINED), is_valid)
+            return self._by_own_resamples(recipe.tests.index(test), is_valid)
         null = self.records["bootstrap"] if kind == "bootstrap" else self.null
-        assert null is not None
-        return Judged(WITH_MIXTURE.against(evidence, null[rows]), null=WITH_MIXTURE.among(null[rows]))
+        return Judged(combination.against(evidence, null[rows]), null=combination.among(null[rows]))
 
     def rates(self) -> Iterator[dict[str, Any]]:
         curve, study = self.curve, self.curve.study
@@ -181,30 +182,54 @@ class Drawn:
                     "replications": study.replications,
                 }
 
+    def performances(self) -> Iterator[dict[str, Any]]:
+        for name, records in self.estimates.items():
+            yield {**self.labels, "estimator": name, **performance(records)}
+
     def differences(self, a: str, b: str) -> Iterator[dict[str, Any]]:
-        """The rate of test a less that of b, if the cell has both. It has ``failed`` where either test did."""
-        if not {a, b} <= set(self.curve.recipe.tests):
+        """The rate of test a less that of b, if the cell has both."""
+        for row in self._less(a, self, b):
+            yield {**self.labels, **row}
+
+    def contrasts(self, other: "Drawn") -> Iterator[dict[str, Any]]:
+        """Each test's rate less that in the other cell."""
+        for test in self.curve.recipe.tests:
+            for row in self._less(test, other, test):
+                yield {**self.labels, "test": test, **row}
+
+    def _less(self, test: str, other: "Drawn", its_test: str) -> Iterator[dict[str, Any]]:
+        """``failed`` counts the replications in which either test did."""
+        if test not in self.curve.recipe.tests or its_test not in other.curve.recipe.tests:
             return
-        kinds = [kind for kind in self.curve.kinds(a) if kind in self.curve.kinds(b)]
+        kinds = [kind for kind in self.curve.kinds(test) if kind in other.curve.kinds(its_test)]
         for kind, level in product(kinds, self.curve.study.levels):
-            first, second = self.judged(a, kind), self.judged(b, kind)
+            first, second = self.judged(test, kind), other.judged(its_test, kind)
             paired = paired_difference(first, second, level)
             measures = {own_column(name, self.curve.study.axes): value for name, value in paired.items()}
             failed = int(np.sum(~np.isfinite(first.values) | ~np.isfinite(second.values)))
-            yield {**self.labels, "level": level, "critical": kind, **measures, "failed": failed}
+            yield {"level": level, "critical": kind, **measures, "failed": failed}
 
 
-def drawn(curve: Curve, numbers: Iterator[Array]) -> Iterator[Drawn]:
+def drawn(curve: Curve, numbers: Iterator[Columns]) -> Iterator[Drawn]:
     """Each cell of a curve. ``numbers`` yields its blocks in the order of ``curve.blocks()``."""
+    recipe, replications = curve.recipe, curve.study.replications
 
-    def gather(blocks: Sequence[Block]) -> Array:
-        return np.concatenate([next(numbers) for _ in blocks], axis=2)[..., : curve.study.replications]
+    def gather(blocks: Sequence[Block], into: Columns) -> None:
+        for block in blocks:
+            first = block.number * block.size
+            for column, records in next(numbers).items():
+                into[column][:, first : first + block.size] = records[:, : replications - first]
 
-    null_blocks = curve.null_blocks()
-    null = gather(null_blocks)[0] if null_blocks else None
+    def by_test(records: Array) -> Columns:
+        return {test: records[:, row] for row, test in enumerate(recipe.tests)}
+
+    null = np.full((1, len(recipe.tests), replications), nan)
+    gather(curve.null_blocks(), by_test(null))
     for cell in curve.cells:
-        if null is not None and curve.recipe.envelopes:
+        if recipe.ratios:
             null = null.copy()
-            null[curve.recipe.rows(curve.recipe.envelopes)] = gather(curve.aimed_blocks(cell))[0]
-        records = dict(zip(curve.recipe.records, gather(curve.cell_blocks(cell)), strict=True))
-        yield Drawn(curve, cell, records, null)
+            gather(curve.aimed_blocks(cell), by_test(null))
+        records = np.empty((len(recipe.records), len(recipe.tests), replications))
+        estimates = {name: np.empty((len(RECORDS), replications)) for name in recipe.estimators}
+        gather(curve.cell_blocks(cell), by_test(records) | {column_of(name): estimates[name] for name in estimates})
+        yield Drawn(curve, cell, dict(zip(recipe.records, records, strict=True)), null[0], estimates)

@@ -8,7 +8,7 @@ from sims.reports.labels import by_design, constants, design_label, main_level, 
 from sims.reports.markup import Table, number, span
 from sims.reports.tables import stub_headings
 from sims.storage.store import Stored
-from sims.study import BOUND, COMBINED, ENVELOPES, POINT_OPTIMAL, own_column
+from sims.study import BOUND, ENVELOPES, POINT_OPTIMAL, own_column
 
 SPLIT = (
     "The plug-in point-optimal test knows the alternative and fits the nuisance parameters under the null. So its lead "
@@ -107,7 +107,7 @@ def gap_to_the_bound(stored: Stored) -> str | None:
 
 
 def _shortfall_of_combined(cells: pd.DataFrame) -> float:
-    return float((cells[["calpha", "mixture_lr"]].max(axis=1) - cells[COMBINED]).max())
+    return float((cells[["calpha", "mixture_lr"]].max(axis=1) - cells["combined"]).max())
 
 
 def on_the_papers_designs(stored: Stored) -> str:
@@ -145,5 +145,5 @@ def on_losses(stored: Stored) -> str:
 
 
 def on_mixture_size(stored: Stored) -> str:
-    mixture, combined = (span(stored.rows(test=test)["rate"]) for test in ("mixture_lr", COMBINED))
+    mixture, combined = (span(stored.rows(test=test)["rate"]) for test in ("mixture_lr", "combined"))
     return f"At a nominal 5%, the size is {mixture} for the mixture test and {combined} for the combined one."

@@ -7,10 +7,11 @@ from textwrap import wrap
 import pandas as pd
 
 from calpha.display.blocks import Block
-from sims.reports import captions, findings
+from sims.report_kinds import call, kind_of
+from sims.reports import captions, estimates, findings
 from sims.reports.labels import CRITICAL, by_design, design_label, main_level, shown, value_label
 from sims.reports.markup import Table, number, span
-from sims.reports.tables import own_design_tables, rate_tables
+from sims.reports.tables import rate_tables
 from sims.storage.store import Stored
 
 MOST_ROWS, MOST_COLUMNS, MOST_DESIGNS = 24, 10, 12
@@ -25,10 +26,22 @@ def blocks(stored: Stored) -> Iterator[Block]:
     yield Block("plain", summary)
     if stored.about and stored.about[0]["remarks"]:
         yield Block("warning", [f"On the data: {text}." for text in dict.fromkeys(stored.about[0]["remarks"])])
-    if stored.config["report"] == "from_data":
-        for table in own_design_tables(stored):
-            yield _block(replace(table, rows=table.rows[:MOST_ROWS]))
+    if len(stored.table):
+        yield from _of_rates(stored)
+    for table in estimates.tables(stored)[:MOST_DESIGNS]:
+        yield from _first_rows(table)
 
+
+def _first_rows(table: Table) -> Iterator[Block]:
+    yield _block(replace(table, rows=table.rows[:MOST_ROWS]))
+    if len(table.rows) > MOST_ROWS:
+        yield Block("quiet", [f"And {len(table.rows) - MOST_ROWS:,} more rows."])
+
+
+def _of_rates(stored: Stored) -> Iterator[Block]:
+    if printed := kind_of(stored).printed:
+        for table in call(printed, stored):
+            yield from _first_rows(table)
     rows = shown(stored)
     tables = rate_tables(stored, rows)
     is_short = sum(len(table.rows) for table in tables) <= MOST_ROWS

@@ -4,7 +4,8 @@ from collections.abc import Collection, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
-from sims.reports import bounds, figures, tables
+from sims.report_kinds import call, kind_of
+from sims.reports import bounds, estimates, tables
 from sims.reports.comparison import comparison_tables
 from sims.reports.labels import shown
 from sims.reports.latex import latex
@@ -12,8 +13,6 @@ from sims.reports.markup import Table
 from sims.reports.plots import Plot
 from sims.storage import store
 from sims.storage.store import Stored
-
-WITH_COMPARISON = ("table1", "printed")  # the kinds of report that are set beside the paper's table
 
 
 class Tables(NamedTuple):
@@ -38,48 +37,39 @@ class Tables(NamedTuple):
         return {f"results/{self.stem}.{ending}": texts[ending].encode() for ending in self.endings}
 
 
-def _kind(stored: Stored) -> str:
-    """The study's kind of report, or the general one if it lacks the rows for that."""
-    kind = str(stored.config["report"])
-    has_both_kinds = {"asymptotic", "size_corrected"} <= set(stored.table["critical"])
-    has_null = (stored.table["h"] == 0).any()
-    if kind == "critical_values" and not (has_both_kinds and has_null):
-        return "power"
-    return kind
-
-
 def _stem(stored: Stored) -> str:
-    return "table1" if _kind(stored) == "table1" else stored.name
+    return kind_of(stored).stem or stored.name
 
 
-def _figures(stored: Stored) -> list[Plot]:
-    if stored.config["figure"] == "":
-        return []
-    special = {"critical_values": figures.critical_value_figures, "differences": figures.difference_figures}
-    return special.get(_kind(stored), figures.power_figures)(stored)
+def rates(stored: Stored) -> Tables:
+    return Tables(_stem(stored), "Rejection rates", tables.rate_tables(stored, stored.table))
 
 
-def _tables(stored: Stored) -> list[Tables]:
-    kind = _kind(stored)
-    if kind == "critical_values":
-        critical_values = Tables(
-            stem=f"{stored.name}_table",
-            heading="Critical values",
-            tables=tables.critical_value_tables(stored),
-            printed=tables.by_level_tables(stored),
-            csv=store.to_csv(tables.critical_values(stored)),
-        )
-        return [critical_values]
-    entries = []
-    if kind == "from_data":
-        csv = store.to_csv(tables.own_design(stored))
-        entries.append(Tables(f"{stored.name}_table", "Critical values", tables.own_design_tables(stored), csv=csv))
-    rows = shown(stored) if kind == "table1" else stored.table
-    entries.append(Tables(_stem(stored), "Rejection rates", tables.rate_tables(stored, rows)))
-    entries.append(Tables(f"{stored.name}_gaps", "Gaps to the power bound", bounds.gap_tables(stored)))
-    if kind in WITH_COMPARISON:
-        entries.append(Tables(f"{_stem(stored)}_comparison", "Comparison with the paper", comparison_tables(stored)))
-    return [entry for entry in entries if entry.tables]
+def shown_rates(stored: Stored) -> Tables:
+    return Tables(_stem(stored), "Rejection rates", tables.rate_tables(stored, shown(stored)))
+
+
+def gaps(stored: Stored) -> Tables:
+    return Tables(f"{stored.name}_gaps", "Gaps to the power bound", bounds.gap_tables(stored))
+
+
+def comparison(stored: Stored) -> Tables:
+    return Tables(f"{_stem(stored)}_comparison", "Comparison with the paper", comparison_tables(stored))
+
+
+def critical_values(stored: Stored) -> Tables:
+    return Tables(
+        stem=f"{stored.name}_table",
+        heading="Critical values",
+        tables=tables.critical_value_tables(stored),
+        printed=tables.by_level_tables(stored),
+        csv=store.to_csv(tables.critical_values(stored)),
+    )
+
+
+def own_design(stored: Stored) -> Tables:
+    csv = store.to_csv(tables.own_design(stored))
+    return Tables(f"{stored.name}_table", "Critical values", tables.own_design_tables(stored), csv=csv)
 
 
 class Exhibits:
@@ -90,11 +80,18 @@ class Exhibits:
 
     @cached_property
     def plots(self) -> list[Plot]:
-        return _figures(self.stored)
+        stored = self.stored
+        if stored.config["figure"] == "":
+            return []
+        of_tests = call(kind_of(stored).figures, stored) if len(stored.table) else []
+        return [*of_tests, *estimates.figures(stored)]
 
     @cached_property
     def tables(self) -> list[Tables]:
-        return _tables(self.stored)
+        stored = self.stored
+        entries = [call(name, stored) for name in kind_of(stored).tables] if len(stored.table) else []
+        entries.append(Tables(f"{stored.name}_estimates", "Estimators", estimates.tables(stored)))
+        return [entry for entry in entries if entry.tables]
 
     def figure_files(self) -> dict[str, bytes]:
         return {

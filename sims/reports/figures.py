@@ -26,7 +26,8 @@ from sims.reports.labels import (
     value_label,
     varying,
 )
-from sims.reports.plots import Panel, Plot
+from sims.reports.panels import Panel, arranged
+from sims.reports.plots import Plot
 from sims.storage.store import Stored
 
 PANELS_A_FIGURE = 12
@@ -35,19 +36,19 @@ HIGH_RATE = 0.6  # a figure that reaches it shows the whole scale from 0 to 1
 
 
 def power_figures(stored: Stored) -> list[Plot]:
-    return _paged(power_plot(stored))
+    return paged(power_plot(stored))
 
 
 def power_plot(stored: Stored, tests: Sequence[str] = ()) -> Plot:
     """Rejection rates along h, or else along the axis with most values."""
     rates = shown(stored, tests)
     rows = _with_band(rates, rates["rate"])
-    panels = [replace(panel, marks=panel.rows["level"].unique().tolist()) for panel in _panels(stored, rows)]
+    panels = [replace(panel, marks=panel.rows["level"].unique().tolist()) for panel in panels_of(stored, rows)]
     is_corrected = list(rows["critical"].unique()) == ["size_corrected"]
     highest = rows[HIGH].fillna(0).max()
     top = 1.02 if highest > HIGH_RATE else 1.1 * max(highest, rows["level"].max())
     plot = Plot(
-        stem=_stem(stored),
+        stem=figure_stem(stored),
         caption=_caption(stored, rows, "", rates),
         panels=panels,
         y_label="Size-corrected rejection rate" if is_corrected else "Rejection rate",
@@ -66,9 +67,9 @@ def difference_plot(stored: Stored, paired: pd.DataFrame, baseline: str) -> Plot
     name = value_label("test", baseline)
     subject = f"Rejection rate less that of {name} on the same data sets"
     plot = Plot(
-        stem=_stem(stored),
+        stem=figure_stem(stored),
         caption=_caption(stored, rows, subject, rates, is_paired=True),
-        panels=_marked(_panels(stored, rows), at=0),
+        panels=marked(panels_of(stored, rows), at=0),
         y_label=f"Rate less that of {name}",
         mark_label="No difference",
     )
@@ -78,9 +79,9 @@ def difference_plot(stored: Stored, paired: pd.DataFrame, baseline: str) -> Plot
 def _prediction_plot(stored: Stored, rates: pd.DataFrame) -> Plot:
     rows = _with_band(rates.assign(predicted=None), rates["rate"] - rates["predicted"])
     plot = Plot(
-        stem=_stem(stored),
+        stem=figure_stem(stored),
         caption=_caption(stored, rows, "Simulated power less the local power of Corollary 2", rates),
-        panels=_marked(_panels(stored, rows), at=0),
+        panels=marked(panels_of(stored, rows), at=0),
         y_label="Simulated less predicted",
         mark_label="No difference",
     )
@@ -92,19 +93,19 @@ def difference_figures(stored: Stored) -> list[Plot]:
     figures = []
     predicted = shown(stored).dropna(subset="predicted")
     if len(predicted):
-        figures += _paged(_prediction_plot(stored, predicted))
+        figures += paged(_prediction_plot(stored, predicted))
     if stored.differences is not None and len(stored.differences):
         plot = difference_plot(stored, stored.differences, stored.config["baseline"])
-        figures += _paged(replace(plot, stem=f"{plot.stem}_paired") if figures else plot)
+        figures += paged(replace(plot, stem=f"{plot.stem}_paired") if figures else plot)
     return figures or power_figures(stored)
 
 
 def qq_plot(stored: Stored, quantiles: pd.DataFrame) -> Plot:
     rows = quantiles.assign(**{LOW: quantiles[Y], HIGH: quantiles[Y]}, level=USUAL_LEVEL, critical="asymptotic")
     plot = Plot(
-        stem=_stem(stored),
+        stem=figure_stem(stored),
         caption=caption(stored, "Quantiles of the null statistics against those of their limit laws"),
-        panels=_panels(stored, rows, along=LIMIT),
+        panels=panels_of(stored, rows, along=LIMIT),
         y_label="Simulated quantile",
         mark_label="Limit law",
         diagonal=True,
@@ -121,9 +122,9 @@ def critical_value_figures(stored: Stored) -> list[Plot]:
     gaps = _with_band(asymptotic, asymptotic["rate"] - asymptotic["level"])
     subject = "True size of the asymptotic tests less their nominal level, with 95% Monte Carlo bands"
     discrepancy = Plot(
-        stem=f"{_stem(stored)}_size_discrepancy",
+        stem=f"{figure_stem(stored)}_size_discrepancy",
         caption=caption(stored, subject),
-        panels=_marked(_panels(stored, gaps, along="level"), at=0),
+        panels=marked(panels_of(stored, gaps, along="level"), at=0),
         y_label="Size less level",
         mark_label="Exact size",
     )
@@ -136,13 +137,13 @@ def critical_value_figures(stored: Stored) -> list[Plot]:
     level = main_level(null)
     subject = f"Simulated over asymptotic critical value at the {setting_label('level', level)}, with 95% intervals"
     by_n = Plot(
-        stem=f"{_stem(stored)}_by_N",
+        stem=f"{figure_stem(stored)}_by_N",
         caption=caption(stored, subject),
-        panels=_marked(_panels(stored, ratios[ratios["level"] == level], along="N"), at=1),
+        panels=marked(panels_of(stored, ratios[ratios["level"] == level], along="N"), at=1),
         y_label="Simulated / asymptotic",
         mark_label="Asymptotic value",
     )
-    return _paged(_with_caveats(discrepancy, stored, asymptotic)) + _paged(_with_caveats(by_n, stored, simulated))
+    return paged(_with_caveats(discrepancy, stored, asymptotic)) + paged(_with_caveats(by_n, stored, simulated))
 
 
 def together(plots: Sequence[Plot]) -> Plot:
@@ -150,7 +151,9 @@ def together(plots: Sequence[Plot]) -> Plot:
     if len(plots) == 1:
         return plots[0]
     panels = [
-        replace(panel, title=f"Run {i}: {panel.title}") for i, plot in enumerate(plots, 1) for panel in plot.panels
+        replace(panel, title=f"Run {i}: {panel.title}", place=None)
+        for i, plot in enumerate(plots, 1)
+        for panel in plot.panels
     ]
     y_labels = {plot.y_label for plot in plots}
     return replace(
@@ -174,7 +177,7 @@ def _with_caveats(plot: Plot, stored: Stored, rates: pd.DataFrame) -> Plot:
     )
 
 
-def _stem(stored: Stored) -> str:
+def figure_stem(stored: Stored) -> str:
     return str(stored.config["figure"] or stored.name)
 
 
@@ -198,11 +201,11 @@ def _with_band(rows: pd.DataFrame, values: pd.Series) -> pd.DataFrame:
     return rows.assign(**{Y: values, LOW: values - margin, HIGH: values + margin})
 
 
-def _marked(panels: Sequence[Panel], at: float) -> list[Panel]:
+def marked(panels: Sequence[Panel], at: float) -> list[Panel]:
     return [replace(panel, marks=[at]) for panel in panels]
 
 
-def _panels(stored: Stored, rows: pd.DataFrame, along: str | None = None) -> list[Panel]:
+def panels_of(stored: Stored, rows: pd.DataFrame, along: str | None = None) -> list[Panel]:
     """A panel for each design and each value of all that varies, other than what runs along x."""
     has_several_designs = rows["dgp"].nunique() > 1
     settings = ["level"]
@@ -218,7 +221,9 @@ def _panels(stored: Stored, rows: pd.DataFrame, along: str | None = None) -> lis
             title = [name] if has_several_designs or not split_by else []
             if split_by:
                 title.append(", ".join(map(setting_label, split_by, values)))
-            panels.append(Panel("\n".join(title), part, x))
+            # The last setting runs across, and the design and the others run down.
+            place = ((dgp, values[:-1]), (split_by[-1], values[-1])) if split_by else None
+            panels.append(Panel("\n".join(title), part, x, place=place))
     return panels
 
 
@@ -230,19 +235,24 @@ def _x_axis(stored: Stored, rows: pd.DataFrame, axes: list[str]) -> str:
     return max(reversed(axes), key=lambda axis: rows[axis].nunique())
 
 
-def _paged(plot: Plot) -> list[Plot]:
-    """The parts of one figure keep one scale."""
-    starts = range(0, len(plot.panels), PANELS_A_FIGURE)
-    if len(starts) == 1:
+def paged(plot: Plot) -> list[Plot]:
+    """The parts of one figure keep one scale, the same colours, and whole rows of the grid."""
+    places = arranged(plot.panels)
+    pages: dict[int, list[Panel]] = {}
+    columns = 1 + max(column for _, column in places)
+    for panel, (row, _) in zip(plot.panels, places, strict=True):
+        pages.setdefault(row // (PANELS_A_FIGURE // columns), []).append(panel)
+    if len(pages) == 1:
         return [plot]
-    cut = f" Only the first {MOST_FIGURES} parts are drawn; the tables have all." if len(starts) > MOST_FIGURES else ""
+    cut = f" Only the first {MOST_FIGURES} parts are drawn; the tables have all." if len(pages) > MOST_FIGURES else ""
     return [
         replace(
             plot,
             stem=plot.stem if part == 1 else f"{plot.stem}_{part}",
-            caption=f"{plot.caption} Part {part} of {len(starts)}.{cut}",
-            panels=plot.panels[start : start + PANELS_A_FIGURE],
+            caption=f"{plot.caption} Part {part} of {len(pages)}.{cut}",
+            panels=panels,
             y_limits=plot.scale(),
+            all_tests=plot.tests,
         )
-        for part, start in enumerate(starts[:MOST_FIGURES], 1)
+        for part, panels in enumerate(list(pages.values())[:MOST_FIGURES], 1)
     ]

@@ -3,14 +3,15 @@
 import pandas as pd
 
 from calpha.errors import listing
-from sims.reports import bounds, captions, caveats
+from sims.report_kinds import call, kind_of
+from sims.reports import bounds, captions, caveats, estimates
 from sims.reports.claims import leads
 from sims.reports.comparison import beside_printed
 from sims.reports.labels import curves, design_label, main_level, name_of_test, value_label
 from sims.reports.markup import number, span
 from sims.reports.tables import own_design
 from sims.storage.store import Stored
-from sims.study import ENVELOPES
+from sims.study import ENVELOPES, grids_of
 
 # A power curve shows nothing if it rises by less: over several values of h, and over one.
 LEAST_RISE, LEAST_STEP = 0.2, 0.03
@@ -25,17 +26,18 @@ POWER_BY = {
 
 def finding(stored: Stored) -> str:
     """One study's main result, with all that qualifies it."""
-    return " ".join([_main_result(stored), *(f"{text}." for text in caveats.warnings(stored, stored.table))])
+    of_tests = []
+    if len(stored.table):
+        of_tests = [_main_result(stored), *(f"{text}." for text in caveats.warnings(stored, stored.table))]
+    return " ".join(filter(None, [*of_tests, estimates.finding(stored)]))
 
 
 def _main_result(stored: Stored) -> str:
     """A changed study gets only what can be said of any."""
     if stored.name in OF_STOCK_STUDIES and captions.is_stock(stored):
         return OF_STOCK_STUDIES[stored.name](stored)
-    if stored.config["report"] == "from_data":
-        on_own_design = own_design(stored)
-        if len(on_own_design):
-            return _on_own_data(stored, on_own_design)
+    if (of_its_kind := kind_of(stored).finding) and (sentence := call(of_its_kind, stored)):
+        return str(sentence)
     paired = None if stored.differences is None else _of_tests(stored.differences)
     if paired is not None and len(paired):
         kind = _fairest_kind(paired)
@@ -159,7 +161,8 @@ OF_STOCK_STUDIES = {
 }
 
 
-def _on_own_data(stored: Stored, rows: pd.DataFrame) -> str:
+def on_own_data(stored: Stored) -> str:
+    rows = own_design(stored)
     first = rows[rows["level"] == main_level(rows)].iloc[0]
     row = {
         name: first[stored.column(name)] for name in ("test", "level", "observed", "simulated", "size", "detectable")
@@ -230,7 +233,8 @@ def failures(stored: Stored) -> list[str]:
 def cautions(stored: Stored) -> list[str]:
     """Failures, envelopes that are beaten, and power curves that show nothing."""
     serious = [*failures(stored), *caveats.on_beaten(stored, stored.table)]
-    if captions.is_stock(stored) or "auto" in str(stored.config["grid"].get("h")):
+    serious += filter(None, [estimates.failures(stored)])
+    if captions.is_stock(stored) or any("auto" in str(grid.get("h")) for grid in grids_of(stored.config)):
         return serious
     faults = {}
     for dgp, _, rows in curves(stored, _of_tests(stored.table)):

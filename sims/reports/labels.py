@@ -1,11 +1,14 @@
 """How the names in a tidy table read in an exhibit."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
+from calpha.errors import CalphaError, check_choice, listing
+from sims.config.cells import as_list
 from sims.designs.values import as_label
+from sims.report_kinds import kind_of
 from sims.storage.store import Stored
 
 USUAL_LEVEL = 0.05
@@ -49,6 +52,16 @@ IN_SENTENCES = {
     "mixture_lr": "the mixture test",
 }
 CRITICAL = {"asymptotic": "asymptotic", "size_corrected": "size-corrected", "bootstrap": "bootstrap"}
+MEASURE_HEADINGS = {
+    "rate": "Rate",
+    "critical_value": "Critical value",
+    "truth": "Truth",
+    "bias": "Bias",
+    "rmse": "RMSE",
+    "coverage": "Coverage",
+    "failed": "Failed",
+    **dict.fromkeys(["mcse", "bias_mcse", "rmse_mcse", "coverage_mcse"], "MC s.e."),
+}
 AXES = {
     "h": "Heterogeneity, h",
     "N": "Sample size, N",
@@ -119,10 +132,15 @@ def value_label(column: str, value: Any) -> str:
         return f"{100 * value:g}%"
     if isinstance(value, float) and not value.is_integer():
         return f"{value:.4g}"
-    names = {"test": TESTS, "critical": CRITICAL, **VALUES}.get(column)
+    names = {"test": TESTS, "estimator": {}, "critical": CRITICAL, **VALUES}.get(column)
     if names is None:
         return as_label(value)
     return names.get(value, as_label(value).replace("_", " "))
+
+
+def as_heading(name: str) -> str:
+    """Only its first letter changes, so that PY stays PY."""
+    return name[:1].upper() + name[1:].replace("_", " ")
 
 
 def name_of_test(test: str) -> str:
@@ -147,15 +165,13 @@ def design_label(stored: Stored, dgp: str, as_labelled: bool = True) -> str:
     altered = (changed & set(stored.manifest["designs"][dgp])) - SIZES
     if label and (dgp not in DESIGNS or (as_labelled and not altered)):
         return str(label)
-    return DESIGNS.get(dgp, dgp.replace("_", " ").capitalize())
+    return DESIGNS.get(dgp, as_heading(dgp))
 
 
 def shown(stored: Stored, tests: Sequence[str] = ()) -> pd.DataFrame:
     """The rows of the kinds of critical value that the study shows; by default, the first that all its tests have."""
     table = stored.table[stored.table["test"].isin(tests)] if tests else stored.table
-    wanted = stored.config["show"] or []
-    if not wanted and stored.config["report"] == "from_data":
-        wanted = ["size_corrected"]
+    wanted = stored.config["show"] or kind_of(stored).shows
     kinds = [kind for kind in wanted if kind in stored.config["critical"]]
     fullest = table.groupby("critical", sort=False)["test"].nunique().idxmax()
     return table[table["critical"].isin(kinds or [fullest])]
@@ -174,6 +190,23 @@ def by_design(table: pd.DataFrame, axes: Sequence[str]) -> Iterator[tuple[str, p
     """Each design's name, its rows, and the axes that it has."""
     for dgp, rows in table.groupby("dgp", sort=False):
         yield str(dgp), rows, [axis for axis in axes if rows[axis].notna().any()]
+
+
+def matching(rows: pd.DataFrame, wanted: Mapping[str, Any], hidden: Collection[str] = ()) -> pd.DataFrame:
+    """The rows that have, in each of these columns, this value or one of this list. Numbers agree to 12 digits."""
+    is_kept = pd.Series(True, index=rows.index)
+    for column, values in wanted.items():
+        check_choice("column of these results", column, [name for name in rows if name not in hidden])
+        labels = rows[column].map(as_label)
+        is_one_value = as_label(values) in set(labels)  # an axis's value may itself be a tuple
+        listed = [as_label(value) for value in ([values] if is_one_value else as_list(values))]
+        for label in listed:
+            if label not in set(labels):
+                raise CalphaError(f"no row has {column}={label}; its values are {listing(labels.unique(), most=12)}")
+        is_kept &= labels.isin(listed)
+    if not is_kept.any():
+        raise CalphaError(f"no row has all of {', '.join(f'{key}={as_label(value)}' for key, value in wanted.items())}")
+    return rows[is_kept]
 
 
 def varying(rows: pd.DataFrame, columns: Sequence[str]) -> list[str]:

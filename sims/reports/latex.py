@@ -186,7 +186,7 @@ def _environment(measured: _Measured, columns: list[int], caption: str) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _row(cells: Iterable[str]) -> str:
+def row(cells: Iterable[str]) -> str:
     return " & ".join(cells) + r" \\"
 
 
@@ -200,8 +200,8 @@ def _head(measured: _Measured, columns: list[int]) -> list[str]:
         start += len(under)
     lines = [r"\toprule"]
     if rules:
-        lines += [_row(spans), rules]
-    return [*lines, _row(_stacked(measured.heads[j], measured.side(j)) for j in columns), r"\midrule"]
+        lines += [row(spans), rules]
+    return [*lines, row(_stacked(measured.heads[j], measured.side(j)) for j in columns), r"\midrule"]
 
 
 def _body(measured: _Measured, columns: list[int]) -> list[str]:
@@ -217,9 +217,9 @@ def _body(measured: _Measured, columns: list[int]) -> list[str]:
             heading = rf"\raggedright\itshape {text('; '.join(settings))}"
             room = measured.width(columns) - GAP
             lines += [r"\addlinespace", rf"\multicolumn{{{len(columns)}}}{{p{{{room:.0f}pt}}}}{{{heading}}} \\*"]
-        for row in rows:
-            if any(row[j] for j in columns if j >= table.stub):
-                lines.append(_row(cell(row[j], j) for j in columns))
+        for cells in rows:
+            if any(cells[j] for j in columns if j >= table.stub):
+                lines.append(row(cell(cells[j], j) for j in columns))
     return lines
 
 

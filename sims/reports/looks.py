@@ -1,6 +1,8 @@
-"""How each test's line looks: legible in greyscale and to the colour-blind, and the same in every figure."""
+"""How each test's line looks: legible in greyscale and to the colour-blind, and mostly the same in every figure."""
 
-import zlib
+import colorsys
+from collections.abc import Iterator, Sequence
+from itertools import count
 from typing import Any
 
 from sims.study import ENVELOPES
@@ -9,7 +11,7 @@ from sims.study import ENVELOPES
 BLACK, RED, BLUE, GREEN = "#000000", "#D55E00", "#0072B2", "#009E73"
 PINK, ORANGE, SKY, GREY = "#CC79A7", "#E69F00", "#56B4E9", "#777777"
 BROWN, PURPLE = "#8C510A", "#5E3C99"
-WINE, TEAL, OLIVE, SILVER = "#B2182B", "#01665E", "#999900", "#8F8F8F"
+WINE, TEAL, OLIVE, SILVER, SLATE = "#B2182B", "#01665E", "#999900", "#8F8F8F", "#6C8EAD"
 # Each test's colour, the lengths of its dashes and gaps, and its marker. A star is (points, 1, angle).
 LOOKS: dict[str, tuple[str, tuple[float, ...], str | tuple[int, int, int]]] = {
     "calpha": (BLACK, (), "o"),
@@ -34,30 +36,44 @@ LOOKS: dict[str, tuple[str, tuple[float, ...], str | tuple[int, int, int]]] = {
     "mixture_lr": (TEAL, (1.2, 1.2), (6, 1, 0)),
     "combined": (OLIVE, (9, 2), (4, 1, 45)),
     # The envelopes are no tests, and have no markers.
-    "point_optimal": (SILVER, (5, 2.5), ""),
+    "point_optimal": (SLATE, (5, 2.5), ""),
     "power_bound": (SILVER, (), ""),
 }
 # For a user's own test.
-SPARE_COLOURS = (BROWN, PURPLE, WINE, TEAL, OLIVE)
+SPARE_COLOURS = (RED, BLUE, GREEN, PURPLE, ORANGE, PINK, BROWN, SKY, WINE, TEAL, OLIVE, BLACK)
 SPARE_DASHES = range(2, 9)
-SPARE_MARKERS = "234|_."
+SPARE_MARKERS = "^sDv<>"
+GOLDEN_TURN = 0.381966  # of the circle of hues, so that each further colour is far from the last
 
 PREDICTED: dict[str, Any] = {"lw": 2.2, "ls": (0, (0.01, 1.8)), "dash_capstyle": "round"}
 BEYOND_THE_BOUND: dict[str, Any] = {"color": "0.93", "lw": 0, "zorder": 0}
 MARK: dict[str, Any] = {"color": "0.4", "lw": 0.8, "ls": ":"}
 
 
-def look(test: str) -> dict[str, Any]:
-    """A test's line, which depends on its name alone."""
-    colour, dashes, marker = LOOKS.get(test) or _by_hash(test)
-    line_style = (0, dashes) if dashes else "-"
-    style = {"color": colour, "ls": line_style, "marker": marker, "ms": 4, "mfc": "white", "mew": 0.9, "lw": 1}
-    if test in ENVELOPES:  # thicker, and behind the tests
-        style |= {"lw": 1.6, "zorder": 1.5}
-    return style
+def looks(tests: Sequence[str]) -> dict[str, dict[str, Any]]:
+    """The lines of the tests in one figure, no two of one colour. Ours keep their own wherever that allows."""
+    first_with = {LOOKS[test][0]: test for test in reversed(LOOKS) if test in tests}
+    spare_colours = (colour for colour in _spare_colours() if colour not in first_with)
+    own_tests = [test for test in tests if test not in LOOKS]
+    styles = {}
+    for test in tests:
+        colour, dashes, marker = LOOKS.get(test) or _of_an_own_test(own_tests.index(test))
+        if first_with.get(colour) != test:
+            colour = next(spare_colours)
+        line_style = (0, dashes) if dashes else "-"
+        style = {"color": colour, "ls": line_style, "marker": marker, "ms": 4, "mfc": "white", "mew": 0.9, "lw": 1}
+        if test in ENVELOPES:  # thicker, and behind the tests
+            style |= {"lw": 1.6, "zorder": 1.5}
+        styles[test] = style
+    return styles
 
 
-def _by_hash(test: str) -> tuple[str, tuple[float, ...], str]:
-    code, colour = divmod(zlib.crc32(test.encode()), len(SPARE_COLOURS))
-    code, dash = divmod(code, len(SPARE_DASHES))
-    return SPARE_COLOURS[colour], (SPARE_DASHES[dash], 1.5, 2, 1.5), SPARE_MARKERS[code % len(SPARE_MARKERS)]
+def _of_an_own_test(place: int) -> tuple[str, tuple[float, ...], str]:
+    return "", (SPARE_DASHES[place % len(SPARE_DASHES)], 1.5, 2, 1.5), SPARE_MARKERS[place % len(SPARE_MARKERS)]
+
+
+def _spare_colours() -> Iterator[str]:
+    yield from SPARE_COLOURS
+    for turn in count():
+        red, green, blue = colorsys.hsv_to_rgb(turn * GOLDEN_TURN % 1, 0.8, 0.5 + 0.15 * (turn % 3))
+        yield f"#{round(255 * red):02X}{round(255 * green):02X}{round(255 * blue):02X}"

@@ -86,6 +86,8 @@ def section(stored: Stored, images: Sequence[tuple[str, bytes]], tables: Mapping
     links = (
         f'<a href="{name}.csv">{name}.csv</a>, or <a download="{name}.csv" href="{download}">the copy in this page</a>'
     )
+    if stored.estimates is not None:
+        links += f'; and <a href="{name}_estimates.csv">{name}_estimates.csv</a>'
     facts = f"{stored.config['replications']:,} replications a cell, seed {stored.manifest['seed']}; "
     facts += f"{environment(stored)}."
     parts += [

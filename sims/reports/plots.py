@@ -4,6 +4,7 @@ import io
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from textwrap import fill
 from typing import Any
 
@@ -18,7 +19,8 @@ from calpha.display.figure import ShownFigure
 from calpha.errors import CalphaError
 from calpha.numerics.linalg import Array, ceil_divide
 from sims.reports.labels import AXES, HIGH, LOW, Y, groups, setting_label, value_label
-from sims.reports.looks import BEYOND_THE_BOUND, MARK, PREDICTED, WINE, look
+from sims.reports.looks import BEYOND_THE_BOUND, MARK, PREDICTED, WINE, looks
+from sims.reports.panels import Panel, arranged
 from sims.study import BOUND
 
 MOST_PANELS = 60
@@ -28,6 +30,7 @@ SIDE_BY_SIDE = 0.6  # the share of a category's width that its tests take
 
 # The page, in inches. Fixed margins are several times faster than a layout engine.
 FULL_WIDTH, SINGLE_WIDTH = 7.0, 4.6
+MOST_IN_FULL_WIDTH = 4  # panels; more make the figure wider
 SIDE_MARGINS, LEFT_MARGIN, BETWEEN_PANELS = 0.68, 0.74, 0.24
 TITLE_LINE, LEGEND_LINE, LEGEND_MARGIN = 0.14, 0.18, 0.12
 BELOW_NUMBERS, BELOW_NAMES = 0.5, 1.15
@@ -48,25 +51,11 @@ STYLE: Any = {
 
 
 @dataclass(frozen=True)
-class Panel:
-    """``rows`` has the columns x, Y, LOW, HIGH, test and critical. ``marks`` are heights for dotted lines."""
-
-    title: str
-    rows: pd.DataFrame
-    x: str
-    marks: Sequence[float] = ()
-
-    @property
-    def numeric(self) -> bool:
-        return self.rows[self.x].dtype.kind == "f" and self.rows[self.x].nunique() > 1
-
-
-@dataclass(frozen=True)
 class Plot:
     """One figure, whose panels share their vertical scale. A second kind of critical value gets filled markers.
 
     The ``warnings`` are printed in the figure itself, which often travels without its caption. ``labels`` has those of
-    the tests that do not go by their usual ones.
+    the tests that do not go by their usual ones. ``all_tests`` are those of the whole, if this is a part.
     """
 
     stem: str
@@ -78,6 +67,23 @@ class Plot:
     diagonal: bool = False
     warnings: Sequence[str] = ()
     labels: Mapping[str, str] = field(default_factory=dict)
+    all_tests: Sequence[str] = ()
+
+    @property
+    def tests(self) -> Sequence[str]:
+        return self.all_tests or self._distinct("test")
+
+    @cached_property
+    def _looks(self) -> dict[str, dict[str, Any]]:
+        return looks(self.tests)
+
+    @cached_property
+    def _places(self) -> list[tuple[int, int]]:
+        return arranged(self.panels)
+
+    @property
+    def _columns(self) -> int:
+        return 1 + max(column for _, column in self._places)
 
     def scale(self) -> tuple[float, float]:
         if self.y_limits:
@@ -132,9 +138,9 @@ class Plot:
 
     def _own_figure(self) -> Figure:
         count = len(self.panels)
-        columns = _columns(count)
-        width = FULL_WIDTH if count > 1 else SINGLE_WIDTH
-        titles = [_wrapped(panel.title, TITLE_WIDTHS[columns]) for panel in self.panels]
+        columns, rows = self._columns, 1 + max(row for row, _ in self._places)
+        width = FULL_WIDTH * max(columns / MOST_IN_FULL_WIDTH, 1) if columns > 1 else SINGLE_WIDTH
+        titles = [_wrapped(panel.title, TITLE_WIDTHS[min(columns, MOST_IN_FULL_WIDTH)]) for panel in self.panels]
         lines, labels = self._legend()
         legend_columns = _legend_columns(labels, width)
 
@@ -145,20 +151,21 @@ class Plot:
         legend_height = LEGEND_MARGIN + LEGEND_LINE * ceil_divide(len(lines), legend_columns)
         warning = self._warning(int(WARNING_PER_INCH * width))
         warning_height = LEGEND_MARGIN + TITLE_LINE * len(warning.splitlines()) if warning else 0
-        height = ceil_divide(count, columns) * row_height + legend_height + warning_height
+        height = rows * row_height + legend_height + warning_height
         column_width = (width - SIDE_MARGINS) / columns
 
         figure = ShownFigure(figsize=(width, height))
         for i, (panel, title) in enumerate(zip(self.panels, titles, strict=True)):
-            row, column = divmod(i, columns)
+            row, column = self._places[i]
+            is_leftmost = column == min(other for its_row, other in self._places if its_row == row)
             left = LEFT_MARGIN + column * column_width
             bottom = height - (row + 1) * row_height + below
             box = (left / width, bottom / height, (column_width - BETWEEN_PANELS) / width, panel_height / height)
             axes = figure.add_axes(box, sharey=figure.axes[0] if i else None)
             self._draw(axes, panel)
             axes.set_title(title, loc="left", y=1)
-            axes.tick_params(labelleft=column == 0)
-            if column == 0:
+            axes.tick_params(labelleft=is_leftmost)
+            if is_leftmost:
                 axes.set_ylabel(self.y_label)
         place: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0, warning_height / height, 1, 1)}
         figure.legend(lines, labels, ncols=legend_columns, frameon=False, handlelength=3.6, **place)
@@ -183,7 +190,7 @@ class Plot:
 
     def _legend(self) -> tuple[list[Line2D], list[str]]:
         calpha_first = sorted(self._distinct("test"), key=lambda test: test != "calpha")
-        entries = {self._label(test): look(test) for test in calpha_first}
+        entries = {self._label(test): self._looks[test] for test in calpha_first}
         if self._filled:
             for kind in self._distinct("critical"):
                 face = "0.3" if kind == self._filled else "white"
@@ -198,7 +205,7 @@ class Plot:
         values = list(panel.rows[panel.x].unique())
         lines = groups(panel.rows, ["test", "critical"])
         for j, ((test, kind), line) in enumerate(lines):
-            style = {**look(test), "label": self._label(test)}
+            style = {**self._looks[test], "label": self._label(test)}
             if kind == self._filled:
                 style["mfc"] = style["color"]
             if panel.numeric:
@@ -227,7 +234,7 @@ class Plot:
             axes.set_xticks(values, names)
             axes.minorticks_off()
         else:
-            is_wide = _columns(len(self.panels)) <= 2
+            is_wide = self._columns <= 2
             axes.locator_params(axis="x", nbins=6 if is_wide else 5, steps=[1, 2, 5, 10])
         axes.locator_params(axis="y", nbins=6, steps=[1, 2, 5, 10])
 
@@ -245,15 +252,6 @@ def _draw_curve(axes: Axes, line: pd.DataFrame, along: str, style: dict[str, Any
 def _draw_points(axes: Axes, line: pd.DataFrame, x: Array, style: dict[str, Any]) -> None:
     axes.plot(x, line[Y], **{**style, "ls": "", "marker": style["marker"] or "_"})
     axes.vlines(x, line[LOW], line[HIGH], color=style["color"], lw=1, zorder=1)
-
-
-def _columns(panels: int) -> int:
-    """Three, unless two or four fill the rows better."""
-    if panels <= 3:
-        return panels
-    if panels == 4:
-        return 2
-    return 4 if panels % 4 == 0 and panels % 3 != 0 else 3
 
 
 def _panel_height(panels: int, columns: int) -> float:

@@ -10,6 +10,7 @@ from sims.reports import caveats
 from sims.reports.captions import caption
 from sims.reports.labels import (
     apart_from_h,
+    as_heading,
     by_design,
     constants,
     curves,
@@ -33,7 +34,7 @@ POWER = 0.8  # at which an h counts as detectable
 
 
 def stub_headings(columns: list[str]) -> list[tuple[str, str]]:
-    return [("", HEADINGS.get(column, column.replace("_", " ").capitalize())) for column in columns]
+    return [("", HEADINGS.get(column, as_heading(column))) for column in columns]
 
 
 def _t_before_n(axes: list[str]) -> list[str]:
@@ -84,6 +85,11 @@ def _rate_table(stored: Stored, dgp: str, rows: pd.DataFrame, axes: list[str]) -
         stub=len(stub),
         subject=subject,
     )
+
+
+def has_critical_values(stored: Stored) -> bool:
+    has_both_kinds = {"asymptotic", "size_corrected"} <= set(stored.table["critical"])
+    return has_both_kinds and bool((stored.table["h"] == 0).any())
 
 
 def critical_values(stored: Stored) -> pd.DataFrame:

@@ -1,12 +1,12 @@
 """Stored results: `<study>.csv` and its manifest `<study>.json`."""
 
 import csv
-import inspect
 import io
 import json
 import platform
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -20,14 +20,17 @@ from calpha.errors import CalphaError, one_line
 from sims.designs.base import Design
 from sims.designs.handling import describe
 from sims.designs.values import as_label, as_words
-from sims.study import Cell, Study, own_column
+from sims.study import ESTIMATE_COLUMNS, Cell, Study, grids_of, own_column
 
 FORMAT_VERSION = 1
-DIFFERENCES = "_differences.csv"
+DIFFERENCES, ESTIMATES = "_differences.csv", "_estimates.csv"
+# A study has each of these files if its config has that key.
+FURTHER_FILES = {DIFFERENCES: "baseline", ESTIMATES: "estimators"}
 Row = Mapping[str, Any]
 MEASURES = ["critical_value", "rate", "mcse", "replications", "failed"]
 MORE_MEASURES = ["failed_reference", "critical_lower", "critical_upper", "predicted"]
 DECIMALS = 6  # far below the Monte Carlo error, and far above the rounding of any one processor
+DIGITS = 7  # of an estimator's results, which may be on any scale
 _NUMBER = r"-?\d+(\.\d+)?(e[+-]\d+)?"  # as `as_label` writes one
 
 
@@ -39,6 +42,7 @@ class Stored:
     manifest: Mapping[str, Any]
     files: Mapping[str, str]
     differences: pd.DataFrame | None = None
+    estimates: pd.DataFrame | None = None
 
     @property
     def name(self) -> str:
@@ -61,6 +65,12 @@ class Stored:
     def text_axes(self) -> set[str]:
         return _text_axes(self.manifest)
 
+    @property
+    def cells(self) -> pd.DataFrame:
+        """Each one's design and axes."""
+        rows = self.table if len(self.table) or self.estimates is None else self.estimates
+        return rows[["dgp", *self.axes]].drop_duplicates()
+
     def column(self, name: str) -> str:
         return own_column(name, self.axes)
 
@@ -70,8 +80,10 @@ class Stored:
         return self.table[np.logical_and.reduce(matches)]
 
 
-def record(study: Study, cells: Sequence[Cell], rates: Iterable[Row], differences: Sequence[Row]) -> dict[str, str]:
-    """A study's files by their ending: the table, its manifest, and the paired differences if it has a baseline."""
+def record(
+    study: Study, cells: Sequence[Cell], rates: Iterable[Row], differences: Sequence[Row], estimates: Iterable[Row]
+) -> dict[str, str]:
+    """A study's files by their ending: the table, its manifest, and any paired differences and estimates."""
     labels = ["dgp", *study.axes, "test", "level", "critical"]
     manifest = _manifest(study, cells)
     files = {
@@ -80,6 +92,9 @@ def record(study: Study, cells: Sequence[Cell], rates: Iterable[Row], difference
     }
     if study.config.get("baseline"):
         files[DIFFERENCES] = _csv(labels, paired_measures(study.axes, differences), differences)
+    if study.estimators:
+        estimator, *measures = ESTIMATE_COLUMNS
+        files[ESTIMATES] = _csv(["dgp", *study.axes, estimator], measures, estimates, rounded=_to_digits)
     return files
 
 
@@ -94,7 +109,7 @@ def _manifest(study: Study, cells: Sequence[Cell]) -> dict[str, Any]:
     equations, about, designs = {}, [], {}
     for cell in one_of_each_curve:
         description = describe(cell.design)
-        equations[cell.dgp] = inspect.cleandoc(type(cell.design).__doc__ or "")
+        equations[cell.dgp] = description.equations
         designs[cell.dgp] = {key: value for key, value in description.settings.items() if key not in cell.axes}
         if description.about:
             about.append({"dgp": cell.dgp, "axes": cell.axes, **description.about})
@@ -119,18 +134,30 @@ def _manifest(study: Study, cells: Sequence[Cell]) -> dict[str, Any]:
     }
 
 
-def _csv(labels: list[str], measures: list[str], rows: Iterable[Row]) -> str:
+def _to_decimals(value: float) -> float:
+    return round(value, DECIMALS)
+
+
+def _to_digits(value: float) -> float:
+    return float(f"{value:.{DIGITS}g}")
+
+
+def _csv(
+    labels: list[str], measures: list[str], rows: Iterable[Row], rounded: Callable[[float], float] = _to_decimals
+) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(labels + measures)
     for row in rows:
-        numbers = [as_label(round(row.get(key, np.nan), DECIMALS)) for key in measures]
+        numbers = [as_label(rounded(row.get(key, np.nan))) for key in measures]
         writer.writerow([_guarded(row.get(key)) for key in labels] + numbers)
     return text.getvalue()
 
 
 def _for_json(value: Any) -> Any:
     """The value in JSON's own types. A class or function given in Python goes by the name that would import it."""
+    if isinstance(value, np.generic):
+        value = value.item()
     if isinstance(value, str | int | float | None):
         return value
     if isinstance(value, list | tuple):
@@ -178,9 +205,10 @@ def _is_manifest(path: Path) -> bool:
 def load(folder: Path, name: str) -> Stored:
     try:
         files = {ending: (folder / f"{name}{ending}").read_bytes().decode() for ending in (".csv", ".json")}
-        differences = folder / f"{name}{DIFFERENCES}"
-        if differences.exists() and json.loads(files[".json"])["config"].get("baseline"):
-            files[DIFFERENCES] = differences.read_bytes().decode()
+        for ending, key in FURTHER_FILES.items():
+            path = folder / f"{name}{ending}"
+            if path.exists() and json.loads(files[".json"])["config"].get(key):
+                files[ending] = path.read_bytes().decode()
         return parse(files)
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise CalphaError(f"cannot read the results of {name} in {folder}: {one_line(error)}") from None
@@ -203,25 +231,30 @@ def parse(files: Mapping[str, str]) -> Stored:
     manifest = json.loads(files[".json"])
     if manifest["format_version"] > FORMAT_VERSION:
         raise ValueError(f"they have format {manifest['format_version']}, which needs a later calpha")
-    table = _table(files[".csv"], manifest, MEASURES + MORE_MEASURES)
-    paired = DIFFERENCES in files and manifest["config"].get("baseline")
-    differences = _table(files[DIFFERENCES], manifest, paired_measures(manifest["axes"])) if paired else None
-    return Stored(table, manifest, files, differences)
+    of_a_rate = ["test", "level", "critical"]
+    table = _table(files[".csv"], manifest, [*of_a_rate, *MEASURES, *MORE_MEASURES])
+    differences = estimates = None
+    if DIFFERENCES in files and manifest["config"].get("baseline"):
+        differences = _table(files[DIFFERENCES], manifest, [*of_a_rate, *paired_measures(manifest["axes"])])
+    if ESTIMATES in files:
+        estimates = _table(files[ESTIMATES], manifest, ESTIMATE_COLUMNS)
+    return Stored(table, manifest, files, differences, estimates)
 
 
 def _text_axes(manifest: Mapping[str, Any]) -> set[str]:
     """The axes that the config gives as text. A CSV file cannot tell "1.10" from the number."""
     config, axes = manifest["config"], set()
-    for design in config["dgps"].values():
-        for axis, values in {**design.get("grid", {}), **config["grid"]}.items():
+    for design, grid in product(config["dgps"].values(), grids_of(config)):
+        for axis, values in {**design.get("grid", {}), **grid}.items():
             listed = values if isinstance(values, list) else [values]
             if axis != "h" and any(isinstance(value, str) for value in listed):
                 axes.add(axis)
     return axes
 
 
-def _table(text: str, manifest: Mapping[str, Any], measures: Sequence[str]) -> pd.DataFrame:
-    labels = ["dgp", *manifest["axes"], "test", "critical"]
+def _table(text: str, manifest: Mapping[str, Any], columns: Sequence[str]) -> pd.DataFrame:
+    """``columns`` are those after the axes."""
+    labels = ["dgp", *manifest["axes"], *(name for name in ("test", "critical", "estimator") if name in columns)]
     table = pd.read_csv(io.StringIO(text), dtype=dict.fromkeys(labels, str), keep_default_na=False, na_values="")
     table = table.rename(columns={"difference.1": "difference_"})  # earlier releases wrote it twice, for such an axis
     maybe_numbers = set(manifest["axes"]) - _text_axes(manifest)
@@ -231,7 +264,7 @@ def _table(text: str, manifest: Mapping[str, Any], measures: Sequence[str]) -> p
             table[label] = column.astype("Float64").astype(float)
         else:
             table[label] = table[label].str.removeprefix("'")
-    return table[[*labels[:-1], "level", "critical", *measures]]
+    return table[["dgp", *manifest["axes"], *columns]]
 
 
 def as_stored(row: Row) -> dict[str, Any]:

@@ -18,7 +18,6 @@ from calpha.numerics.linalg import Array
 
 ADVICE = "give `time` as numbers, or as dates with the year first, or pass --time-format"
 NEXT_ROW = "each unit's next row"
-SAME_PLACE = 1e-6  # of a period; sums of fractional steps are rounded
 
 
 @dataclass(frozen=True)
@@ -143,16 +142,3 @@ def _unordered(codes: Array, labels: pd.Index, given: Track, has_readings: bool,
         caution = f"{doubt}, so each unit's rows were taken in the order in which they stand"
         return replace(line, step=NEXT_ROW, by_rows=True, cautions=(caution,))
     return replace(line, doubt=f"{doubt}; {ADVICE}, or step='next' if the rows are in order")
-
-
-def earlier_rows(units: Array, places: Array, by: int) -> Array:
-    """For each row, the row of the same unit ``by`` periods earlier, or −1. ``places`` are as in a Timeline."""
-    rows = np.flatnonzero(~np.isnan(places))
-    rows = rows[np.argsort(places[rows], kind="stable")]
-    ordered = places[rows]
-    nearest = np.minimum(np.searchsorted(ordered, ordered - by - SAME_PLACE), len(rows) - 1)
-    is_on_time = np.abs(ordered - by - ordered[nearest]) < SAME_PLACE
-    exists = is_on_time & (units[rows[nearest]] == units[rows])
-    earlier = np.full(len(units), -1)
-    earlier[rows[exists]] = rows[nearest[exists]]
-    return earlier

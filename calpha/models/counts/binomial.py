@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from calpha.core.cone import ConeName
 from calpha.data.fitted import is_fitted
 from calpha.data.inputs import Column, Data, Model, model_data
 from calpha.data.model_data import Names
 from calpha.data.periods.steps import Step
 from calpha.data.selection import Guesses, Totals
-from calpha.inference.coefficients import ConeName
 from calpha.inference.conclusion import public_test
 from calpha.inference.problem import Problem
 from calpha.inference.resampling import Resampling, Seed

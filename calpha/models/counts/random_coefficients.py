@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from calpha.core.cone import Cone
+from calpha.core.cone import Cone, ConeName, calpha_method
 from calpha.data.model_data import ModelData, Names
 from calpha.errors import CalphaError, DegenerateScoreError, listing
-from calpha.inference.coefficients import ConeName, calpha_method, identified_cone, on_cone, rank_notes, varying, whiten
+from calpha.inference.coefficients import identified_cone, on_cone, rank_notes, varying, whiten
 from calpha.inference.fit_checks import check_fit
 from calpha.inference.problem import Problem, Simulation
 from calpha.inference.resampling import ROBUST, Resampling

@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from calpha.core.cone import check_dimension
+from calpha.core.cone import ConeName, check_dimension
 from calpha.core.distributions import ChiSquare, Statistic
 from calpha.core.limit import LimitExperiment
 from calpha.core.score import Score
 from calpha.data.fitted import Fitted, is_fitted
 from calpha.errors import CalphaError, listing
-from calpha.inference.coefficients import MOST_NAMED, ConeName, identified_cone, on_cone, rank_notes, varying
+from calpha.inference.coefficients import MOST_NAMED, identified_cone, on_cone, rank_notes, varying
 from calpha.inference.conclusion import attribute, conclude, remembers_its_call, worded
 from calpha.inference.pvalues import outcomes
 from calpha.inference.resampling import Resampling, Seed

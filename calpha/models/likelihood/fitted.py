@@ -7,13 +7,13 @@ from typing import Any, get_args
 import numpy as np
 from scipy.linalg import block_diag
 
-from calpha.core.cone import Cone, check_dimension
+from calpha.core.cone import Cone, ConeName, calpha_method, check_dimension
 from calpha.data.fitted import is_fitted
 from calpha.data.inputs import Column, model_data
 from calpha.data.model_data import ModelData, Names
 from calpha.data.selection import Guesses
 from calpha.errors import CalphaError, DegenerateScoreError, check_choice
-from calpha.inference.coefficients import ConeName, calpha_method, identified_cone, on_cone, rank_notes, varying, whiten
+from calpha.inference.coefficients import identified_cone, on_cone, rank_notes, varying, whiten
 from calpha.inference.problem import Problem, Simulation
 from calpha.inference.resampling import Resampling, Seed
 from calpha.models.likelihood.fit_checks import with_fit_checked

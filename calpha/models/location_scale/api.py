@@ -4,14 +4,14 @@ from functools import partial
 
 import numpy as np
 
-from calpha.core.cone import Cone
+from calpha.core.cone import Cone, ConeName, calpha_method
 from calpha.data.inputs import Column, Data, Model, model_data
 from calpha.data.model_data import ModelData
 from calpha.data.periods.steps import Step
 from calpha.data.roles import Layout
 from calpha.data.selection import Guesses, Totals
 from calpha.errors import CalphaError
-from calpha.inference.coefficients import ConeName, calpha_method, on_cone
+from calpha.inference.coefficients import on_cone
 from calpha.inference.conclusion import public_test
 from calpha.inference.fit_checks import refuse_perfect_fit
 from calpha.inference.problem import Problem, Simulation

@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from functools import partial
 
 from calpha.core.combination import Combination, fisher
+from calpha.core.cone import ConeName
 from calpha.data.inputs import Column, Data, Model, model_data
 from calpha.data.model_data import Names
 from calpha.data.periods.steps import Step
 from calpha.data.selection import Guesses, Totals
 from calpha.errors import CalphaError
-from calpha.inference.coefficients import ConeName, on_cone, varying
+from calpha.inference.coefficients import on_cone, varying
 from calpha.inference.conclusion import public_test
 from calpha.inference.problem import Problem, Simulation
 from calpha.inference.resampling import Resampling, Seed

@@ -12,7 +12,7 @@ from calpha.data.model_data import ModelData, Names
 from calpha.data.readers.cells import LONG
 from calpha.data.rows import refuse_duplicates
 from calpha.errors import CalphaError, listing
-from calpha.models.panel.dynamics import Lag, lagged_outcomes
+from calpha.models.panel.kernel.dynamics import Lag, lagged_outcomes
 from calpha.models.panel.kernel.moments import PanelMoments
 from calpha.models.panel.kernel.within import Within, averages_vary, plainly_full_rank, unit_basis, unit_rank
 from calpha.numerics.arrays import Groups, Periods
@@ -47,7 +47,10 @@ class Panel:
 
     @cached_property
     def lags(self) -> list[Lag]:
-        return lagged_outcomes(self.raw, self.units)
+        raw = self.raw
+        places = raw.places if raw.is_ordered else np.arange(len(raw.y), dtype=float)
+        controls = raw.extra["controls"].T if "controls" in raw.extra else ()
+        return lagged_outcomes(raw.y, [*controls, *raw.X.T], self.units, places)
 
     @property
     def doubt(self) -> str | None:

@@ -64,7 +64,8 @@ class PanelNull(FittedNull):
         if isinstance(self.sample, RobustPanelSample):
             return replace(self.sample, series=self.source.with_errors(null, errors).series)
         if self.source.feedback or self.source.averaged:
-            return transformed(self.source.with_errors(null, errors), like=self.sample)
+            drawn = self.source.with_errors(null, errors)
+            return replace(transformed(drawn, like=self.sample), made_from=(drawn, self.source))
         return replace(self.sample, y=self.sample.within.residuals(errors))  # only y is new
 
 

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from calpha.core.cone import Cone
+from calpha.core.cone import Cone, ConeName, calpha_method
 from calpha.errors import CalphaError
-from calpha.inference.coefficients import ConeName, calpha_method, identified_cone
+from calpha.inference.coefficients import identified_cone
 from calpha.inference.fit_checks import refuse_perfect_fit
 from calpha.models.panel.data import Basis, Panel
 from calpha.models.panel.kernel.robust import Feedback, RobustPanelSample
@@ -33,7 +33,8 @@ def plain_sample(panel: Panel, *, correlated: bool, cone: ConeName, bootstrap: B
     if not np.isfinite(covariance).all():
         raise CalphaError("the common slopes fit some unit perfectly, so its error variance is zero; drop that unit")
     identified = identified_cone(covariance, R[:r, :r], correlated)
-    sample = replace(sample, cone=identified, calpha_method=calpha_method(cone, identified))
+    contrast = R[:r, :r] @ np.linalg.inv(R)[:r]
+    sample = replace(sample, cone=identified, calpha_method=calpha_method(cone, identified), contrast=contrast)
     return sample, Basis(R, ols=Q.cross(y)[0])
 
 
@@ -59,6 +60,8 @@ def robust_sample(panel: Panel, plain: PanelSample, basis: Basis) -> RobustPanel
         two_way=panel.within if panel.within.time_effects else None,
         feedback=feedback,
         calpha_method=plain.calpha_method,
+        contrast=plain.contrast,
+        to_basis=to_basis[len(controls) :, len(controls) :],
     )
 
 

@@ -5,12 +5,13 @@ from functools import partial
 
 import numpy as np
 
+from calpha.core.cone import ConeName, calpha_method
 from calpha.data.inputs import Data, Model, model_data
 from calpha.data.model_data import ModelData, Names
 from calpha.data.periods.steps import Step
 from calpha.data.selection import Guesses, Totals
 from calpha.errors import CalphaError
-from calpha.inference.coefficients import ConeName, calpha_method, identified_cone, on_cone, rank_notes, varying, whiten
+from calpha.inference.coefficients import identified_cone, on_cone, rank_notes, varying, whiten
 from calpha.inference.conclusion import public_test
 from calpha.inference.fit_checks import refuse_perfect_fit
 from calpha.inference.problem import Problem, Simulation

@@ -77,7 +77,7 @@ def test_a_panel_against_statsmodels():
 @settings(max_examples=5)
 @given(seed=st.integers(0, 99), h=st.sampled_from([0, 0.5, 3]))
 def test_a_regression_against_its_likelihood_written_out(seed, h):
-    sample = draw(Regression(N=150, h=h, slopes="independent"), 1, seed)
+    sample = draw(Regression(N=150, h=h, slopes="independent"), 1, seed).first
     y, (a, b) = sample.y[0], sample.x
 
     def loss(p):

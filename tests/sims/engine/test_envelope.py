@@ -106,7 +106,8 @@ def test_the_regression_ratio(mixing, errors):
 def test_the_panel_ratio(mixing, full):
     design = Panel(N=3, T=5, h=0.8, slopes="independent", mixing=mixing, full=full)
     sample, contrasts, expected = draw(design, 1), linalg.helmert(5), 0
-    for i, variance in enumerate(sample.true_variances[0]):
+    variances = sample.known["variances"] if full else sample.true_variances
+    for i, variance in enumerate(variances[0]):
         y, X = contrasts @ sample.y[0, 5 * i : 5 * i + 5], contrasts @ sample.x[0, :, 5 * i : 5 * i + 5].T
         null = stats.multivariate_normal(np.zeros(4), variance)
         if mixing == "normal":

@@ -267,7 +267,7 @@ def test_a_change_to_our_own_design_in_memory_reaches_the_key_and_is_kept_from_w
         return run.table.rate[0]
 
     assert power(1) > 0.5
-    monkeypatch.setattr(Regression, "_sd", 0.0)  # which the null does not show
+    monkeypatch.setattr(Regression, "true_sd", 0.0)  # which the null does not show
     with pytest.raises(CalphaError, match=r"gives other numbers there.*use n_jobs=1"):
         sims.run(design=Regression(N=50, h=1), tests=["calpha"], replications=2000, n_jobs=2)
     assert power(1) < 0.1

@@ -11,6 +11,7 @@ import numpy as np
 
 from calpha.concurrency import cached_property
 from calpha.core.distributions import ChiSquare, Mixture, Normal, Statistic
+from calpha.core.given import Given, for_each
 from calpha.core.sample import Sample
 from calpha.core.score import Score
 from calpha.errors import CalphaError
@@ -59,7 +60,10 @@ def dispersion_score(excess: Array, mean: Array, scale: Array | None, counts: Ar
 
 @dataclass(frozen=True)
 class PoissonSample(Sample):
-    """Counts y (B, n) with regressors X, and optionally exposures and frequency weights, (n,)."""
+    """Counts y (B, n) with regressors X, and optionally exposures and frequency weights, (n,).
+
+    Where X is in another basis than the user's, ``regressors`` (n, k) holds theirs, less the constant.
+    """
 
     y: Array
     X: Regressors
@@ -67,6 +71,7 @@ class PoissonSample(Sample):
     weights: Array | None = None
     start: Array | None = None
     k: Callable[[Array], Array] | None = None
+    regressors: Array | None = None
 
     tests = (
         "second_moment",
@@ -78,6 +83,17 @@ class PoissonSample(Sample):
         "calpha",
     )
     costly_tests = ("likelihood_ratio", "mixture_lr")
+
+    @cached_property
+    def given(self) -> Given:
+        """As `sims.plugin.poisson_sample` would take them, so x lacks a leading constant."""
+        x = self.X.x.mT if self.regressors is None else self.regressors
+        if self.regressors is None and (x[..., :1] == 1).all():
+            x = x[..., 1:]
+        size = len(self.y)
+        by_row = {"exposure": self.exposure, "weights": self.weights}
+        others = {name: for_each(values, size, 1) for name, values in by_row.items() if values is not None}
+        return Given({"y": self.y, "x": for_each(x, size, 2), **others})
 
     @cached_property
     def _means(self) -> Means:

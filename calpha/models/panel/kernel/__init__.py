@@ -5,5 +5,6 @@ rivals        the tests of Swamy, and of Pesaran and Yamagata
 within        removing each unit's intercept and controls, and time effects
 rows          the bootstraps, which need the rows themselves
 persistence   each unit's autocorrelation, for robust=True
+dynamics      which regressors are the outcome's own past, for the same
 robust        the same tests on whitened rows
 """

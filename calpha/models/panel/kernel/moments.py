@@ -91,28 +91,34 @@ def attenuation(m: Array) -> float:
     return (mean - 2) * (mean - 4) / (mean * (mean + 2))
 
 
-def draw_moments(
-    root: Array, m: Array, variance: Array, slopes: Array | None, rng: np.random.Generator, size: int
-) -> tuple[Array, Array]:
-    """Each unit's X'y and y'y for y ~ N(Xβᵢ, σᵢ²I), without drawing y.
+def draw_normal_errors(k: int, m: Array, variance: Array, rng: np.random.Generator, size: int) -> tuple[Array, Array]:
+    """All that the moments need of normal errors, whose ``variance`` is (B or 1, N).
 
-    ``root`` (B or 1, k, k, N) is the lower triangular L with LL' = X'X. ``variance`` is (B or 1, N), and ``slopes``
-    (B, k, N), or None for zero. The part of y in the span of X is v ~ N(L'βᵢ, σᵢ²I). Then X'y = Lv, and
-    y'y = v'v + σᵢ² χ²(m − k).
+    That is their part in the span of X, which is N(0, σᵢ²I), (k, B, N); and the rest's sum of squares, σᵢ² χ²(m − k).
     """
-    k, N = root.shape[1], len(m)
-    v = rng.standard_normal((k, size, N))
-    v *= np.sqrt(variance)
+    inside = rng.standard_normal((k, size, len(m)))
+    inside *= np.sqrt(variance)
     df = m[0] - k if (m == m[0]).all() else m - k  # one number is faster to draw with
-    yy = rng.standard_gamma(df / 2, (size, N))
-    yy *= 2 * variance
+    rest = rng.standard_gamma(df / 2, (size, len(m)))
+    rest *= 2 * variance
+    return inside, rest
+
+
+def outcome_moments(root: Array, errors: tuple[Array, Array], slopes: Array | None) -> tuple[Array, Array]:
+    """Each unit's X'y and y'y for y = Xβᵢ + ε, without making y. ``errors`` come from `draw_normal_errors`.
+
+    ``root`` (B or 1, k, k, N) is the lower triangular L with LL' = X'X. ``slopes`` is (B, k, N), or None for zero.
+    The part of y in the span of X is v, which is L'βᵢ plus that of ε. Then X'y = Lv, and y'y is v'v plus the rest.
+    """
+    inside, yy = errors
+    k, size, N = inside.shape
     xy = np.zeros((size, k, N))
-    for b in range(k):
+    for b, v in enumerate(inside):
         if slopes is not None:
             for a in range(b, k):
-                v[b] += root[:, a, b] * slopes[:, a]
-        xy[:, b:] += root[:, b:, b] * v[b, :, None]
-        yy += v[b] ** 2
+                v = v + root[:, a, b] * slopes[:, a]
+        xy[:, b:] += root[:, b:, b] * v[:, None]
+        yy = yy + v**2
     return xy, yy
 
 
@@ -127,6 +133,7 @@ class PanelMoments(ConeSample):
     random: int
     cone: Cone
     calpha_method: str = "calpha"
+    contrast: Array | None = None  # as in `rivals.swamy`
 
     tests = (
         "calpha",
@@ -185,7 +192,7 @@ class PanelMoments(ConeSample):
             return rivals.own_fits(self.xx, self.xy, self.yy, self.m)
 
     def swamy(self) -> Statistic:
-        return rivals.swamy(self.xx, self.own_fits, tested=self.random)
+        return rivals.swamy(self.xx, self.own_fits, tested=self.random, contrast=self.contrast)
 
     def likelihood_ratio(self) -> Statistic:
         r = self.random
@@ -200,5 +207,6 @@ class PanelMoments(ConeSample):
     def resample(self, rng: np.random.Generator, size: int) -> "PanelMoments":
         """With normal errors. No statistic depends on the common β, so it is left at zero."""
         root = np.moveaxis(np.linalg.cholesky(np.moveaxis(self.xx, -1, 1)), 1, -1)
-        xy, yy = draw_moments(root, self.m, self.fit.variance, slopes=None, rng=rng, size=size)
+        errors = draw_normal_errors(root.shape[1], self.m, self.fit.variance, rng, size)
+        xy, yy = outcome_moments(root, errors, slopes=None)
         return replace(self, xy=xy, yy=yy)

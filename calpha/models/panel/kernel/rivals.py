@@ -35,14 +35,17 @@ def own_fits(xx: Array, xy: Array, yy: Array, m: Array) -> OwnFits:
     return OwnFits(slopes, np.where(rss > PERFECT_FIT * yy, rss, np.nan) / (m - xy.shape[1]))
 
 
-def swamy(xx: Array, fits: OwnFits, tested: int) -> Statistic:
+def swamy(xx: Array, fits: OwnFits, tested: int, contrast: Array | None = None) -> Statistic:
     """Swamy's Σᵢ (bᵢ − b̄)' Pᵢ (bᵢ − b̄) on the first ``tested`` coefficients.
 
-    bᵢ is a unit's own estimate, Pᵢ = X'X/σᵢ² its precision, and b̄ their mean with the weights Pᵢ.
+    bᵢ is a unit's own estimate, Pᵢ = X'X/σᵢ² its precision, and b̄ their mean with the weights Pᵢ. If the basis mixes
+    the other regressors with the tested ones, ``contrast`` (tested, k) takes its coefficients to the tested slopes.
     """
+    slopes, weights = fits.slopes, 1 / fits.variances[:, None]
     if tested < xx.shape[1]:
-        xx = inverse_of_each(inverse_of_each(xx)[:, :tested, :tested])
-    slopes, weights = fits.slopes[:, :tested], 1 / fits.variances[:, None]
+        C = np.eye(tested, xx.shape[1]) if contrast is None else contrast
+        slopes = C @ slopes
+        xx = inverse_of_each(np.einsum("ia,bacn,jc->bijn", C, inverse_of_each(xx), C, optimize=True))
     mean = solve(dot(xx, weights[:, None]), dot(_times(xx, slopes), weights))
     gaps = slopes - mean[..., None]
     return Statistic(dot(_times(xx, gaps) * gaps, weights).sum(axis=1), ChiSquare(tested * (xx.shape[-1] - 1)))

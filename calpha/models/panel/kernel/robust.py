@@ -76,7 +76,8 @@ class RobustPanelSample(Sample):
 
     ``m`` and ``random`` are as in PanelMoments. ``spacing`` is None where errors are taken as serially independent.
     ``averaged`` adds the averages over these periods to the controls, and ``two_way`` removes time effects. A resample
-    that differs from its ``parent`` in y alone takes from it all that depends on the other series.
+    that differs from its ``parent`` in y alone takes from it all that depends on the other series. ``to_basis`` is the
+    matrix that took the regressors and y from the user's basis to another, if any did.
     """
 
     series: Array
@@ -91,7 +92,9 @@ class RobustPanelSample(Sample):
     feedback: tuple[Feedback, ...] = ()
     damping: float = DAMPING
     calpha_method: str = "calpha"
+    contrast: Array | None = None
     parent: "RobustPanelSample | None" = None
+    to_basis: Array | None = None
 
     tests = PanelMoments.tests
     costly_tests = PanelMoments.costly_tests
@@ -162,6 +165,7 @@ class RobustPanelSample(Sample):
             random=self.random,
             cone=self.cone,
             calpha_method=self.calpha_method,
+            contrast=self.contrast,
         )
         return moments, M
 

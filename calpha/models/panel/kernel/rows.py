@@ -44,7 +44,10 @@ def recolour(innovations: Array, rho: Array, units: Groups) -> Array:
 
 @dataclass(frozen=True)
 class PanelSample(Sample):
-    """y (B, n) and x (B or 1, k, n) after ``within``, sorted by unit and time. ``xx`` is each unit's X'X."""
+    """y (B, n) and x (B or 1, k, n) after ``within``, sorted by unit and time. ``xx`` is each unit's X'X.
+
+    A simulated one whose regressors are new too keeps the series that it was ``made_from``, and those of its data.
+    """
 
     y: Array
     x: Array
@@ -54,6 +57,8 @@ class PanelSample(Sample):
     cone: Cone
     bootstrap: Bootstrap = "parametric"
     calpha_method: str = "calpha"
+    contrast: Array | None = None
+    made_from: tuple[Sample, Sample] | None = None
 
     tests = (*PanelMoments.tests, "delta_hac")
     costly_tests = PanelMoments.costly_tests
@@ -68,6 +73,7 @@ class PanelSample(Sample):
             random=self.random,
             cone=self.cone,
             calpha_method=self.calpha_method,
+            contrast=self.contrast,
         )
 
     @property
@@ -115,4 +121,4 @@ class PanelSample(Sample):
             rho, innovations = self._prewhitened
             block_signs = signs(rng, size, self._blocks[-1] + 1)
             e = recolour(block_signs.take(self._blocks, axis=1) * innovations, rho, self.units)
-        return replace(self, y=self.within.residuals(e))
+        return replace(self, y=self.within.residuals(e), made_from=None)

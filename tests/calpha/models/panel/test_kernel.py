@@ -98,3 +98,21 @@ def test_units_taken_in_pieces_give_the_statistics_of_the_whole(monkeypatch):
     monkeypatch.setattr(rivals, "CACHED_NUMBERS", 200)
     assert "delta_hac" in whole
     assert run() == pytest.approx(whole, rel=1e-10)
+
+
+def test_swamys_test_of_one_slope_does_not_depend_on_the_others():
+    """Against each unit's own regression. The regressors are correlated, and the other slope varies widely."""
+    rng = np.random.default_rng(0)
+    N, T = 12, 30
+    x = rng.standard_normal((N, T))
+    z = x + rng.standard_normal((N, T))
+    y = x + 3 * rng.standard_normal((N, 1)) * z + rng.standard_normal((N, T))
+    slopes, precisions = np.empty((2, N))
+    for i in range(N):
+        X = np.column_stack([x[i], z[i], np.ones(T)])
+        beta, rss = np.linalg.lstsq(X, y[i])[:2]
+        slopes[i], precisions[i] = beta[0], (T - 3) / rss[0] / np.linalg.inv(X.T @ X)[0, 0]
+    expected = precisions @ (slopes - np.average(slopes, weights=precisions)) ** 2
+    data = {"y": y.ravel(), "x": x.ravel(), "z": z.ravel(), "unit": np.repeat(np.arange(N), T)}
+    result = calpha.panel_slope_test("y ~ x + z", data, entity="unit", random="x")
+    assert result.tests["swamy"].statistic == pytest.approx(expected)

@@ -1,12 +1,11 @@
 """Regressors that are the outcome's own past, recognised by their values whatever they are called."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from calpha.data.model_data import ModelData
-from calpha.data.periods import earlier_rows
-from calpha.numerics.arrays import Groups
+from calpha.numerics.arrays import Groups, earlier_rows
 from calpha.numerics.linalg import Array
 
 LONGEST_LAG = 12
@@ -28,11 +27,9 @@ class Lag(NamedTuple):
     cumulative: bool
 
 
-def lagged_outcomes(model: ModelData, units: Groups) -> list[Lag]:
+def lagged_outcomes(y: Array, columns: Sequence[Array], units: Groups, places: Array) -> list[Lag]:
+    """Those among the ``columns``. ``places`` holds each row's period. All are (n,)."""
     unit = units.codes()
-    places = model.places if model.is_ordered else np.arange(len(unit), dtype=float)
-    controls = model.extra["controls"].T if "controls" in model.extra else np.empty((0, 0))
-    columns = [*controls, *model.X.T]
     lags: dict[int, Lag] = {}
     for distance in range(1, min(LONGEST_LAG, units.sizes.max() - 2) + 1):
         source = earlier_rows(unit[:ROWS_LOOKED_AT], places[:ROWS_LOOKED_AT], distance)
@@ -40,9 +37,9 @@ def lagged_outcomes(model: ModelData, units: Groups) -> list[Lag]:
         if len(now) < FEWEST_PAIRS:
             continue
         then = source[now]
-        tolerance = ROUNDING * np.abs(model.y[now] - model.y[then]).mean()
+        tolerance = ROUNDING * np.abs(y[now] - y[then]).mean()
         for j, column in enumerate(columns):
-            gap = column[now] - model.y[then]
+            gap = column[now] - y[then]
             is_lag = np.abs(gap).mean() < tolerance
             is_lagged_level = distance == 1 and np.abs(gap - column[then]).mean() < tolerance
             if j not in lags and (is_lag or is_lagged_level):

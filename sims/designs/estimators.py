@@ -1,0 +1,95 @@
+"""What an estimator returns, and the stock estimator."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from calpha.core.sample import Sample
+from calpha.errors import CalphaError
+from calpha.models.counts.kernel.poisson import PoissonSample
+from sims.designs.base import MixedDesign, require
+from sims.designs.drawn_panels import DrawnMoments
+from sims.designs.from_data import FromData
+from sims.samples.built import Built
+from sims.samples.model import Options, as_the_public_test
+
+# Those options of a FromData that its data sets, as arrays, do not already hold.
+SWITCHES = ("k", "correlated", "cone", "studentize", "time_effects", "cce", "robust")
+WITH_AN_SD = ("panel", "regression", "location-scale", "poisson", "binomial")
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """An estimator's result on a batch of B data sets.
+
+    Parameters
+    ----------
+    value : (B,)
+        The estimates. NaN marks a failed replication.
+    truth : float or (B,)
+        What they estimate.
+    se : float or (B,), optional
+        Their standard errors. Coverage is that of value ± 1.96 se.
+    interval : pair of (B,), optional
+        In place of ``se``, the ends of a 95% interval of any other kind.
+    """
+
+    value: ArrayLike
+    truth: ArrayLike
+    se: ArrayLike | None = None
+    _: KW_ONLY
+    interval: tuple[ArrayLike, ArrayLike] | None = None
+
+
+def sd(sample: Sample, design: Any) -> Estimate:
+    """The first random coefficient's standard deviation, as the public test reports it.
+
+    The truth is the stock design's, and in a user's own design it is h.
+    """
+    truth = design.true_sd if isinstance(design, MixedDesign) else design.h
+    word, options = _call(sample, design)
+    require(word in WITH_AN_SD, f"the estimator sd is not offered for the {word} model")
+    if isinstance(design, FromData):
+        _check_call(sample, word, options)
+    estimates = np.full((len(sample.given["y"]), 3), np.nan)
+    for member in range(len(estimates)):
+        try:
+            estimates[member] = as_the_public_test(word, sample.given, member, options).sd()
+        except CalphaError:  # a failed replication
+            continue
+    value, low, high = estimates.T
+    return Estimate(value, truth, interval=(low, high))
+
+
+def _call(sample: Sample, design: Any) -> tuple[str, Options]:
+    """The model and options of the public test that this sample stands for."""
+    if isinstance(design, FromData):
+        options = {name: design.options[name] for name in SWITCHES if name in design.options}
+        return design.model, {**options, "random": design.prepared.random} if design.prepared.random else options
+    if isinstance(sample, Built):
+        return sample.kind.word, sample.options
+    if isinstance(sample, DrawnMoments):
+        return "panel", {}
+    if isinstance(sample, PoissonSample):
+        return "poisson", {"k": sample.k}
+    raise CalphaError("the estimator sd needs a sample from one of the builders, such as panel_sample")
+
+
+def _check_call(sample: Sample, word: str, options: Options) -> None:
+    """A formula can say more than the options do."""
+    expected = sample.statistic("calpha").value[0]
+    try:
+        found = as_the_public_test(word, sample.given, 0, options).sample.statistic("calpha").value[0]
+    except CalphaError:
+        found = np.nan
+    require(
+        not np.isfinite(expected) or bool(np.isclose(found, expected, rtol=1e-4, atol=1e-6)),
+        "the estimator sd cannot repeat this test on a simulated data set; give the formula a constant and no bar, "
+        "and say the rest with options such as entity and time_effects",
+    )
+
+
+STOCK: dict[str, Callable[..., Estimate]] = {"sd": sd}
