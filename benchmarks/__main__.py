@@ -6,6 +6,16 @@ import sys
 os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS="1", PYTHONDONTWRITEBYTECODE="")
 
 # A child process starts with its parent's peak memory on record, so each part gets a small parent.
-for part in sys.argv[1:] or ["release", "peers", "paper", "probes", "data", "resampling", "everyday", "rivals"]:
+for part in sys.argv[1:] or [
+    "release",
+    "peers",
+    "paper",
+    "probes",
+    "harness",
+    "data",
+    "resampling",
+    "everyday",
+    "rivals",
+]:
     if os.spawnv(os.P_WAIT, sys.executable, [sys.executable, "-c", f"import benchmarks.{part} as b; b.main()"]):
         raise SystemExit(1)

@@ -29,20 +29,22 @@ def demeaned(sample):
     return y - y.mean(axis=2, keepdims=True), x - x.mean(axis=2, keepdims=True)
 
 
-def own_slopes(y, x):
-    return (x * y).sum(axis=2) / (x * x).sum(axis=2)
-
-
-def wild_spread(sample, rng):
-    """The rival: the variance of the units' own slopes, against a wild bootstrap of the pooled fit."""
-    y, x = demeaned(sample)
+def squared_t(y, x):
+    """The mean over the units of the squared t statistic, with White's error, of each slope against the pooled one."""
     pooled = (x * y).sum(axis=(1, 2), keepdims=True) / (x * x).sum(axis=(1, 2), keepdims=True)
-    residuals = y - pooled * x
-    observed = own_slopes(y, x).var(axis=1)
+    residuals = y - y.mean(axis=2, keepdims=True) - pooled * x
+    scores = x * residuals
+    return (scores.sum(axis=2) ** 2 / (scores**2).sum(axis=2)).mean(axis=1), residuals
+
+
+def wild(sample, rng):
+    """The rival: that statistic, against a wild bootstrap of the pooled fit."""
+    y, x = demeaned(sample)
+    observed, residuals = squared_t(y, x)
     reached = np.zeros(len(y))
     for _ in range(RESAMPLES):
-        signs = rng.choice([-1.0, 1.0], y.shape)
-        reached += own_slopes(signs * residuals, x).var(axis=1) >= observed
+        resampled, _ = squared_t(rng.choice([-1.0, 1.0], y.shape) * residuals, x)
+        reached += resampled >= observed
     pvalue = (reached + 1) / (RESAMPLES + 1)
     return Statistic(1 - pvalue, Uniform())
 
@@ -59,7 +61,8 @@ class Uniform:
 
 def mean_group(sample):
     """Pesaran and Smith's estimator of the mean slope."""
-    slopes = own_slopes(*demeaned(sample))
+    y, x = demeaned(sample)
+    slopes = (x * y).sum(axis=2) / (x * x).sum(axis=2)
     se = slopes.std(axis=1, ddof=1) / np.sqrt(slopes.shape[1])
     return Estimate(slopes.mean(axis=1), truth=1.0, se=se)
 
@@ -70,12 +73,12 @@ def main(replications):
         design=volatile_panel,
         grid={"volatility": [0, 0.5], "N": [30, 100], "h": [0, 0.1, 0.2, 0.3]},
         paired=["volatility", "h"],
-        tests=["calpha", "pesaran_yamagata", wild_spread],
+        tests=["calpha", "pesaran_yamagata", wild],
         estimators=[mean_group],
         replications=replications,
         out=out,
     )
-    names = {"wild_spread": "Wild", "volatility": "Volatility", "h": {0: "Size", 0.2: "Power at h = 0.2"}}
+    names = {"wild": "Wild", "volatility": "Volatility", "h": {0: "Size", 0.2: "Power at h = 0.2"}}
 
     rates = results.tabulate(
         rows=["volatility", "N"],

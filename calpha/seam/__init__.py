@@ -95,3 +95,10 @@ def tested(model: str, formula: str, columns: Mapping[str, Array], options: Mapp
     from calpha.seam.calls import tested_call
 
     return tested_call(model, formula, columns, options)
+
+
+def slope_sd(moments: Any, member: int) -> tuple[float, float, float]:
+    """`Tested.sd` for one member of a PanelMoments in the user's own basis. It spares reading the data set again."""
+    from calpha.seam.calls import slope_sd_of
+
+    return slope_sd_of(moments, member)

@@ -3,6 +3,7 @@
 import inspect
 import os
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from math import nan
 from typing import Any
 
@@ -14,10 +15,13 @@ from calpha.files import with_home
 from calpha.inference.conclusion import conclude
 from calpha.inference.problem import Problem
 from calpha.models import MODELS, OF_A_FIT, Entry
+from calpha.models.panel.data import Basis
+from calpha.models.panel.detail import slope_spreads
+from calpha.models.panel.kernel.moments import PanelMoments
 from calpha.numerics.linalg import Array
 from calpha.options import OF_THE_FILE, split_names
 from calpha.result import Result
-from calpha.result.parts import ON_SD
+from calpha.result.parts import ON_SD, Spread
 from calpha.seam import Prepared, Tested
 from calpha.seam.columns import columns_of, random_names
 from calpha.seam.digests import digests
@@ -72,9 +76,7 @@ def tested_call(model: str, formula: str, columns: Mapping[str, Array], options:
 
     def sd() -> tuple[float, float, float]:
         with np.errstate(all="ignore"):
-            spread = problem.detail.spreads(problem.heterogeneity)[0].checked()
-        low, high = spread.interval or (nan, nan)
-        return nan if spread.sd is None else spread.sd, low, high
+            return _in_numbers(problem.detail.spreads(problem.heterogeneity)[0])
 
     return Tested(
         sample=problem.sample,
@@ -83,6 +85,20 @@ def tested_call(model: str, formula: str, columns: Mapping[str, Array], options:
         others=problem.asymptotic_only,
         sd=sd,
     )
+
+
+def slope_sd_of(moments: PanelMoments, member: int) -> tuple[float, float, float]:
+    k, one = moments.xx.shape[1], slice(member, member + 1)
+    xx = moments.xx[one] if len(moments.xx) > 1 else moments.xx
+    alone = replace(moments, xx=xx, xy=moments.xy[one], yy=moments.yy[one])
+    with np.errstate(all="ignore"):
+        return _in_numbers(slope_spreads(alone, Basis(np.eye(k), np.zeros(k)))[0])
+
+
+def _in_numbers(spread: Spread) -> tuple[float, float, float]:
+    sd, interval = spread.checked()
+    low, high = interval or (nan, nan)
+    return nan if sd is None else sd, low, high
 
 
 def _with_lists_split(entry: Entry, options: Mapping[str, Any]) -> dict[str, Any]:

@@ -26,6 +26,13 @@ def in_one_line(flags: Flags) -> Iterator[None]:
         yield
     except CONFIG_ERRORS as error:
         raise CalphaError(explained(error, flags)) from None
+    except ValueError as error:
+        key = re.fullmatch(r"invalid literal for int\(\) with base 10: '(\w+)'", str(error))  # OmegaConf's, of a list
+        if not (key and any(re.match(rf"\+*([\w.]+\.)?{key[1]}=", text) for text in flags.overrides)):
+            raise
+        raise CalphaError(
+            f"cannot set {key[1]} in a list; if that is the study's `grid`, call it `grids` in the study's file"
+        ) from None
 
 
 def explained(error: BaseException, flags: Flags) -> str:

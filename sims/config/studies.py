@@ -69,7 +69,8 @@ def _configs(run: RunConfig, study_name: str, dgp_name: str | None) -> dict[str,
             settings_of_any |= settings.keys()
             dgps[dgp] = {**node, **{key: value for key, value in run.dgp.items() if key in settings}}
         configs[name] = replace(config, dgps=dgps)
-    require(bool(settings_of_any), f"the study {study_name} has no design; choose one with dgp=NAME")
+    has_design = any(config.dgps for config in configs.values())
+    require(has_design, f"the study {study_name} has no design; choose one with dgp=NAME")
     # A study's own axis may not apply to a design put in by dgp=. Those on the command line are checked later.
     if not has_own_design:
         for axis in run.study.grid:

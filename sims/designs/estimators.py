@@ -1,15 +1,19 @@
 """What an estimator returns, and the stock estimator."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from calpha import seam
 from calpha.core.sample import Sample
 from calpha.errors import CalphaError
 from calpha.models.counts.kernel.poisson import PoissonSample
+from calpha.models.panel.kernel.robust import RobustPanelSample
+from calpha.models.panel.kernel.rows import PanelSample
 from sims.designs.base import MixedDesign, require
 from sims.designs.drawn_panels import DrawnMoments
 from sims.designs.from_data import FromData
@@ -54,14 +58,31 @@ def sd(sample: Sample, design: Any) -> Estimate:
     require(word in WITH_AN_SD, f"the estimator sd is not offered for the {word} model")
     if isinstance(design, FromData):
         _check_call(sample, word, options)
-    estimates = np.full((len(sample.given["y"]), 3), np.nan)
-    for member in range(len(estimates)):
-        try:
-            estimates[member] = as_the_public_test(word, sample.given, member, options).sd()
-        except CalphaError:  # a failed replication
+    size = len(sample.yy if isinstance(sample, DrawnMoments) else sample.given["y"])
+    estimates = np.full((size, 3), np.nan)
+    from_moments = _panel_moments(sample)
+    for member in range(size):
+        if member in from_moments:
+            estimates[member] = seam.slope_sd(*from_moments[member])
             continue
+        with suppress(CalphaError):  # a failed replication
+            estimates[member] = as_the_public_test(word, sample.given, member, options).sd()
     value, low, high = estimates.T
     return Estimate(value, truth, interval=(low, high))
+
+
+def _panel_moments(sample: Sample) -> dict[int, tuple[Sample, int]]:
+    """For each plain panel, the moments of its piece and its place among them."""
+    if isinstance(sample, DrawnMoments):
+        return {member: (sample, member) for member in range(len(sample.yy))}
+    if not isinstance(sample, Built):
+        return {}
+    return {
+        member: (piece.sample.moments, place)
+        for piece in sample.pieces
+        for place, member in enumerate(piece.members.tolist())
+        if isinstance(piece.sample, PanelSample | RobustPanelSample) and member not in sample.alone
+    }
 
 
 def _call(sample: Sample, design: Any) -> tuple[str, Options]:

@@ -28,6 +28,30 @@ class UnitRegressions(NamedTuple):
     variances: Array  # of the residuals, (N,)
 
 
+def unit_regressions(moments: PanelMoments, basis: Basis) -> UnitRegressions:
+    r, fit = moments.random, moments.fit
+    xx_inverse = np.moveaxis(inverse_of_each(moments.xx[:1, :r, :r])[0], -1, 0)
+    xe = fit.xe[0, :r].T
+    gaps = np.einsum("nij,nj->ni", xx_inverse, xe)  # from the pooled slopes
+    rss = np.maximum(fit.variance[0] * moments.m - dot(gaps, xe), 0)
+    to_users_units = np.linalg.inv(basis.R[:r, :r])
+    return UnitRegressions(
+        slopes=gaps @ to_users_units.T + basis.pooled_slopes(moments)[:r],
+        factors=dot(to_users_units @ xx_inverse, to_users_units),
+        variances=rss / (moments.m - r),
+    )
+
+
+def slope_spreads(moments: PanelMoments, basis: Basis) -> list[Spread]:
+    """A unit's estimate of one slope is unbiased however its others vary, so each slope is taken by itself."""
+    by_unit = unit_regressions(moments, basis)
+    variances = pooled_variances(by_unit.variances, df=moments.m - moments.random)
+    return [
+        between_units(slopes, factors * variances)
+        for slopes, factors in zip(by_unit.slopes.T, by_unit.factors.T, strict=True)
+    ]
+
+
 @dataclass(frozen=True, kw_only=True)
 class PanelDetail(DataDetail):
     """``plain`` are the moments of the rows themselves. ``tested`` are behind the statistic, and perhaps whitened."""
@@ -36,21 +60,8 @@ class PanelDetail(DataDetail):
     tested: PanelMoments
     basis: Basis
 
-    def _unit_regressions(self, moments: PanelMoments) -> UnitRegressions:
-        r, fit = moments.random, moments.fit
-        xx_inverse = np.moveaxis(inverse_of_each(moments.xx[:1, :r, :r])[0], -1, 0)
-        xe = fit.xe[0, :r].T
-        gaps = np.einsum("nij,nj->ni", xx_inverse, xe)  # from the pooled slopes
-        rss = np.maximum(fit.variance[0] * moments.m - dot(gaps, xe), 0)
-        to_users_units = np.linalg.inv(self.basis.R[:r, :r])
-        return UnitRegressions(
-            slopes=gaps @ to_users_units.T + self.basis.pooled_slopes(moments)[:r],
-            factors=dot(to_users_units @ xx_inverse, to_users_units),
-            variances=rss / (moments.m - r),
-        )
-
     def slopes(self) -> Slopes:
-        by_unit = self._unit_regressions(self.plain)
+        by_unit = unit_regressions(self.plain, self.basis)
         return Slopes(by_unit.slopes, errors=np.sqrt(by_unit.factors * by_unit.variances[:, None]))
 
     def terms(self) -> Terms:
@@ -69,13 +80,7 @@ class PanelDetail(DataDetail):
         return bool(steadied[unit] < STEADY_SHARE * steadied.sum())
 
     def spreads(self, heterogeneity: Heterogeneity) -> list[Spread]:
-        """A unit's estimate of one slope is unbiased however its others vary, so each slope is taken by itself."""
-        by_unit = self._unit_regressions(self.tested)
-        variances = pooled_variances(by_unit.variances, df=self.tested.m - self.tested.random)
-        return [
-            between_units(slopes, factors * variances)
-            for slopes, factors in zip(by_unit.slopes.T, by_unit.factors.T, strict=True)
-        ]
+        return slope_spreads(self.tested, self.basis)
 
     def pictures(self, heterogeneity: Heterogeneity) -> list[Picture]:
         estimates, errors = self.slopes()

@@ -94,3 +94,36 @@ def test_local_power_predicts_simulated_power(design, test):
     predicted = design.local_power(draw(replace(design, h=0), 1), test, 0.05)
     assert 0.15 < predicted < 0.85
     assert (draw(design, 1500).statistic(test).pvalue <= 0.05).mean() == pytest.approx(predicted, abs=0.05)
+
+
+def panel_errors(**settings):
+    """Under the null, y is its errors. These have the variance 1."""
+    return draw(Panel(N=50, T=20, variance_high=1, **settings), 200).given
+
+
+def test_a_panels_ma1_errors():
+    e = panel_errors(errors="ma1", rho=0.8).y
+    moments = [np.mean(e[..., lag:] * e[..., : 20 - lag]) for lag in range(3)]
+    assert moments == pytest.approx([1, 0.8 / 1.64, 0], abs=0.015)
+
+
+@pytest.mark.parametrize("df", [3, 10])
+def test_a_panels_t_errors(df):
+    assert (
+        stats.kstest(panel_errors(errors="t", df=df).y.ravel(), stats.t(df, scale=(1 - 2 / df) ** 0.5).cdf).pvalue
+        > 1e-3
+    )
+
+
+def test_a_panels_lagged_outcome_is_stationary_and_its_last_regressor():
+    given = panel_errors(lag=0.6)
+    y, past = given.y, given.x[..., 2]
+    assert (past[..., 1:] == y[..., :-1]).all()
+    assert np.sum(y * past) / np.sum(past**2) == pytest.approx(0.6, abs=0.01)
+    assert past[..., 0].var() == pytest.approx(1 / (1 - 0.36), rel=0.05)
+
+
+def test_a_panels_gaps_are_held_fixed():
+    is_missing = np.isnan(panel_errors(gaps=0.25).y)
+    assert (is_missing == is_missing[0]).all()
+    assert is_missing.mean() == pytest.approx(0.25, abs=0.05)
