@@ -8,9 +8,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from calpha.core.sample import batch_sizes
 from sims.designs.base import MixedDesign
-from sims.engine.drawing import block_size, cell_sampler, is_drawn_singly, shares_draws_across_h
+from sims.engine.drawing import cell_sampler, is_drawn_singly, shares_draws_across_h, trial_size
 from sims.engine.log import captured
 from sims.engine.packages import is_ours
 from sims.engine.streams import fixed_stream, identity, stream
@@ -37,14 +36,17 @@ def out_of_step(cells: Iterable[Cell], seed: int) -> set[Family]:
 
 
 def _pace(cell: Cell, seed: int) -> object:
-    """The size of its batches, and where one of them leaves the stream."""
+    """The size of its batches, and where a trial batch leaves the stream."""
     design = cell.design
-    if isinstance(design, MixedDesign) and is_ours(type(design)) and design.keeps_in_step(fixed_stream(seed, design)):
-        return design.numbers
+    if isinstance(design, MixedDesign) and is_ours(type(design)):
+        if design.keeps_in_step(fixed_stream(seed, design)):
+            return design.numbers
+        if "h" in cell.paired and not shares_draws_across_h(cell):  # a count takes more numbers as its mean grows
+            return "a pace of its own", design.h
     rng = stream(seed, "pace")
     try:
         with captured(), np.errstate(all="ignore"):
-            cell_sampler(cell, seed)(rng, next(batch_sizes(block_size(cell), design.numbers)))
+            cell_sampler(cell, seed)(rng, trial_size(design))
     except (Exception, SystemExit):  # the blocks meet the same error, and report it
         return None
     return design.numbers, int(rng.bit_generator.random_raw())
