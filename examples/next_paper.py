@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+from scipy import stats
 
 import sims
 from sims.plugin import Estimate, Statistic, panel_sample
@@ -46,17 +47,7 @@ def wild(sample, rng):
         resampled, _ = squared_t(rng.choice([-1.0, 1.0], y.shape) * residuals, x)
         reached += resampled >= observed
     pvalue = (reached + 1) / (RESAMPLES + 1)
-    return Statistic(1 - pvalue, Uniform())
-
-
-class Uniform:
-    """The null law of 1 − p. A law is anything with these two methods."""
-
-    def sf(self, x):
-        return 1 - x
-
-    def isf(self, p):
-        return 1 - p
+    return Statistic(1 - pvalue, stats.uniform())  # large values reject, and this law gives p back
 
 
 def mean_group(sample):

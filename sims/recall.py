@@ -31,6 +31,10 @@ STORED_ROUNDING = 1e-6
 # Another processor's rounding may move a few replications across a critical value, but never more than this share.
 MOVED_REPLICATIONS, MOST_MOVED = 3, 1e-3
 MOVED_RMSE = 1e-3  # relative
+ONLY_THE_NAME = (
+    "Of a function or other object in a field, stored results hold only the name; "
+    "call sims.run again, which uses the cache"
+)
 
 
 class Recall:
@@ -62,7 +66,7 @@ class Recall:
         wanted = self._name(labels)
         found = [(curve, cell) for curve in self._curves_for_data for cell in curve.cells]
         found = [(curve, cell) for curve, cell in found if self._name({"dgp": cell.dgp, **cell.axes}) == wanted]
-        require(bool(found), self._has_changed("have that cell"))
+        require(bool(found), f"cannot make that cell of {self.stored.name} again. {ONLY_THE_NAME}")
         curve, cell = found[0]
         if self._is_loaded and wanted not in self._checked:
             self._check(replace(curve, cells=(cell,)))
@@ -158,10 +162,7 @@ class Recall:
             with importing_from(self._folder):
                 return plan([study_of(stored.name, StudyConfig(**keys | changes), stored.manifest["seed"])])[0]
         except BlockError as error:
-            raise CalphaError(
-                f"cannot draw {stored.name} again: {error.args[0]}. Of a function or other object in a field, "
-                "stored results hold only the name; call sims.run again, which uses the cache"
-            ) from None
+            raise CalphaError(f"cannot draw {stored.name} again: {error.args[0]}. {ONLY_THE_NAME}") from None
         except CalphaError as error:
             if not str(error).startswith("cannot load"):
                 raise

@@ -20,8 +20,9 @@ from sims.engine.plan import Curve
 from sims.engine.summaries import Drawn
 from sims.recall import Recall
 from sims.reports import digest
-from sims.reports.journal import JournalTable, Layout, laid_out
+from sims.reports.journal import JournalTable
 from sims.reports.labels import LIMIT, Y, matching
+from sims.reports.layout import Layout, laid_out
 from sims.storage.store import Stored, as_stored, paired_measures
 from sims.study import ESTIMATE_COLUMNS, own_column
 

@@ -55,8 +55,8 @@ class FromFunction(Design):
         unset = [name for name, value in keywords.items() if value is NO_DEFAULT]
         require(not unset, f"no value is given for {listing(unset)}; put it in the grid, or give it a default")
         rows, size = _measured(function, keywords)
-        N, h = keywords.get("N", rows), keywords.get("h", 0.0)
-        return FromFunction(N=N, h=float(h), function=function, keywords=keywords, size=size)
+        N = keywords["N"] if isinstance(keywords.get("N"), int) else rows
+        return FromFunction(N=N, h=float(keywords.get("h", 0)), function=function, keywords=keywords, size=size)
 
     def at(self, h: float) -> "FromFunction":
         if "h" not in self.keywords:

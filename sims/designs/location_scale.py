@@ -53,7 +53,7 @@ class LocationScale(SharingDesign):
 
     @property
     def true_sd(self) -> float:
-        return abs(self.location_scale) * self.h
+        return self.location_scale * self.h
 
     def shared_sampler(self, fixed: np.random.Generator, is_null: bool = False) -> SharedDraw:
         N, T = self.N, self.T

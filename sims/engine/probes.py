@@ -22,6 +22,7 @@ from sims.engine.read_only import ADVICE
 from sims.engine.recipe import column_of
 from sims.engine.streams import Streams
 from sims.engine.watch import Seen, watched
+from sims.samples.pieces import Pieced
 
 FAILED = "a trial of it ended in an error"
 NOT_REPEATED = (
@@ -114,7 +115,9 @@ def _refuse_meddling(block: Block, probe: Probe) -> None:
 
 def _data_of(sample: Sample) -> dict[str, bytes]:
     """The pickle of each of its arrays, frames and containers."""
-    pickles = {}
+    pickles: dict[str, bytes] = {}
+    if isinstance(sample, Pieced):  # it has arrays alone, and its lists only fill as it is fitted
+        return pickles
     for name, value in vars(sample).items():
         if isinstance(value, np.ndarray | dict | list | SimpleNamespace) or hasattr(value, "to_numpy"):
             with suppress(Exception):  # pickling runs the user's code

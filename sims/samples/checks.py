@@ -42,10 +42,10 @@ class Arrays:
         """Returns their number. One regressor needs no last axis, and a batch may share them."""
         shape, typed = tuple(self._shape), self._typed_shape
         values = np.empty((*shape, 0)) if x is None else _numbers(name, x)
-        if values.shape[:-1] not in (shape, typed):
-            if values.shape not in (shape, typed):
-                raise self._mismatch(name, values, (*typed, "k"))
+        if values.shape in (shape, typed):
             values = values[..., None]
+        elif values.shape[:-1] not in (shape, typed):
+            raise self._mismatch(name, values, (*typed, "k"))
         k = values.shape[-1]
         if k < least:
             raise CalphaError(f"{name} holds no regressor, so there is no slope to test")

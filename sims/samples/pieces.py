@@ -11,7 +11,7 @@ from calpha.concurrency import cached_property
 from calpha.core.distributions import Normal, Statistic
 from calpha.core.given import Given
 from calpha.core.sample import Sample
-from calpha.errors import CalphaError
+from calpha.errors import CalphaError, check_choice
 from calpha.numerics.linalg import Array
 
 
@@ -91,6 +91,8 @@ class Pieced(Sample):
         return self.first.costly_tests
 
     def statistic(self, name: str) -> Statistic:
+        if self.pieces:
+            check_choice("test of this sample", name, [*self.tests, *self.costly_tests])
         return self.by_piece(lambda sample: sample.statistic(name))
 
     def by_piece(self, test: Callable[[Sample], Statistic]) -> Statistic:

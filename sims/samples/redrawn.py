@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from calpha.concurrency import cached_property
+from calpha.core.distributions import Statistic
 from calpha.core.given import Given, for_each
 from calpha.core.sample import Sample
 from calpha.errors import CalphaError
@@ -47,6 +48,11 @@ class Redrawn(Pieced):
     @cached_property
     def given(self) -> Given:
         return self._located[0]
+
+    def statistic(self, name: str) -> Statistic:
+        if self._is_resample and self.pieces and name not in (*self.tests, *self.costly_tests):
+            raise CalphaError(f"{name} is never resampled here, so leave it out of a study with bootstrap rows")
+        return super().statistic(name)
 
     def resample(self, rng: np.random.Generator, size: int) -> "Redrawn":
         return Redrawn(lambda: self._located, self.resampled_pieces(rng, size), size, is_resample=True)

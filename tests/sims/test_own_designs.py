@@ -218,6 +218,7 @@ def first_y(sample):
         (own.panel, {"paired": "rho"}, "unknown paired axis 'rho'"),
         (own.panel, {"tests": ["power_bound"]}, "a plain function has no density"),
         (lambda rng: panel_sample(np.ones((5, 6)), np.ones((5, 6))), {}, "the panel test refuses these data"),
+        (own.panel, {"tests": ["swamy_joint"], "critical": "bootstrap"}, "swamy_joint is never resampled"),
         (Panel, {}, "must be an instance"),
     ],
 )

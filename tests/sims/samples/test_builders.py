@@ -243,3 +243,8 @@ def test_bad_input_is_refused_by_name(message):
     build, *arrays = REFUSED[message]
     with pytest.raises(CalphaError, match=message):
         build(*arrays)
+
+
+def test_one_regressor_in_as_many_data_sets_as_rows_is_not_taken_for_many():
+    y, x = np.random.default_rng(0).standard_normal((2, 30, 30))
+    assert regression_sample(y, x).given.x.shape == (30, 30, 1)
