@@ -136,6 +136,20 @@ BUGS = [
         "tests/sims/engine/test_engine.py",
     ),
     Bug(
+        "a paired error that ignores the pairing",
+        "sims/engine/summaries.py",
+        "((errors(first_rejected) - errors(second_rejected)) ** 2).sum()",
+        "(errors(first_rejected) ** 2 + errors(second_rejected) ** 2).sum()",
+        "tests/sims/engine/test_summaries.py",
+    ),
+    Bug(
+        "an RMSE with the error of its square",
+        "sims/engine/estimates.py",
+        "its_mcse / (2 * rmse) if rmse",
+        "its_mcse if rmse",
+        "tests/sims/test_estimators.py",
+    ),
+    Bug(
         "t errors whose variance is not 1",
         "calpha/simulation/laws.py",
         "rng.standard_t(degrees, shape) * np.sqrt((degrees - 2) / degrees)",

@@ -1,6 +1,7 @@
 """What a builder returns: arrays and a test's options. Kernels are made only when a test asks, so it can be stacked."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from copy import copy, deepcopy
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -12,6 +13,7 @@ from calpha.core.distributions import Statistic
 from calpha.core.given import Given
 from calpha.core.sample import Sample
 from calpha.errors import CalphaError
+from calpha.numerics.arrays import Regressors
 from calpha.numerics.linalg import Array
 from sims.samples.columns import numbered
 from sims.samples.model import Model, Options, as_the_public_test
@@ -134,11 +136,14 @@ def arrays_of(sample: Sample) -> list[Array]:
 
 def detached(sample: Sample) -> Sample:
     """With arrays of its own, since the function that made it may fill the same ones again."""
-    if not isinstance(sample, Built):
-        return sample
-    return Built(
-        sample.kind, {name: array.copy() for name, array in sample.arrays.items()}, sample.options, sample.known
-    )
+    if isinstance(sample, Built):
+        arrays = {name: array.copy() for name, array in sample.arrays.items()}
+        return Built(sample.kind, arrays, sample.options, sample.known)
+    own = copy(sample)
+    for name, value in vars(sample).items():
+        if isinstance(value, np.ndarray | Regressors):
+            vars(own)[name] = deepcopy(value)
+    return own
 
 
 def stacked(samples: Sequence[Sample]) -> Sample:

@@ -156,7 +156,8 @@ def test_a_function_may_fill_one_array_again_and_return_any_sample():
         return poisson_sample(y)
 
     def of_a_class(rng, h=0.0):
-        return PoissonSample(1.0 * rng.poisson(3, (1, 30)), Regressors(np.ones((1, 30))))
+        y[:] = rng.poisson(3, 30)
+        return PoissonSample(y[None], Regressors(np.ones((1, 30))))
 
     for design in (refilled, of_a_class):
         results = run(design=design, tests=["second_moment", own.mean_y])
