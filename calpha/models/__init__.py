@@ -35,6 +35,7 @@ class Entry(NamedTuple):
     """The public test ``function`` of this ``module``, which tests for ``about``, with its own ``options``.
 
     A model may own an ``outcome``, such as Surv(): R's function, and what any other test says on meeting it.
+    ``spread_in_batch`` names a function that gives one simulated data set's standard deviation from its kernel alone.
     """
 
     function: str
@@ -42,6 +43,7 @@ class Entry(NamedTuple):
     about: str
     options: tuple[Option, ...] = ()
     outcome: tuple[str, str] | None = None
+    spread_in_batch: str | None = None
 
     def load(self) -> Callable[..., Any]:
         test: Callable[..., Any] = getattr(import_module(self.module), self.function)
@@ -108,6 +110,7 @@ MODELS = {
             switch("--cce", "cce", "partial out cross-sectional averages"),
             _BOOTSTRAP,
         ),
+        spread_in_batch="calpha.models.panel.detail:spread_in_batch",
     ),
     "binomial": Entry(
         function="binomial_test",

@@ -97,8 +97,8 @@ def tested(model: str, formula: str, columns: Mapping[str, Array], options: Mapp
     return tested_call(model, formula, columns, options)
 
 
-def slope_sd(moments: Any, member: int) -> tuple[float, float, float]:
-    """`Tested.sd` for one member of a PanelMoments in the user's own basis. It spares reading the data set again."""
-    from calpha.seam.calls import slope_sd_of
+def sd_in_batch(model: str, kernel: Sample, member: int) -> tuple[float, float, float]:
+    """`Tested.sd` without reading the data set again, for a model that has a ``spread_in_batch``."""
+    from calpha.seam.calls import sd_of_member
 
-    return slope_sd_of(moments, member)
+    return sd_of_member(model, kernel, member)

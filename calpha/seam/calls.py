@@ -2,22 +2,20 @@
 
 import inspect
 import os
+import pkgutil
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from math import nan
 from typing import Any
 
 import numpy as np
 
+from calpha.core.sample import Sample
 from calpha.data.readers import DataFile
 from calpha.errors import check_choice
 from calpha.files import with_home
 from calpha.inference.conclusion import conclude
 from calpha.inference.problem import Problem
 from calpha.models import MODELS, OF_A_FIT, Entry
-from calpha.models.panel.data import Basis
-from calpha.models.panel.detail import slope_spreads
-from calpha.models.panel.kernel.moments import PanelMoments
 from calpha.numerics.linalg import Array
 from calpha.options import OF_THE_FILE, split_names
 from calpha.result import Result
@@ -87,12 +85,9 @@ def tested_call(model: str, formula: str, columns: Mapping[str, Array], options:
     )
 
 
-def slope_sd_of(moments: PanelMoments, member: int) -> tuple[float, float, float]:
-    k, one = moments.xx.shape[1], slice(member, member + 1)
-    xx = moments.xx[one] if len(moments.xx) > 1 else moments.xx
-    alone = replace(moments, xx=xx, xy=moments.xy[one], yy=moments.yy[one])
+def sd_of_member(model: str, kernel: Sample, member: int) -> tuple[float, float, float]:
     with np.errstate(all="ignore"):
-        return _in_numbers(slope_spreads(alone, Basis(np.eye(k), np.zeros(k)))[0])
+        return _in_numbers(pkgutil.resolve_name(str(MODELS[model].spread_in_batch))(kernel, member))
 
 
 def _in_numbers(spread: Spread) -> tuple[float, float, float]:

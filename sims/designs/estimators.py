@@ -63,7 +63,7 @@ def sd(sample: Sample, design: Any) -> Estimate:
     from_moments = _panel_moments(sample)
     for member in range(size):
         if member in from_moments:
-            estimates[member] = seam.slope_sd(*from_moments[member])
+            estimates[member] = seam.sd_in_batch(word, *from_moments[member])
             continue
         with suppress(CalphaError):  # a failed replication
             estimates[member] = as_the_public_test(word, sample.given, member, options).sd()

@@ -1,6 +1,6 @@
 """Each unit's own slopes, its part in the test, and how far the slopes spread."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -50,6 +50,14 @@ def slope_spreads(moments: PanelMoments, basis: Basis) -> list[Spread]:
         between_units(slopes, factors * variances)
         for slopes, factors in zip(by_unit.slopes.T, by_unit.factors.T, strict=True)
     ]
+
+
+def spread_in_batch(moments: PanelMoments, member: int) -> Spread:
+    """Of the first slope, for moments in the user's own basis."""
+    k, one = moments.xx.shape[1], slice(member, member + 1)
+    xx = moments.xx[one] if len(moments.xx) > 1 else moments.xx
+    alone = replace(moments, xx=xx, xy=moments.xy[one], yy=moments.yy[one])
+    return slope_spreads(alone, Basis(np.eye(k), np.zeros(k)))[0]
 
 
 @dataclass(frozen=True, kw_only=True)
