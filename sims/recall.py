@@ -138,10 +138,11 @@ class Recall:
             stored = self._stored_numbers.get((name, row["test"], as_label(row["level"]), row["critical"]), np.inf)
             if row["critical"] in config["critical"] and abs(row["rate"] - stored) > tolerance:
                 return False
-        return all(
-            np.isclose(row["rmse"], self._stored_numbers.get((name, row["estimator"]), np.inf), MOVED_RMSE, 0, True)
-            for row in cell.performances()
-        )
+        for row in cell.performances():
+            stored = self._stored_numbers.get((name, row["estimator"]), np.inf)
+            if not np.isclose(row["rmse"], stored, rtol=MOVED_RMSE, atol=0, equal_nan=True):
+                return False
+        return True
 
     @cached_property
     def _stored_numbers(self) -> dict[tuple[object, ...], float]:

@@ -12,18 +12,18 @@ import pandas as pd
 from calpha.display.blocks import as_html, as_text
 from calpha.errors import CalphaError, check_choice, listing
 from calpha.files import with_home
+from sims import frames
 from sims.config.schema import RunConfig
 from sims.designs.base import require
 from sims.designs.values import as_label
 from sims.engine.log import Log
 from sims.engine.plan import Curve
-from sims.engine.summaries import Drawn
 from sims.recall import Recall
 from sims.reports import digest
 from sims.reports.journal import JournalTable
-from sims.reports.labels import LIMIT, Y, matching
+from sims.reports.labels import matching
 from sims.reports.layout import Layout, laid_out
-from sims.storage.store import Stored, as_stored, paired_measures
+from sims.storage.store import Stored
 from sims.study import ESTIMATE_COLUMNS, own_column
 
 if TYPE_CHECKING:
@@ -31,7 +31,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Kind = Literal["power", "difference", "qq"]
-QQ_POINTS = 40
 
 
 class Results:
@@ -62,10 +61,10 @@ class Results:
         error, such as ``bias_mcse``. ``failed`` counts the replications without an estimate, which are left out, and
         ``failed_interval`` those with an estimate but no interval, which are left out of the coverage.
         """
-        frames = {i: stored.estimates for i, stored in enumerate(self._stored) if stored.estimates is not None}
-        if not frames:
+        found = {i: stored.estimates for i, stored in enumerate(self._stored) if stored.estimates is not None}
+        if not found:
             return pd.DataFrame(columns=["dgp", *self._stored[0].axes, *ESTIMATE_COLUMNS])
-        return self._joined(frames)
+        return self._joined(found)
 
     def draws(self) -> pd.DataFrame:
         """A row for each replication and test: the axes, ``test``, ``statistic`` and asymptotic ``pvalue``.
@@ -73,7 +72,7 @@ class Results:
         They come from the cache, or are drawn again. A statistic of NaN marks a failed replication. A test without a
         limit law has no ``pvalue``, and ``combined``, which is made from two others, has no rows.
         """
-        return self._joined({i: self._draws(i) for i in self._having()})
+        return self._joined({i: frames.draws(self._recalls[i], self._axes) for i in self._having()})
 
     def difference(self, a: str, b: str) -> pd.DataFrame:
         """For each cell, level and kind of critical value: the rate of test ``a`` less that of ``b``.
@@ -81,21 +80,22 @@ class Results:
         The columns are ``difference`` and its ``mcse``, which is paired and includes the critical values' noise.
         If either test ever failed, ``failed`` counts the replications in which one did.
         """
-        return self._joined({i: self._difference(i, a, b) for i in self._having(a, b)})
+        return self._joined({i: frames.difference(self._recalls[i], a, b) for i in self._having(a, b)})
 
     def contrast(self, axis: str, a: Any, b: Any) -> pd.DataFrame:
         """For each test and value of the other axes: the rate where ``axis`` is ``a``, less that where it is ``b``.
 
         The columns are as in `difference`. The ``mcse`` holds for any axis, and is smaller for one in ``paired``.
         """
-        check_choice("axis", axis, dict.fromkeys(axis for stored in self._stored for axis in stored.axes))
+        check_choice("axis", axis, self._axes)
         require(as_label(a) != as_label(b), f"a contrast takes two different values of {axis}")
         for value in (a, b):
             matching(self.table, {axis: value})  # which refuses one that no cell has
-        frames = {i: self._contrast(i, axis, a, b) for i, stored in enumerate(self._stored) if axis in stored.axes}
-        frames = {i: frame for i, frame in frames.items() if len(frame)}
-        require(bool(frames), f"no two cells of a study differ only in {axis}={as_label(a)} and {axis}={as_label(b)}")
-        return self._joined(frames)
+        with_the_axis = [i for i, stored in enumerate(self._stored) if axis in stored.axes]
+        found = {i: frames.contrast(self._recalls[i], axis, a, b) for i in with_the_axis}
+        found = {i: frame for i, frame in found.items() if len(frame)}
+        require(bool(found), f"no two cells of a study differ only in {axis}={as_label(a)} and {axis}={as_label(b)}")
+        return self._joined(found)
 
     def data(self, replication: int, **cell: Any) -> pd.DataFrame:
         """One replication's data, on which the public test gives the statistic that the study found.
@@ -112,7 +112,7 @@ class Results:
         DataFrame
             With ``y``, ``x1`` and so on; and any of ``unit``, ``period``, ``trials``, ``exposure`` and ``event``.
         """
-        place = self._column("place of the study")
+        place = own_column("place of the study", self._axes)
         every_cell = self._joined({i: stored.cells.assign(**{place: i}) for i, stored in enumerate(self._stored)})
         cells = matching(every_cell, cell, hidden=[place])
         open_columns = [column for column in cells.drop(columns=place) if cells[column].nunique(dropna=False) > 1]
@@ -191,10 +191,10 @@ class Results:
                 continue
             if kind == "difference":
                 test, baseline = tests
-                paired = self._difference(i, test, baseline).assign(test=test)
+                paired = frames.difference(self._recalls[i], test, baseline).assign(test=test)
                 plots.append(figures.difference_plot(stored, paired, baseline))
             elif kind == "qq":
-                plots.append(figures.qq_plot(stored, self._quantiles(i, tests)))
+                plots.append(figures.qq_plot(stored, frames.quantiles(self._recalls[i], tests)))
             else:
                 plots.append(figures.power_plot(stored, tests))
         return figures.together(plots).figure(ax)
@@ -237,15 +237,19 @@ class Results:
             raise CalphaError(f"no one study ran all of {', '.join(tests)}" if tests else "this study ran no tests")
         return positions
 
-    def _column(self, name: str) -> str:
-        return own_column(name, {axis for stored in self._stored for axis in stored.axes})
+    @property
+    def _axes(self) -> list[str]:
+        return list(dict.fromkeys(axis for stored in self._stored for axis in stored.axes))
 
-    def _joined(self, frames: Mapping[int, pd.DataFrame]) -> pd.DataFrame:
+    def _joined(self, by_study: Mapping[int, pd.DataFrame]) -> pd.DataFrame:
         """One table from a frame for each study, by its position."""
         parts = []
-        for i, frame in frames.items():
+        for i, frame in by_study.items():
             stored = self._stored[i]
-            added = {self._column("study"): stored.name, self._column("seed"): stored.manifest["seed"]}
+            added = {
+                own_column("study", self._axes): stored.name,
+                own_column("seed", self._axes): stored.manifest["seed"],
+            }
             apart = {}
             for key, values in self._apart(stored).items():
                 if key not in stored.axes:
@@ -271,57 +275,3 @@ class Results:
                 if any(other.get(key, value) != value for other in others):
                     differing.setdefault(key, {})[dgp] = str(value) if isinstance(value, list) else value
         return differing
-
-    def _draws(self, i: int) -> pd.DataFrame:
-        parts = []
-        for cell in self._recalls[i].cells(pvalues=True):
-            recipe = cell.curve.recipe
-            tests = [test for test in recipe.tests if test in recipe.plain or test in recipe.ratios]
-            replications = cell.records["value"].shape[1]
-            columns = {
-                self._column("replication"): np.tile(np.arange(replications), len(tests)),
-                "test": np.repeat(tests, replications),
-                self._column("statistic"): cell.records["value"][recipe.rows(tests)].ravel(),
-                self._column("pvalue"): cell.records["pvalue"][recipe.rows(tests)].ravel(),
-            }
-            parts.append(pd.DataFrame({**as_stored(cell.labels), **columns}))
-        return pd.concat(parts, ignore_index=True)
-
-    def _difference(self, i: int, a: str, b: str) -> pd.DataFrame:
-        rows = [row for cell in self._recalls[i].cells() for row in cell.differences(a, b)]
-        return self._paired_frame(i, rows, self._stored[i].axes)
-
-    def _contrast(self, i: int, axis: str, a: Any, b: Any) -> pd.DataFrame:
-        others = [name for name in self._stored[i].axes if name != axis]
-        sides = (as_label(a), as_label(b))
-        waiting: dict[tuple[str, ...], dict[str, Drawn]] = {}
-        rows: list[dict[str, Any]] = []
-        for cell in self._recalls[i].cells():
-            side = as_label(cell.labels.get(axis))
-            if side in sides:
-                key = tuple(as_label(cell.labels.get(name)) for name in ["dgp", *others])
-                waiting.setdefault(key, {})[side] = cell
-                if len(waiting[key]) == 2:
-                    pair = waiting.pop(key)
-                    rows += pair[sides[0]].contrasts(pair[sides[1]])
-        return self._paired_frame(i, rows, [*others, "test"])
-
-    def _paired_frame(self, i: int, rows: Sequence[Mapping[str, Any]], labels: Sequence[str]) -> pd.DataFrame:
-        measures = paired_measures(self._stored[i].axes, rows)
-        frame = pd.DataFrame(map(as_stored, rows), columns=["dgp", *labels, "level", "critical", *measures])
-        return frame.astype({"failed": int}) if "failed" in frame else frame
-
-    def _quantiles(self, i: int, tests: Sequence[str]) -> pd.DataFrame:
-        """Each null cell's quantiles of the evidence beside those of the limit law."""
-        parts = []
-        for cell in (cell for cell in self._recalls[i].cells(pvalues=True) if cell.cell.design.h == 0):
-            for test, values in zip(cell.curve.recipe.tests, cell.records["value"], strict=True):
-                smallest_tail = min(5 / len(values), 0.05)  # which still holds five draws
-                tails = np.geomspace(0.99, smallest_tail, QQ_POINTS)
-                if (test in tests or not tests) and test in cell.curve.laws and np.isfinite(values).any():
-                    y = np.nanquantile(np.abs(values) if test in cell.curve.two_sided else values, 1 - tails)
-                    limit = cell.curve.laws[test].isf(tails)
-                    parts.append(pd.DataFrame({**as_stored(cell.labels), "test": test, LIMIT: limit, Y: y}))
-        if not parts:
-            raise CalphaError("a QQ plot needs a test that has a limit law, and the null: put 0 among the values of h")
-        return pd.concat(parts).reindex(columns=["dgp", *self._stored[i].axes, "test", LIMIT, Y])

@@ -174,9 +174,9 @@ def study_of(name: str, config: StudyConfig, seed: int) -> Study:
     require(config.grids != [], "the list of grids is empty")
     grids, paired = grids_of(vars(config)), list(dict.fromkeys(config.paired or ()))
     cells = tuple(cell for dgp, node in config.dgps.items() for cell in expand(dgp, node, grids, paired))
-    if config.estimators:
-        for axis in {axis for cell in cells for axis in cell.axes} & set(ESTIMATE_COLUMNS):
-            raise CalphaError(f"{axis} cannot be an axis beside estimators, since their results have that column")
+    clashes = [axis for cell in cells for axis in cell.axes if axis in ESTIMATE_COLUMNS]
+    if config.estimators and clashes:
+        raise CalphaError(f"{clashes[0]} cannot be an axis beside estimators, since their results have that column")
     if config.x is not None:
         check_choice("axis in study.x", config.x, {axis: None for cell in cells for axis in cell.axes})
     return Study(

@@ -24,8 +24,15 @@ from sims.samples.built import Built
 BURN_IN = 50  # periods that a dynamic panel runs before it is observed
 # The settings under which the sufficient statistics can be drawn without the rows.
 WITHOUT_ROWS = {
-    **{"errors": "normal", "factors": "none", "bootstrap": "parametric", "lag": 0, "gaps": 0},
-    **dict.fromkeys(["full", "robust", "time_effects", "cce"], False),
+    "errors": "normal",
+    "factors": "none",
+    "bootstrap": "parametric",
+    "lag": 0,
+    "gaps": 0,
+    "full": False,
+    "robust": False,
+    "time_effects": False,
+    "cce": False,
 }
 
 

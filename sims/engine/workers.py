@@ -77,7 +77,9 @@ def lacking(blocks: Sequence[Block], cache: Cache) -> dict[int, Block]:
         recipe, held = block.recipe, cache.load(block)
         absent = tuple(column for column in recipe.columns if column not in held)
         if absent and held:
-            todo[place] = replace(block, recipe=recipes.setdefault((id(recipe), absent), recipe.only(absent)))
+            if (id(recipe), absent) not in recipes:
+                recipes[id(recipe), absent] = recipe.only(absent)
+            todo[place] = replace(block, recipe=recipes[id(recipe), absent])
         elif absent:
             todo[place] = block
     return todo

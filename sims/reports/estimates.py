@@ -2,12 +2,11 @@
 
 import pandas as pd
 
-from calpha.core.distributions import Z_95
 from sims.reports.captions import caption
 from sims.reports.caveats import FAILED_MARK
-from sims.reports.figures import figure_stem, marked, paged, panels_of
-from sims.reports.labels import HIGH, LOW, MEASURE_HEADINGS, Y, by_design, constants, design_label, value_label, varying
-from sims.reports.markup import Table, number
+from sims.reports.figures import figure_stem, marked, paged, panels_of, with_band
+from sims.reports.labels import MEASURE_HEADINGS, by_design, constants, design_label, value_label, varying
+from sims.reports.markup import Table, number, span
 from sims.reports.plots import Plot
 from sims.reports.tables import stub_headings
 from sims.storage.store import Stored
@@ -41,16 +40,11 @@ def finding(stored: Stored) -> str:
     sentences = []
     for name, rows in stored.estimates.groupby("estimator", sort=False):
         measures = [
-            f"a {measure} of {_span(rows[measure])}" for measure in ("bias", "coverage") if rows[measure].count()
+            f"a {measure} of {span(rows[measure], '.3g')}" for measure in ("bias", "coverage") if rows[measure].count()
         ]
         if measures:
             sentences.append(f"The estimator {name} has {' and '.join(measures)}")
     return " ".join(f"{sentence}." for sentence in [*sentences, failures(stored)] if sentence)
-
-
-def _span(values: pd.Series) -> str:
-    low, high = number(values.min(), ".3g"), number(values.max(), ".3g")
-    return low if low == high else f"{low} to {high}"
 
 
 def tables(stored: Stored) -> list[Table]:
@@ -92,10 +86,9 @@ def figures(stored: Stored) -> list[Plot]:
         rows = stored.estimates.dropna(subset=measure)
         if rows.empty:
             continue
-        margin = Z_95 * rows[f"{measure}_mcse"]
-        band = {Y: rows[measure], LOW: rows[measure] - margin, HIGH: rows[measure] + margin}
+        banded = with_band(rows, rows[measure], error=f"{measure}_mcse")
         # A plot draws a line for each test, by level and kind of critical value.
-        lines = rows.assign(**band, test="estimator " + rows["estimator"], level=NOMINAL, critical="")
+        lines = banded.assign(test="estimator " + rows["estimator"], level=NOMINAL, critical="")
         mark, mark_label = MARKS[measure]
         warnings = list(filter(None, [failures(stored)]))
         bands = f"Bands and bars are 95% Monte Carlo intervals from {stored.config['replications']:,} replications"

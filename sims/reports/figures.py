@@ -42,7 +42,7 @@ def power_figures(stored: Stored) -> list[Plot]:
 def power_plot(stored: Stored, tests: Sequence[str] = ()) -> Plot:
     """Rejection rates along h, or else along the axis with most values."""
     rates = shown(stored, tests)
-    rows = _with_band(rates, rates["rate"])
+    rows = with_band(rates, rates["rate"])
     panels = [replace(panel, marks=panel.rows["level"].unique().tolist()) for panel in panels_of(stored, rows)]
     is_corrected = list(rows["critical"].unique()) == ["size_corrected"]
     highest = rows[HIGH].fillna(0).max()
@@ -61,7 +61,7 @@ def power_plot(stored: Stored, tests: Sequence[str] = ()) -> Plot:
 def difference_plot(stored: Stored, paired: pd.DataFrame, baseline: str) -> Plot:
     """Each test's rate less that of the baseline."""
     paired = paired[paired["critical"].isin(shown(stored)["critical"])]
-    rows = _with_band(paired, paired[stored.column("difference")])
+    rows = with_band(paired, paired[stored.column("difference")])
     table = stored.table
     rates = table[table["test"].isin([*paired["test"], baseline]) & table["critical"].isin(paired["critical"])]
     name = value_label("test", baseline)
@@ -77,7 +77,7 @@ def difference_plot(stored: Stored, paired: pd.DataFrame, baseline: str) -> Plot
 
 
 def _prediction_plot(stored: Stored, rates: pd.DataFrame) -> Plot:
-    rows = _with_band(rates.assign(predicted=None), rates["rate"] - rates["predicted"])
+    rows = with_band(rates.assign(predicted=None), rates["rate"] - rates["predicted"])
     plot = Plot(
         stem=figure_stem(stored),
         caption=_caption(stored, rows, "Simulated power less the local power of Corollary 2", rates),
@@ -119,7 +119,7 @@ def critical_value_figures(stored: Stored) -> list[Plot]:
     null = stored.table[stored.table["h"] == 0].assign(predicted=None)
     asymptotic = null[null["critical"] == "asymptotic"]
     null = null[null["test"].isin(asymptotic["test"])]  # the others have no limit law to be held against
-    gaps = _with_band(asymptotic, asymptotic["rate"] - asymptotic["level"])
+    gaps = with_band(asymptotic, asymptotic["rate"] - asymptotic["level"])
     subject = "True size of the asymptotic tests less their nominal level, with 95% Monte Carlo bands"
     discrepancy = Plot(
         stem=f"{figure_stem(stored)}_size_discrepancy",
@@ -196,8 +196,8 @@ def _caption(stored: Stored, rows: pd.DataFrame, subject: str, rates: pd.DataFra
     )
 
 
-def _with_band(rows: pd.DataFrame, values: pd.Series) -> pd.DataFrame:
-    margin = Z_95 * rows["mcse"]
+def with_band(rows: pd.DataFrame, values: pd.Series, error: str = "mcse") -> pd.DataFrame:
+    margin = Z_95 * rows[error]
     return rows.assign(**{Y: values, LOW: values - margin, HIGH: values + margin})
 
 

@@ -36,8 +36,8 @@ def _main_result(stored: Stored) -> str:
     """A changed study gets only what can be said of any."""
     if stored.name in OF_STOCK_STUDIES and captions.is_stock(stored):
         return OF_STOCK_STUDIES[stored.name](stored)
-    if (of_its_kind := kind_of(stored).finding) and (sentence := call(of_its_kind, stored)):
-        return str(sentence)
+    if of_its_kind := kind_of(stored).finding:
+        return str(call(of_its_kind, stored))
     paired = None if stored.differences is None else _of_tests(stored.differences)
     if paired is not None and len(paired):
         kind = _fairest_kind(paired)

@@ -64,7 +64,7 @@ def number(value: float, form: str = ".3f") -> str:
     return format(value, without_negative_zero).replace("-", "−")
 
 
-def span(values: pd.Series) -> str:
+def span(values: pd.Series, form: str = ".3f") -> str:
     """From the least to the greatest, or the one number if they read alike."""
-    low, high = number(values.min()), number(values.max())
+    low, high = number(values.min(), form), number(values.max(), form)
     return low if low == high else f"{low} to {high}"

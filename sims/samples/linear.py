@@ -65,7 +65,7 @@ def _is_plain_regression(sample: RegressionSample, given: Given) -> Array:
 
 def _location_scale(given: Given, options: Options, start: Array | None) -> Piece | None:
     size, N, T, k = given["x"].shape
-    is_used = is_present(Given({name: array[:1] for name, array in given.items()}))[0]
+    is_used = is_present(given, 0)
     rows, sizes = np.flatnonzero(is_used), is_used.sum(axis=1)
     if np.count_nonzero(sizes) < 2 or sizes.max() < 2:
         return None
@@ -79,7 +79,7 @@ def _location_scale(given: Given, options: Options, start: Array | None) -> Piec
 
 
 def _is_plain_location_scale(sample: LocationScaleSample, given: Given) -> Array:
-    x = given["x"][:, is_present(given)[0]]
+    x = given["x"][:, is_present(given, 0)]
     e, sums = sample.residuals, sample.units.sum(sample.residuals)
     has_residuals = dot(e, e) > CLEAR_RESIDUALS**2 * dot(sample.y, sample.y)
     has_own_means = dot(sums, sums) > CLEAR_RESIDUALS * dot(e, e)  # which dummies for the units would absorb

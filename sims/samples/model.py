@@ -103,7 +103,7 @@ def is_well_conditioned(covariance: Array) -> Array:
     return np.asarray(np.linalg.eigvalsh(correlation)[..., 0] > WELL_CONDITIONED)
 
 
-def is_present(given: Given) -> Array:
-    """Which periods of which units have all their values, (B, N, T)."""
-    total = given["y"] + given["x"] @ np.ones(given["x"].shape[-1])
+def is_present(given: Given, members: int | slice = slice(None)) -> Array:
+    """Which periods of which units have all their values: (B, N, T), or (N, T) for one member."""
+    total = given["y"][members] + given["x"][members] @ np.ones(given["x"].shape[-1])
     return np.asarray(~np.isnan(total))

@@ -40,7 +40,7 @@ def _piece(given: Given, options: Options, start: Array | None) -> Piece | None:
     size, _, T, k = given["x"].shape
     tested = [place - 1 for place in tested_places(options, k)]
     regressors = np.array(tested + [j for j in range(k) if j not in tested])
-    is_used = is_present(Given({name: array[:1] for name, array in given.items()}))[0]
+    is_used = is_present(given, 0)
     own_coefficients = 1 + (k + 1 if options["cce"] else 0) + len(tested)
     is_used[is_used.sum(axis=1) <= own_coefficients] = False
     if "controls" in given or is_used.any(axis=1).sum() < 2:
