@@ -1,6 +1,6 @@
 """Poisson regression with a random mean (Figure 1)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import floor, log10
 from typing import Literal
 
@@ -10,13 +10,12 @@ from scipy.special import ndtri
 from calpha.core.distributions import Normal
 from calpha.core.sample import Sample
 from calpha.models.counts.kernel.poisson import PoissonSample
-from calpha.numerics.arrays import Regressors
 from calpha.numerics.linalg import TINY, Array
 from calpha.simulation.laws import Mixing, Points, draw_mixing, lowest
 from sims.designs.base import MOST_REGRESSORS, Draw, MixedDesign, require, require_regressors
 from sims.designs.count_table import CountTable
 from sims.designs.densities import mixed_log_ratio
-from sims.samples.model import with_constant
+from sims.samples.builders import poisson_sample
 
 # Where x or U is unbounded, at most this share of replications may meet a negative mean. They count as failed.
 NEGATIVE_SHARE = 1e-4
@@ -120,17 +119,23 @@ class Poisson(MixedDesign):
         law = self.law
         means = self._means_for_a_table(x)
         if means is not None and isinstance(law, Points):
-            X, table = Regressors(with_constant(x)), CountTable(means, law.chances)
-            return lambda rng, size: PoissonSample(table.draw(rng, size), X, start=beta, k=self._k)
+            table = CountTable(means, law.chances)
+            return lambda rng, size: self._sample(table.draw(rng, size), x, beta)
 
         def draw(rng: np.random.Generator, size: int) -> Sample:
             used = x if self.fixed_design else rng.standard_normal((size, self.k, self.N))
             mean = self._mean(self._null_mean(used), draw_mixing(law, rng, (size, self.N)))
             possible = (mean >= 0) & (mean < LARGEST_MEAN)
-            y = np.where(possible, rng.poisson(np.where(possible, mean, 0)), np.nan)
-            return PoissonSample(y, Regressors(with_constant(used)), start=beta, k=self._k)
+            sample = self._sample(rng.poisson(np.where(possible, mean, 0)), used, beta)
+            return replace(sample, y=np.where(possible, sample.y, np.nan))  # so that such a data set fails
 
         return draw
+
+    def _sample(self, y: Array, x: Array, beta: Array) -> PoissonSample:
+        """The builder's kernel. That class is public, so a user's test may rely on getting it."""
+        kernel = poisson_sample(y, x.mT, k=self._k).as_plain(start=beta).first
+        assert isinstance(kernel, PoissonSample)
+        return kernel
 
     def log_likelihood_ratio(self, sample: Sample) -> Array:
         assert isinstance(sample, PoissonSample)
