@@ -28,8 +28,21 @@ def _converted(table: pa.Table) -> pd.DataFrame:
             values = pa.large_string() if column.type.value_type == pa.string_view() else column.type.value_type
             plain_type = pa.dictionary(pa.int32(), values, column.type.ordered)
             table = table.set_column(j, column.name, table[j].cast(plain_type))
+        if _is_broken_text(table[j]):
+            table = table.set_column(j, column.name, table[j].cast(pa.large_binary()))
     frame: pd.DataFrame = table.to_pandas(types_mapper={pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}.get)
     return frame
+
+
+def _is_broken_text(column: pa.ChunkedArray) -> bool:
+    """Parquet does not check that its text is UTF-8, and pandas would find out only when it is looked at."""
+    if not (pa.types.is_string(column.type) or pa.types.is_large_string(column.type)):
+        return False
+    try:
+        column.validate(full=True)
+    except pa.ArrowInvalid:
+        return True
+    return False
 
 
 def read_parquet(content: bytes, wanted: Wanted) -> Cells:

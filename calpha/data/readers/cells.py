@@ -34,7 +34,8 @@ class Cells:
     """A table as its format stores it, indexed by the row numbers that the user's program shows.
 
     In a ``typed`` format a missing value is stored as such, so no word stands for one in a column of text.
-    ``merged`` gives, by column, the rows of its first cell that spans several. A user's frame has no ``file``.
+    ``merged`` gives, by column, the rows of its first cell that spans several, and ``unreadable`` why it has no
+    values to use. A user's frame has no ``file``.
     """
 
     frame: pd.DataFrame
@@ -42,6 +43,7 @@ class Cells:
     typed: bool = False
     point_is_decimal: bool = True
     merged: Mapping[str, str] = field(default_factory=dict)
+    unreadable: Mapping[str, str] = field(default_factory=dict)
     value_labels: Mapping[str, Mapping[object, str]] = field(default_factory=dict)
     file: DataFile | None = None
 
@@ -80,9 +82,29 @@ class Cells:
             raise self.unknown_column(name)
         if self._header.count(stored_name) > 1:
             raise CalphaError(f"the data have more than one column named {name!r}")
+        if stored_name in self.unreadable:
+            raise CalphaError(f"column {name!r} {self.unreadable[stored_name]}")
         if stored_name in self._index_levels:
             return pd.Series(self.frame.index.get_level_values(stored_name), self.frame.index, name=stored_name)
-        return self.frame.iloc[:, self._header.index(stored_name)].rename(stored_name)
+        column = self.frame.iloc[:, self._header.index(stored_name)].rename(stored_name)
+        if odd := odd_cells(column):
+            raise CalphaError(f"column {name!r} holds {odd}; a model takes numbers, text and dates")
+        return column
+
+
+def odd_cells(column: pd.Series) -> str | None:
+    """What a column holds that can be neither a value nor a name, if anything."""
+    values = column.cat.categories if isinstance(column.dtype, pd.CategoricalDtype) else column
+    if isinstance(values.dtype, pd.ArrowDtype) and values.dtype.kind not in "biufmMU":
+        values = values.astype(object)
+    if values.dtype != object or pd.api.types.infer_dtype(values) in ("string", "boolean", "date"):
+        return None
+    for cell in values:
+        if isinstance(cell, list | dict | set | np.ndarray):
+            return "several values in a cell"
+        if isinstance(cell, bytes) and cell.decode(errors="ignore").encode() != cell:
+            return "bytes that are no UTF-8 text"
+    return None
 
 
 class Wanted(NamedTuple):

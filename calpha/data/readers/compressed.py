@@ -1,41 +1,25 @@
 """Files that are compressed or archived, known by their first bytes."""
 
-import bz2
-import gzip
 import io
-import lzma
 import tarfile
 import zipfile
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import PurePosixPath
-from typing import Any
 
-import pyarrow as pa
-
-from calpha import limits
+from calpha.data.readers.streams import compression_of, joined, pieces_of
 from calpha.errors import CalphaError, listing
 
 ZIP = b"PK\x03\x04"
-PIECE = 2**24  # bytes unpacked between two checks of the limit
-STREAMS: dict[bytes, Callable[[io.BytesIO], Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"\xfd7zXZ\x00": lzma.open,
-    b"\x28\xb5\x2f\xfd": lambda source: pa.input_stream(source, compression="zstd"),
-    **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
-}
 
 
 def unpacked(content: bytes, name: str) -> tuple[bytes, str]:
     """The content and name of the one file inside. Any other file, a workbook too, comes back as it is."""
-    for magic, open_stream in STREAMS.items():
-        if content.startswith(magic):
-            content = _read_all(open_stream(io.BytesIO(content)))
-            name = PurePosixPath(name).stem
-            break
+    if compression := compression_of(content):
+        content, name = compression.unpack(content), PurePosixPath(name).stem
     if _is_tar(content):
         with tarfile.open(fileobj=io.BytesIO(content)) as tar:
             name = _only([member.name for member in tar if member.isfile()])
-            return _read_all(tar.extractfile(name)), name
+            return joined(pieces_of(tar.extractfile(name))), name
     if content.startswith(ZIP):
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             names = [member.filename for member in archive.infolist() if not member.is_dir()]
@@ -44,7 +28,7 @@ def unpacked(content: bytes, name: str) -> tuple[bytes, str]:
             is_workbook = "[Content_Types].xml" in names
             if not is_workbook:
                 name = _only(names)
-                return _read_all(archive.open(name)), name
+                return joined(pieces_of(archive.open(name))), name
     return content, name
 
 
@@ -60,12 +44,3 @@ def _only(names: Sequence[str]) -> str:
     if len(files) > 1:
         raise CalphaError(f"the archive holds {len(files)} files ({listing(files)}); unpack the one with the data")
     return files[0]
-
-
-def _read_all(stream: Any) -> bytes:
-    content = io.BytesIO()
-    with stream:
-        while piece := stream.read(PIECE):
-            content.write(piece)
-            limits.within_limit("the unpacked size so far, in bytes,", content.tell(), limits.UNPACKED, "unpack it")
-    return content.getvalue()

@@ -1,14 +1,22 @@
 """Excel workbooks, old and new."""
 
 import io
+import re
 import zipfile
 from collections.abc import Iterator
+from contextlib import closing
+from typing import Any
 
 import pandas as pd
 
 from calpha.data.readers.cells import HEADER_WITHIN, Cells, Wanted, observations, tidy_name
 from calpha.data.readers.compressed import ZIP
 from calpha.errors import CalphaError, check_choice
+
+UNCOMPUTED = (
+    "holds formulas with no cached values, such as {}; open the workbook in Excel or LibreOffice, recalculate it and "
+    "save it"
+)
 
 
 def read(content: bytes, sheet: str | None, wanted: Wanted) -> Cells:
@@ -21,17 +29,57 @@ def read(content: bytes, sheet: str | None, wanted: Wanted) -> Cells:
                 cells.iloc[first : last + 1, column] = cells.iloc[:, column].iloc[first]
                 merged.setdefault(tidy_name(cells.iloc[top, column]), f"rows {first + 1} to {last + 1}")
         notes = [f"read the sheet {sheet!r}"] if len(book.sheet_names) > 1 else []
-    body = cells.iloc[top + 1 :].set_axis(cells.index[top + 1 :] + 1)
-    return Cells(observations(body, cells.iloc[top].tolist(), notes), notes, point_is_decimal=False, merged=merged)
+        uncomputed = _uncomputed(content, book, sheet)
+    header = cells.iloc[top].tolist()
+    body = observations(cells.iloc[top + 1 :].set_axis(cells.index[top + 1 :] + 1), header, notes)
+    if uncomputed and (body.empty or not wanted.rank(header)[0]):
+        raise CalphaError(f"no table was found, and its sheet {UNCOMPUTED.format(uncomputed[0].coordinate)}")
+    last_row = uncomputed[-1].row if uncomputed else None
+    unreadable = {}
+    for cell in reversed(uncomputed):  # so that each column's first is named
+        is_closing_row = cell.row == last_row and cell.row > body.index[-1]  # as of sums, which hold no data
+        if top + 1 < cell.row and cell.column <= len(header) and not is_closing_row:
+            unreadable[tidy_name(header[cell.column - 1])] = UNCOMPUTED.format(cell.coordinate)
+    return Cells(body, notes, point_is_decimal=False, merged=merged, unreadable=unreadable)
 
 
 def _opened(content: bytes) -> pd.ExcelFile:
     """The engines are named because `_merged` asks them. Both tell of merged cells only in a slower mode."""
     if not content.startswith(ZIP):
         return pd.ExcelFile(io.BytesIO(content), engine="xlrd", engine_kwargs={"formatting_info": True})
-    with zipfile.ZipFile(io.BytesIO(content)) as parts:
-        has_merged = any(b"mergeCell" in parts.read(name) for name in parts.namelist() if "worksheets/" in name)
+    has_merged = _mentions(content, "worksheets/", rb"mergeCell")
     return pd.ExcelFile(io.BytesIO(content), engine="openpyxl", engine_kwargs={"read_only": not has_merged})
+
+
+def _mentions(content: bytes, part: str, pattern: bytes) -> bool:
+    """A quick look at the XML, which spares most workbooks a slow reading."""
+    with zipfile.ZipFile(io.BytesIO(content)) as parts:
+        return any(re.search(pattern, parts.read(name)) for name in parts.namelist() if part in name)
+
+
+def _uncomputed(content: bytes, book: pd.ExcelFile, sheet: str) -> list[Any]:
+    """The cells whose formulas no spreadsheet program has worked out.
+
+    openpyxl stores no value for them. XlsxWriter stores zeros, and asks for a calculation on opening.
+    """
+    if not content.startswith(ZIP) or not _mentions(content, "worksheets/", rb"<(\w+:)?f[ >/]"):
+        return []
+    from openpyxl import load_workbook
+
+    with closing(load_workbook(io.BytesIO(content), read_only=True)) as with_formulas:
+        with_formulas[sheet].reset_dimensions()  # some programs state them wrongly
+        rows = zip(with_formulas[sheet].iter_rows(), book.book[sheet].iter_rows(), strict=False)
+        formulas = [
+            (cell, stored)
+            for row, stored_row in rows
+            for cell, stored in zip(row, stored_row, strict=False)
+            if cell.data_type == "f"
+        ]
+    are_all_zero = all(stored.value == 0 for _, stored in formulas)
+    if are_all_zero and _mentions(content, "workbook.xml", rb'fullCalcOnLoad="(1|true)"'):
+        return [cell for cell, _ in formulas]
+    # A result of "" has no value either, but it has the type of text.
+    return [cell for cell, stored in formulas if stored.value is None and stored.data_type == "n"]
 
 
 def _cells(book: pd.ExcelFile, sheet: str, rows: int | None = None) -> pd.DataFrame:

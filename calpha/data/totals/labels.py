@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 from pandas.api.types import infer_dtype
 
-from calpha.data.readers.cells import LONG, Cells
+from calpha.data.readers.cells import LONG, Cells, odd_cells
 from calpha.errors import listing
 from calpha.numerics.linalg import Array
 
@@ -46,6 +46,8 @@ def _plain_columns(frame: pd.DataFrame) -> Iterator[tuple[str, pd.Series]]:
     """Those of numbers, dates or text. A list or an object in a cell names nothing."""
     count = MOST_COLUMNS if len(frame) <= LONG else 1
     for name, column in frame.iloc[:, :count].items():
+        if odd_cells(column):
+            continue
         if column.dtype == object:
             if all(isinstance(cell, str | int | float | None) for cell in column) or infer_dtype(column) == "date":
                 yield str(name), column.astype("string")
