@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 
 import calpha
 from calpha.console import INTERRUPTED, exit_status
-from calpha.errors import CalphaError, system_errors
+from calpha.errors import CalphaError, system_errors, takes_no_weights
 from calpha.files import is_same_file, with_home
 from calpha.models import MODELS, Entry, every_option
 from calpha.options import OF_EVERY_TEST, OF_RESAMPLING, OF_THE_FILE, Option
@@ -126,7 +126,12 @@ def _parse(arguments: Sequence[str]) -> Command:
             allow_abbrev=False,
         )
         _add_arguments(command, model)
-    options = vars(parser.parse_args(_with_missing_joined(arguments)))
+    known, unknown = parser.parse_known_args(_with_missing_joined(arguments))
+    if any(argument.partition("=")[0] == "--weights" for argument in unknown):
+        raise takes_no_weights(f"calpha {known.model}")
+    if unknown:
+        parser.error(f"unrecognized arguments: {' '.join(unknown)}")
+    options = vars(known)
     return Command(
         model=options.pop("model"), file=options.pop("file"), formula=options.pop("formula"), options=options
     )

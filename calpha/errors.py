@@ -4,6 +4,18 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 
+# Of what stays outside calpha: each says so, and names the nearest thing that works.
+MANY_OUTCOMES = (
+    "ordered and multinomial outcomes are not supported, but binomial_test takes one value against the others"
+)
+SURVEY_WEIGHTS = (
+    "survey (sampling) weights are not supported, so test without them, with what they depend on among the regressors"
+)
+FRACTIONAL_COUNTS = (
+    "non-integer Poisson outcomes are not supported: give a rate as its count with an exposure, and a positive amount "
+    "as a gamma GLM to likelihood_test"
+)
+
 
 class CalphaError(ValueError):
     """The input cannot be tested as it stands."""
@@ -25,6 +37,13 @@ def unknown(kind: str, name: object, known: Iterable[object]) -> CalphaError:
     if nearest:
         return CalphaError(f"unknown {kind} {name!r}; did you mean {folded[nearest[0]]!r}?")
     return CalphaError(f"unknown {kind} {name!r}; choose from {listing(names, most=15)}")
+
+
+def takes_no_weights(test: str) -> CalphaError:
+    return CalphaError(
+        f"{test} takes no weights; for frequencies, repeat each row, or use poisson_test or a GLM with freq_weights; "
+        f"{SURVEY_WEIGHTS}"
+    )
 
 
 def check_choice(option: str, value: object, choices: Iterable[object]) -> None:

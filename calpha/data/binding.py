@@ -22,7 +22,12 @@ SHIFTS = {"lag": 1, "lead": -1, "diff": 1}
 _STATA_SHIFT = re.compile(r"(?P<operator>[LFD])(?P<order>\d*)\.(?P<name>.+)", re.IGNORECASE)
 _STATA_TYPE = re.compile(r"(?P<type>[ic])\.(?P<name>.+)", re.IGNORECASE)
 # How a function wants a column that is its first argument. Any other wants a value.
-_VIEWS: dict[str, View] = {**dict.fromkeys(FACTORS, "factor"), "as.character": "factor", "as.numeric": "stored"}
+_VIEWS: dict[str, View] = {
+    **dict.fromkeys(FACTORS, "factor"),
+    "as.character": "factor",
+    "as.numeric": "stored",
+    "I": "as is",
+}
 
 
 def bind(expression: Expression, view: View, cells: Cells, remarks: Remarks) -> Bound:
@@ -50,7 +55,7 @@ class _Binder:
         if isinstance(node, ast.Compare):
             return self._comparison(node)
         if isinstance(node, ast.BinOp):
-            return self._binary(node)
+            return self._binary(node, view)
         if isinstance(node, ast.UnaryOp):
             if isinstance(node.op, ast.Not):
                 return self._applied(functions.negation, self.bound(node.operand))
@@ -74,7 +79,7 @@ class _Binder:
 
     # Operators
 
-    def _binary(self, node: ast.BinOp) -> ast.expr:
+    def _binary(self, node: ast.BinOp, view: View) -> ast.expr:
         if isinstance(node.op, ast.MatMult):  # R's %in%
             return self._membership(node.left, node.right)
         cast = functions.number
@@ -82,7 +87,8 @@ class _Binder:
             cast = functions.truth
         elif isinstance(node.op, ast.Pow):
             cast = functions.real
-        left, right = (self._applied(cast, self.bound(side)) for side in (node.left, node.right))
+        of_sides: View = "duration" if view == "duration" else "value"  # as in stop - start
+        left, right = (self._applied(cast, self.bound(side, of_sides)) for side in (node.left, node.right))
         return ast.BinOp(left, node.op, right)
 
     def _comparison(self, node: ast.Compare) -> ast.expr:
@@ -116,7 +122,9 @@ class _Binder:
         if shifted := _STATA_SHIFT.fullmatch(name):
             return self._stata_shift(shifted["operator"].upper(), int(shifted["order"] or 1), shifted["name"])
         known = self._known(name)
-        is_function_as_term = view != "value" and name in NAMES  # as log in y ~ log, which is a mistaken column
+        is_function_as_term = (
+            view not in ("value", "as is", "duration") and name in NAMES
+        )  # as log in y ~ log, which is a mistaken column
         if known is None or is_function_as_term:
             raise self.cells.unknown_column(name)
         return known
@@ -125,7 +133,8 @@ class _Binder:
         if operator == "D" and 1 < order < 10:  # a difference of differences
             name = f"D{order - 1}.{name}"
         by = {"L": order, "F": -order, "D": 1}[operator]
-        return self._shift(Expression.column(name), "value", by, difference=operator == "D")
+        is_difference = operator == "D"
+        return self._shift(Expression.column(name), "value" if is_difference else "as is", by, is_difference)
 
     def _shift(self, of: Expression, view: View, by: int, difference: bool) -> ast.expr:
         inner = bind(of, view, self.cells, self.remarks)
@@ -165,8 +174,9 @@ class _Binder:
         if name in SUMMARIES:
             keywords = [keyword for keyword in keywords if self.expression.words.get(str(keyword.arg)) != "na.rm"]
         self._check_arguments(call, self.constants.get(getattr(function, "id", "")))
-        arguments = [self.bound(argument, _VIEWS.get(name, "value")) for argument in node.args[:1]]
-        arguments += [self.bound(argument) for argument in node.args[1:]]
+        of_first = view if (name, view) == ("I", "duration") else _VIEWS.get(name, "value")
+        arguments = [self.bound(argument, of_first) for argument in node.args[:1]]
+        arguments += [self.bound(argument, "as is" if name == "ifelse" else "value") for argument in node.args[1:]]
         return ast.Call(function, arguments, [self._keyword(keyword) for keyword in keywords])
 
     def _shift_call(self, name: str, call: Expression, view: View) -> ast.expr:

@@ -1,18 +1,24 @@
-"""A fitted statsmodels result, read through its attributes: its kind, its data, and the rows that it dropped."""
+"""A fitted statsmodels result as rows of data: which it dropped, and where they lie in the user's frame."""
 
-from collections.abc import Callable, Mapping
+import warnings
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import cached_property
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
 
+from calpha.data.binding import bind
+from calpha.data.expressions import Expression, Use
+from calpha.data.readers import Cells
+from calpha.data.remarks import Remarks
 from calpha.data.roles import is_label
 from calpha.errors import CalphaError, unknown
-from calpha.models import CALLS_FOR_FITS
-from calpha.numerics.linalg import TINY, Array
+from calpha.numerics.linalg import Array
 
-WHOLE = 1e-6  # the rounding in a share that was stored in single precision
-AT_THE_MAXIMUM = 0.01  # a squared distance in standard errors, which any converged fit is far below
+SAME_VALUE = 1e-6  # a relative gap that single precision can leave
+FIRST_ROWS = 1000  # in which most columns already differ
 
 
 @runtime_checkable
@@ -32,6 +38,7 @@ class FitData(NamedTuple):
     X: Array
     names: list[str]
     roles: dict[str, Array]
+    notes: tuple[str, ...] = ()
 
 
 def is_fitted(given: object) -> bool:
@@ -39,91 +46,15 @@ def is_fitted(given: object) -> bool:
     return not isinstance(given, pd.DataFrame | pd.Series) and hasattr(given, "model") and hasattr(given, "params")
 
 
-def kind_of(fit: Any) -> str:
-    """The model's class; for a GLM, with its family and link, as in "GLM Gamma log"."""
-    model = fit.model
-    if type(model).__name__ != "GLM":
-        return type(model).__name__
-    return f"GLM {type(model.family).__name__} {type(model.family.link).__name__.lower()}"
-
-
-def wrong_kind(fit: Any, accepted: str) -> CalphaError:
-    """The refusal of a fit, with the call that takes it."""
-    kind = kind_of(fit)
-    call = CALLS_FOR_FITS.get(kind) if not has_variance_weights(fit) else None
-    call = call or CALLS_FOR_FITS.get(type(fit.model).__name__)
-    advice = f"; call {call}" if call else ""
-    weights = " with variance weights" if has_variance_weights(fit) else ""
-    return CalphaError(f"this test takes {accepted}, not this fitted {kind}{weights}{advice}")
-
-
-def has_variance_weights(fit: Any) -> bool:
-    return bool(np.any(getattr(fit.model, "var_weights", 1) != 1))
-
-
-def trials_of(fit: Any) -> Array:
-    """Of each row, where the outcome is a share of successes. They come as a second column, or as variance weights."""
-    model = fit.model
-    if has_variance_weights(fit) and np.isin(model.endog, (0, 1)).all():
-        raise CalphaError(
-            "the fit has variance weights, but every outcome is 0 or 1, so they are no numbers of trials; "
-            "if they count equal rows, fit with freq_weights"
-        )
-    return np.asarray(getattr(model, "n_trials", 1) * getattr(model, "var_weights", 1) * np.ones(len(model.endog)))
-
-
-def whole_totals(averages: Array, weights: Array) -> Array:
-    """The counts behind rates or shares. If they are not whole, the fit is only a quasi-likelihood."""
-    totals = averages * weights
-    is_fractional = np.abs(totals - totals.round()) > WHOLE * np.maximum(totals, 1)
-    if is_fractional.any():
-        raise CalphaError(
-            f"the fit has no likelihood: its outcome must be whole counts, but {is_fractional.sum():,} are not, "
-            f"such as {totals[is_fractional][0]:.10g}"
-        )
-    return np.asarray(totals.round())
-
-
-def plain_data(fit: Any) -> FitData:
-    """With the roles "offset" and "weights", which are frequencies, where the fit has them."""
-    model = fit.model
-    if model.exog is None:
-        raise CalphaError("the fitted model no longer holds its data; fit it again, or give the formula and the frame")
-    roles = {}
-    # statsmodels stores the exposure as its log.
-    logs = [getattr(model, name) for name in ("offset", "exposure") if getattr(model, name, None) is not None]
-    if logs:
-        roles["offset"] = np.sum([np.broadcast_to(log, len(model.exog)) for log in logs], axis=0, dtype=float)
-    if np.any(getattr(model, "freq_weights", 1) != 1):
-        roles["weights"] = np.asarray(model.freq_weights)
-    return FitData(y=np.asarray(model.endog), X=np.asarray(model.exog), names=list(model.exog_names), roles=roles)
-
-
-def refuse_restricted(fit: Any, data: FitData, moments: Callable[[Array], tuple[Array, Array]]) -> None:
-    """The tests fit every coefficient freely, so the user's fit must be that one: its score must be zero.
-
-    ``moments`` gives the mean and variance of y at an index, under a canonical link.
-    """
-    advice = "the test needs the plain fit, so write the model that you mean as a formula"
-    if getattr(fit, "constraints", None) is not None:
-        raise CalphaError(f"the model was fitted with constraints; {advice}")
-    weights = data.roles.get("weights", 1.0)
-    mean, variance = moments(data.X @ np.asarray(fit.params) + data.roles.get("offset", 0.0))
-    X = data.X / np.maximum(np.abs(data.X).max(axis=0), TINY)
-    score = (weights * (data.y - mean)) @ X
-    information = (X.T * weights * variance) @ X
-    if not score @ np.linalg.pinv(information, hermitian=True) @ score < AT_THE_MAXIMUM:
-        raise CalphaError(
-            f"the model was fitted with constraints or a penalty (regularized), or did not converge; {advice}"
-        )
-
-
-def as_given(fit: Any, data: FitData, columns: Mapping[str, Any]) -> tuple[pd.Series, pd.DataFrame, dict[str, Any]]:
+def as_given(
+    fit: Any, data: FitData, columns: Mapping[str, Any], remarks: Remarks
+) -> tuple[pd.Series, pd.DataFrame, dict[str, Any]]:
     """y, X and the roles, on the rows that the user gave to the fit. Those that it dropped are missing values.
 
     ``columns`` are the roles that the user has added.
     """
-    rows = _Rows(fit, len(data.y))
+    rows = _Rows(fit, len(data.y), remarks)
+    remarks.note(*data.notes)
     if twice := [role for role in data.roles if role in columns]:
         raise CalphaError(f"the fitted model already has its {' and '.join(twice)}")
     roles: dict[str, Any] = {role: rows.spread(pd.Series(values)) for role, values in data.roles.items()}
@@ -141,7 +72,8 @@ def as_given(fit: Any, data: FitData, columns: Mapping[str, Any]) -> tuple[pd.Se
 class _Rows:
     """Where a fit's n rows lie among those that it was given."""
 
-    def __init__(self, fit: Any, n: int) -> None:
+    def __init__(self, fit: Any, n: int, remarks: Remarks) -> None:
+        self.fit, self.remarks = fit, remarks
         data = fit.model.data
         dropped = getattr(data, "missing_row_idx", None) or []
         self.given = n + len(dropped)
@@ -174,12 +106,61 @@ class _Rows:
 
     def aligned(self, column: Any) -> pd.Series:
         """A name, a Series or an array, as the values in the fitted rows."""
-        if isinstance(column, str):
-            if self.frame.empty:
-                raise CalphaError(f"the fit was not made from a formula and a frame, so give the values of {column!r}")
-            if (named := self.column(column)) is None:
-                raise unknown("column", column, self.frame.columns)
-            column = named
+        name = column if isinstance(column, str) else self._name_in_frame(column)
+        if name is None:
+            values = self._in_fitted_rows(column)
+            self._tell_if_reordered(values)
+            return values
+        if self.frame.empty:
+            raise CalphaError(f"the fit was not made from a formula and a frame, so give the values of {name!r}")
+        if (named := self.column(name)) is None:
+            raise unknown("column", name, self.frame.columns)
+        values = self._in_fitted_rows(named)
+        if not self._is_frame_as_fitted:
+            raise CalphaError(
+                f"the frame has changed since the fit, as by sorting it, so {name!r} may no longer be in the fit's "
+                "rows; fit the model again"
+            )
+        return values
+
+    def _name_in_frame(self, column: Any) -> str | None:
+        """Values that are now a column of the fit's frame have gone wherever its rows have."""
+        is_indexed_otherwise = isinstance(column, pd.Series) and not column.index.equals(self.frame.index)
+        if self.frame.empty or np.shape(column) != (len(self.frame),) or is_indexed_otherwise:
+            return None
+        values = pd.Series(column)
+        names = (name for name in self.frame.columns if isinstance(name, str) and self.column(name) is not None)
+        return next((name for name in names if _are_same(self.frame[name], values)), None)
+
+    def _tell_if_reordered(self, values: pd.Series) -> None:
+        """Of values that a sorted copy of the frame would give, once its rows were numbered anew."""
+        own = self.column(values.name) if isinstance(values.name, str) else None
+        if own is None or not self._has_every_row(own.index) or not self._is_frame_as_fitted:
+            return
+        own = own.iloc[self.kept]
+        if not _are_same(own, values) and set(own.dropna()) == set(values.dropna()):
+            self.remarks.warn(
+                f"the {values.name!r} that was given differs from that of the fit's frame; if the order of the rows "
+                f"has changed since the fit, they are paired wrongly, so give the name {values.name!r} instead"
+            )
+
+    @cached_property
+    def _is_frame_as_fitted(self) -> bool:
+        """statsmodels keeps the user's own frame, and no copy. So see whether it still gives what was fitted.
+
+        Some columns may have been edited, as long as the others tell every row from the rest.
+        """
+        witnesses = _then_and_now(self.fit, self.frame)
+        unchanged = [
+            then
+            for then, now in witnesses
+            if np.allclose(self._in_fitted_rows(now), then, rtol=SAME_VALUE, atol=SAME_VALUE * np.ptp(then))
+        ]
+        if len(unchanged) == len(witnesses):
+            return True
+        return bool(unchanged) and not pd.DataFrame(np.transpose(unchanged)).duplicated().any()
+
+    def _in_fitted_rows(self, column: Any) -> pd.Series:
         if isinstance(column, pd.Series) and self.labels is not None:
             return self._by_label(column, self.labels)
         if np.ndim(column) == 0:
@@ -205,3 +186,36 @@ class _Rows:
                 "take it from the very frame that was fitted, or name its column"
             )
         return column.reindex(labels)
+
+
+def _are_same(one: pd.Series, other: pd.Series) -> bool:
+    """In their values and their order, whatever their types and labels."""
+
+    def plain(column: pd.Series) -> pd.Series:
+        return column.astype(object).mask(column.isna()).reset_index(drop=True)
+
+    return all(plain(one.iloc[rows]).equals(plain(other.iloc[rows])) for rows in (slice(FIRST_ROWS), slice(None)))
+
+
+def _then_and_now(fit: Any, frame: pd.DataFrame) -> list[tuple[Array, pd.Series]]:
+    """The outcome and the predictions: as they were in the fitted rows, and as the frame gives them now."""
+    model, witnesses = fit.model, []
+    for name, then in pd.DataFrame(model.data.orig_endog).items():
+        with suppress(CalphaError, TypeError, ValueError):  # it may call a function of the user's own
+            witnesses.append((then.to_numpy(float), _evaluated(str(name), frame)))
+
+    # A zero-inflated model predicts its counts' part from the formula alone.
+    part = {"which": "linear", "exog_infl": np.ones((1, model.k_inflate))} if hasattr(model, "k_inflate") else {}
+    # The formula's engine has errors of its own, as for a column that is gone.
+    with suppress(Exception), warnings.catch_warnings(action="ignore"):
+        fitted = np.asarray(fit.predict(model.exog, transform=False, **part), dtype=float)
+        now = pd.Series(fit.predict(frame.reset_index(drop=True), **part)).reindex(range(len(frame)))
+        witnesses.append((fitted, now.set_axis(frame.index)))
+    return witnesses
+
+
+def _evaluated(text: str, frame: pd.DataFrame) -> pd.Series:
+    cells = Cells(frame)
+    bound = bind(Expression.column(text) if cells.find(text) else Expression.parse(text), "value", cells, Remarks())
+    inputs = {name: cells.raw(use.column) for name, use in bound.inputs.items() if isinstance(use, Use)}
+    return pd.Series(np.asarray(bound.evaluate(inputs), dtype=float), frame.index)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -12,14 +13,17 @@ from numpy.typing import ArrayLike
 from calpha.data import fitted, matrices, readers
 from calpha.data.binding import bind
 from calpha.data.expressions import Bound, Expression
-from calpha.data.formula import Formula, Term, Terms, parse_terms
+from calpha.data.formula import Formula
 from calpha.data.matrices import Matrix
 from calpha.data.model_data import ModelData
+from calpha.data.random_part import random_part
 from calpha.data.readers import Cells, DataFile, Wanted
 from calpha.data.readers.frames import as_frame
 from calpha.data.remarks import Remarks
 from calpha.data.rules import InputRules
 from calpha.data.selection import Guesses, Selection, select
+from calpha.data.terms import Expansion, Terms, parse_terms, variables
+from calpha.data.weights import as_frequencies
 from calpha.errors import CalphaError
 
 
@@ -47,15 +51,15 @@ def model_data(
     roles = {role: column for role, column in given.items() if column is not None}
     if isinstance(model, str):
         terms = [controls] if isinstance(controls, str) else controls or []
-        return _from_formula(Formula.parse(model), data, rules, guesses, roles=roles, controls=terms)
+        return as_frequencies(_from_formula(Formula.parse(model), data, rules, guesses, roles=roles, controls=terms))
     if controls is not None:
         raise CalphaError("`controls` names columns, so it needs a formula and a frame")
-    if not fitted.is_fitted(model):
-        return _from_arrays(model, data, rules, guesses, roles=roles)
-    if data is not None:
-        raise CalphaError("a fitted model brings its own data; leave `data` out")
-    y, X, roles = fitted.as_given(model, rules.data_of_fit(model), roles)
-    return _from_arrays(y, X, rules, guesses, roles=roles)
+    y, X, remarks = model, data, Remarks()
+    if fitted.is_fitted(model):
+        if data is not None:
+            raise CalphaError("a fitted model brings its own data; leave `data` out")
+        y, X, roles = fitted.as_given(model, rules.data_of_fit(model), roles, remarks)
+    return as_frequencies(_from_arrays(y, X, rules, guesses, roles=roles, remarks=remarks))
 
 
 def _from_formula(
@@ -68,7 +72,6 @@ def _from_formula(
         rules.check_term(term)
     left = rules.outcome(formula.left)
     random = rules.random_coefficients(formula.group, formula.random_names) if formula.bars else None
-    correlated = formula.is_correlated
     roles = _with_roles_of_formula(roles, formula, left)
     remarks = Remarks()
     if formula.effects:
@@ -77,12 +80,14 @@ def _from_formula(
     # The cells, and which of their columns each part of the formula means.
     cells = _cells(data, _wanted(formula, controls, roles))
     remarks.note(*cells.notes)
-    outcome = {role: bind(part, "value", cells, remarks) for role, part in left.items()}
+    outcome = {role: bind(part, rules.layout.view_of(role), cells, remarks) for role, part in left.items()}
     offsets = [bind(part, "value", cells, remarks) for part in formula.offsets]
     sum_of_controls = " + ".join(f"`{term}`" if cells.find(term) else term for term in controls)
     partialled = _BoundTerms(parse_terms(sum_of_controls or "0"), cells, remarks, dot=[])
     dot = _other_columns(cells, [*outcome.values(), *offsets, *partialled.bounds], roles)
-    right = _BoundTerms(formula.right, cells, remarks, dot)
+    right = _BoundTerms(formula.right, cells, remarks, dot, outcome=formula.left)
+    in_bars = [bound for bar in formula.bars for bound in _BoundTerms(bar.terms, cells, remarks, dot=[]).bounds]
+    right.bounds += [bound for bound in in_bars if bound.text not in right.texts]
 
     # Typed columns, on the rows that can be used.
     selection = select(
@@ -102,10 +107,16 @@ def _from_formula(
         values = rules.with_offset(values, bound, selection)
     if controls:
         values["controls"] = matrices.finite(partialled.matrix(selection))
-    model = selection.model(values, outcome["y"].text, right.matrix(selection, rules.on_many_levels))
-    return replace(
-        model, formula=formula.text, random=random or None, correlated=correlated, absorbed=tuple(formula.effects)
-    )
+    X, correlated = right.matrix(selection, rules.on_many_levels), True
+    if random:
+        has_own_intercepts = rules.layout.follows_units or formula.group in formula.effects
+        build = partial(right.matrix, selection, rules.on_many_levels)
+        names, correlated, X = random_part(
+            formula, right.expansion.terms, X, build, remarks, has_own_intercepts=has_own_intercepts
+        )
+        random = rules.random_coefficients(formula.group, names)
+    model = selection.model(values, outcome["y"].text, X)
+    return replace(model, formula=formula.text, random=random, correlated=correlated, absorbed=tuple(formula.effects))
 
 
 def _with_roles_of_formula(
@@ -158,19 +169,37 @@ def _other_columns(cells: Cells, bounds: Sequence[Bound], roles: Mapping[str, An
 class _BoundTerms:
     """The terms of a sum, with each expression that they use bound to the columns."""
 
-    def __init__(self, terms: Terms, cells: Cells, remarks: Remarks, dot: Sequence[str]) -> None:
-        self.terms: list[Term] = terms.expand(dot, remarks)
-        used = {str(part): part for term in self.terms for part in term if isinstance(part, Expression)}
+    def __init__(
+        self, terms: Terms, cells: Cells, remarks: Remarks, dot: Sequence[str], outcome: Expression | None = None
+    ) -> None:
+        expanded, order = terms.expand(dot, remarks)
+        kept = [term for term in expanded if variables(term) != {str(outcome)} or outcome is None]
+        if len(kept) < len(expanded):
+            remarks.warn(f"the outcome {outcome} stands on the right too, and was left out there, as in R")
+        self.expansion = Expansion(kept, order)
         # One that the formula takes away again is bound too, so that a misspelt `- x` is refused.
-        bound = {str(part): bind(part, "term", cells, remarks) for part in [*terms.expressions, *used.values()]}
-        self.bounds = [bound[text] for text in used]
+        bound = {str(part): bind(part, "term", cells, remarks) for part in order}
+        self.bounds = [bound[text] for text in _texts(self.expansion)]
 
-    def matrix(self, selection: Selection, on_many_levels: str = "") -> Matrix:
-        values = {bound.text: selection.evaluate(bound) for bound in self.bounds}
-        return matrices.build(self.terms, values, rows=int(selection.complete.sum()), on_many_levels=on_many_levels)
+    @property
+    def texts(self) -> list[str]:
+        return [bound.text for bound in self.bounds]
+
+    def matrix(self, selection: Selection, on_many_levels: str = "", of: Expansion | None = None) -> Matrix:
+        """``of`` gives other terms of the same expressions."""
+        expansion = of or self.expansion
+        bounds = {bound.text: bound for bound in self.bounds}
+        values = {text: selection.evaluate(bounds[text]) for text in _texts(expansion)}
+        return matrices.build(expansion, values, int(selection.complete.sum()), selection.remarks, on_many_levels)
 
 
-def _from_arrays(y: Any, X: Any, rules: InputRules, guesses: Guesses, *, roles: dict[str, Any]) -> ModelData:
+def _texts(expansion: Expansion) -> list[str]:
+    return list(dict.fromkeys(str(part) for term in expansion.terms for part in term))
+
+
+def _from_arrays(
+    y: Any, X: Any, rules: InputRules, guesses: Guesses, *, roles: dict[str, Any], remarks: Remarks
+) -> ModelData:
     if (table := as_frame(X)) is not None:
         X = table
     if np.ndim(y) not in (1, 2) or np.ndim(X) not in (1, 2):
@@ -180,7 +209,7 @@ def _from_arrays(y: Any, X: Any, rules: InputRules, guesses: Guesses, *, roles: 
         roles = {role: column.array if isinstance(column, pd.Series) else column for role, column in roles.items()}
     frame = pd.DataFrame(X)
     names = [name if isinstance(name, str) else f"x{j}" for j, name in enumerate(frame.columns)]
-    cells, remarks = Cells(frame.set_axis(names, axis=1)), Remarks()
+    cells = Cells(frame.set_axis(names, axis=1))
     bounds = [bind(Expression.column(name), "value", cells, remarks) for name in names]
     selection = select(
         cells,

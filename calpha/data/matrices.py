@@ -10,9 +10,11 @@ import pandas as pd
 from formulaic import Formula, model_matrix
 
 from calpha import limits
-from calpha.data.formula import Term, term_name
-from calpha.data.functions import unwrapped
-from calpha.errors import CalphaError, one_line
+from calpha.data.coding import Names, by_contrasts, missing_margins
+from calpha.data.functions import NAMES, unwrapped
+from calpha.data.remarks import Remarks
+from calpha.data.terms import Expansion, Term, term_name
+from calpha.errors import CalphaError, listing, one_line
 from calpha.numerics.linalg import Array
 
 LARGEST, SMALLEST = 1e30, 1e-30  # size of a column; the statistics take its fourth power, and square that
@@ -35,17 +37,47 @@ def _is_marked_as_factor(value: Any) -> bool:
     return getattr(kind, "value", "") == "categorical"
 
 
-def build(terms: Sequence[Term], values: Mapping[str, Any], rows: int, on_many_levels: str = "") -> Matrix:
+def is_logical(value: Any) -> bool:
+    """As a term that is a factor, with the levels False and True. Anywhere else it is 0 and 1."""
+    return is_numbers(value) and value.dtype.kind == "b"
+
+
+def build(
+    expansion: Expansion, values: Mapping[str, Any], rows: int, remarks: Remarks, on_many_levels: str = ""
+) -> Matrix:
     """``values`` holds each expression's result, by its text. ``on_many_levels`` ends the refusal of such a factor."""
+    terms = expansion.terms
     widths = {text: _width(text, value, on_many_levels) for text, value in values.items()}
-    columns = sum(prod(widths.get(str(part), 1) for part in term) for term in terms)
+    factors = {text for text, value in values.items() if _is_factor(value)}
+    reduced = by_contrasts(expansion, factors)
+    columns = sum(
+        prod(max(widths[name] - (name in without_a_level), 1) for name in map(str, term))
+        for term, without_a_level in zip(terms, reduced, strict=True)
+    )
     limits.within_limit("the number of columns that the formula makes", columns, limits.COLUMNS)
     limits.within_limit("the number of rows times columns", rows * columns, limits.CELLS)
-    if not all(map(is_numbers, values.values())):
-        return _encoded(terms, values, rows)
+
+    missing = missing_margins(terms, factors, reduced)
+    if missing:
+        order = [str(part) for part in expansion.order]
+        margins = listing(":".join(sorted(margin, key=order.index)) or "1" for margin in missing)
+        remarks.warn(
+            f"as in R, a factor loses its first level in an interaction as if the formula had {margins}, which it "
+            "lacks; so the model depends on which level is first, unless you add that"
+        )
+    keeps_every_level = any(
+        factors.intersection(map(str, term)) - without_a_level
+        for term, without_a_level in zip(terms, reduced, strict=True)
+    )
+    if all(map(is_numbers, values.values())) and not keeps_every_level:
+        return _products(terms, values, rows)
+    return _term_by_term(terms, reduced, values, rows) if missing else _encoded(terms, values, rows)
+
+
+def _products(terms: Sequence[Term], values: Mapping[str, Any], rows: int) -> Matrix:
     x = np.empty((len(terms), rows))
     for row, term in zip(x, terms, strict=True):
-        factors = [part if isinstance(part, float) else np.asarray(values[str(part)]) for part in term]
+        factors = [np.asarray(values[str(part)]) for part in term]
         row[:] = factors[0] if factors else 1.0
         for factor in factors[1:]:
             row *= factor
@@ -53,8 +85,15 @@ def build(terms: Sequence[Term], values: Mapping[str, Any], rows: int, on_many_l
     return Matrix(x.T, names, {term_name(term): [name] for term, name in zip(terms, names, strict=True)})
 
 
+def _is_factor(value: Any) -> bool:
+    inner = unwrapped(value)
+    if isinstance(inner, dict) or np.ndim(inner) != 1:
+        return False
+    return is_logical(value) or _is_marked_as_factor(value) or not is_numbers(inner)
+
+
 def _width(text: str, value: Any, on_many_levels: str) -> int:
-    """How many columns an expression's value makes."""
+    """How many columns an expression's value makes, with one for each level of a factor."""
     inner = unwrapped(value)
     if isinstance(inner, dict):
         return len(inner)
@@ -65,22 +104,44 @@ def _width(text: str, value: Any, on_many_levels: str) -> int:
         raise CalphaError(f"{text!r} is a single value, not a column{hint}")
     if np.ndim(inner) == 2:
         return int(np.shape(inner)[1])
-    if is_numbers(inner) and not _is_marked_as_factor(value):
+    if not _is_factor(value):
         return 1
+    if is_logical(value):
+        return 2
     if count := pd.Series(inner).isna().sum():  # formulaic would put those rows into the first level
         raise CalphaError(f"the factor {text!r} is undefined in {count:,} of the rows; drop or recode them")
     levels = pd.Series(inner).nunique()
     if levels > limits.LEVELS:
         raise CalphaError(f"the factor {text!r} has {levels:,} levels; the limit is {limits.LEVELS:,}{on_many_levels}")
-    return max(levels - 1, 1)
+    return levels
+
+
+def _term_by_term(terms: Sequence[Term], reduced: Sequence[Names], values: Mapping[str, Any], rows: int) -> Matrix:
+    """formulaic takes a level from a factor only if the rest of its term is there, so each term is lent those."""
+    values = {text: _with_contrasts_of_r(value) for text, value in values.items()}
+    columns, by_term = [], {}
+    for term, without_a_level in zip(terms, reduced, strict=True):
+        margins = [tuple(part for part in term if str(part) != name) for name in sorted(without_a_level)]
+        built = _encoded([*margins, term], values, rows)
+        names = by_term[term_name(term)] = built.terms[term_name(term)]
+        columns.append(built.values[:, len(built.names) - len(names) :])
+    return Matrix(np.asfortranarray(np.hstack(columns)), [name for own in by_term.values() for name in own], by_term)
+
+
+def _with_contrasts_of_r(value: Any) -> Any:
+    """An ordered factor has polynomial ones. They change the model only where a margin is missing."""
+    is_ordered = type(value) is pd.Series and getattr(value.dtype, "ordered", False)
+    return NAMES["C"](value, NAMES["contr"].poly) if is_ordered else value
 
 
 def _encoded(terms: Sequence[Term], values: Mapping[str, Any], rows: int) -> Matrix:
     """formulaic codes the factors and their interactions. It sees each value as a call with a safe name."""
     calls = {text: f"_value{j}()" for j, text in enumerate(values)}
     spelt = {call: text for text, call in calls.items()}
+    # A logical's one contrast is the logical itself, and goes by its name.
+    spelt |= {f"{calls[text]}[T.True]": text for text, value in values.items() if is_logical(value)}
     context = {calls[text].removesuffix("()"): lambda value=value: _as_factor(value) for text, value in values.items()}
-    formula = Formula([":".join(calls.get(str(part), str(part)) for part in term) or "1" for term in terms])
+    formula = Formula([":".join(calls[str(part)] for part in term) or "1" for term in terms])
     try:
         built = model_matrix(
             formula, pd.DataFrame(index=range(rows)), context=context, na_action="ignore", output="numpy"
@@ -91,7 +152,11 @@ def _encoded(terms: Sequence[Term], values: Mapping[str, Any], rows: int) -> Mat
         raise CalphaError(f"cannot evaluate the formula: {one_line(error)}") from None
 
     def restored(name: object) -> str:
-        return re.sub(r"_value\d+\(\)", lambda call: spelt.get(call[0], call[0]), str(name))
+        return re.sub(
+            r"(_value\d+\(\))(\[T\.True\])?",
+            lambda call: spelt.get(call[0]) or spelt.get(call[1], call[1]) + (call[2] or ""),
+            str(name),
+        )
 
     names = [restored(name) for name in built.model_spec.column_names]
     by_term = {restored(term): [names[j] for j in where] for term, where in built.model_spec.term_indices.items()}
@@ -99,6 +164,8 @@ def _encoded(terms: Sequence[Term], values: Mapping[str, Any], rows: int) -> Mat
 
 
 def _as_factor(value: Any) -> Any:
+    if is_logical(value):
+        return pd.Series(pd.Categorical.from_codes(np.asarray(value, dtype=int), pd.Index(["False", "True"])))
     is_text = type(value) in (pd.Series, np.ndarray) and value.ndim == 1 and value.dtype.kind in "OU"
     return pd.Series(value).astype("category") if is_text else value
 

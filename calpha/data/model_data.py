@@ -1,5 +1,6 @@
 """The checked arrays of one model, and a record of what was left out."""
 
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -21,6 +22,7 @@ from calpha.numerics.linalg import Array, independent_columns
 Names = str | int | Sequence[str | int]
 ROUNDING = 1e-14  # a range below this share of a column's values is no variation
 FIRST_ROWS = 1000  # in which most columns already vary
+VARIABLE = re.compile(r"(?:`[^`]*`|\([^()]*\)|\[[^\]]*\]|[^:])+")  # of a term: what stands between its colons
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,14 @@ class ModelData:
         """Whether the order of each unit's rows in time is known."""
         return self.periods is not None and not self.periods.doubt
 
+    def by_row_if_ungrouped(self) -> "ModelData":
+        """Without the units, if each holds one observation, as in (1 | obs)."""
+        if self.units is None or np.bincount(self.extra["entity"], self.extra.get("weights")).max() > 1:
+            return self
+        extra = {role: values for role, values in self.extra.items() if role != "entity"}
+        note = "each group has one row, so this is the test of single rows"
+        return replace(self, units=None, periods=None, extra=extra).noting(note)
+
     def rows(self, which: Array) -> "ModelData":
         """By a mask or by positions."""
         positions = np.flatnonzero(which) if which.dtype == bool else which
@@ -103,7 +113,10 @@ class ModelData:
         if "weights" not in self.extra:
             return self
         weights = self.extra["weights"]
-        advice = "beyond that, weights serve only the asymptotic test of overdispersion"
+        advice = (
+            "weights are frequencies, and not sampling weights; beyond that sum they serve only the asymptotic test of "
+            "overdispersion"
+        )
         limits.within_limit("the sum of the weights", weights.sum(), limits.WRITTEN_OUT, advice)
         unweighted = replace(self, extra={role: values for role, values in self.extra.items() if role != "weights"})
         return unweighted.rows(np.repeat(np.arange(len(weights)), weights.astype(int)))
@@ -169,9 +182,10 @@ class ModelData:
             name = columns[name]
         known = {**{column: [column] for column in columns}, **self.terms}
         by_spelling = {_bare(known_name): its_columns for known_name, its_columns in known.items()}
-        if _bare(name) not in by_spelling:
+        its_columns = known.get(str(name), by_spelling.get(_bare(name)))
+        if its_columns is None:
             raise unknown("regressor in `random`", name, known)
-        remaining = [column for column in by_spelling[_bare(name)] if column in self.names]
+        remaining = [column for column in its_columns if column in self.names]
         if not remaining:
             raise CalphaError(f"{name!r} is in `random`, but is collinear with the rest of the model")
         return remaining
@@ -220,8 +234,11 @@ def _is_flat(column: Array) -> bool:
     return bool(high - low <= ROUNDING * abs(high))
 
 
-def _bare(name: object) -> str:
-    """A term's name, whatever spaces, backquotes and needless brackets it was typed with."""
-    with suppress(CalphaError):
-        name = Expression.parse(str(name))
-    return "".join(str(name).replace("`", "").replace("^", "**").split())
+def _bare(name: object) -> frozenset[str]:
+    """A term's variables, whatever order, spaces, backquotes and needless brackets it was typed with."""
+    parts = set()
+    for part in VARIABLE.findall(str(name)):
+        with suppress(CalphaError):
+            part = Expression.parse(part)
+        parts.add("".join(str(part).replace("`", "").replace("^", "**").split()))
+    return frozenset(parts)

@@ -53,7 +53,7 @@ class Record:
                 column = column.set_axis(positions if rows is None else positions[rows])
                 if label in self.totals:
                     column = pd.concat([column, self.totals[label].set_axis(np.flatnonzero(~self.kept))])
-                if column.dtype == bool:
+                if column.dtype.kind == "b":
                     column = column.astype(float)
                 columns["left_out (given)" if label == "left_out" else label] = column.reindex(everything)
         reasons = pd.Series(np.where(self.kept, np.array(None), TOTALS), dtype=object)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from calpha.data.columns import Table
+from calpha.data.columns import Table, View
 from calpha.data.periods.labels import readings
 from calpha.data.readers import Cells
 from calpha.data.remarks import Remarks
@@ -43,12 +43,16 @@ class Layout(NamedTuple):
 
     One that ``needs_units`` takes them from a two-level index, unless they are named. One that ``follows_units``
     through time uses the periods even without lags, and has no use for a unit of one row. One that ``takes_words``
-    reads an outcome of two words, such as no and yes, as 0 and 1.
+    reads an outcome of two words, such as no and yes, as 0 and 1, and one that ``takes_durations`` a length of time.
     """
 
     needs_units: bool = False
     follows_units: bool = False
     takes_words: bool = False
+    takes_durations: bool = False
+
+    def view_of(self, role: str) -> View:
+        return "duration" if role == "y" and self.takes_durations else "value"
 
 
 def with_index(
@@ -66,18 +70,30 @@ def with_index(
     return given, set() if layout.follows_units else {"time"}
 
 
-def read(role: str, given: Given, table: Table) -> pd.Series:
+def read(role: str, given: Given, table: Table, layout: Layout) -> pd.Series:
     """The role's value in each row, under the name that the user knows it by."""
     if isinstance(given, str):
-        return _typed(table, given, role).rename(given)
+        return _typed(table, given, role, layout).rename(given)
     by_itself = Table(Cells(given.to_frame(role)), Remarks())
-    return _typed(by_itself, role, role).rename(str(given.name or role))
+    return _typed(by_itself, role, role, layout).rename(str(given.name or role))
 
 
-def _typed(table: Table, name: str, role: str) -> pd.Series:
-    if role == "time":
-        return table.periods(name)
-    return table.column(name, "name" if is_label(role) else "value")
+def _typed(table: Table, name: str, role: str, layout: Layout) -> pd.Series:
+    if not is_label(role):
+        return table.column(name, layout.view_of(role))
+    return without_blanks(table.periods(name) if role == "time" else table.column(name, "name"))
+
+
+def without_blanks(labels: pd.Series) -> pd.Series:
+    """A label that is empty, or nothing but spaces, is missing."""
+    if labels.dtype.kind not in "OU":
+        return labels
+    is_categorical = isinstance(labels.dtype, pd.CategoricalDtype)
+    distinct = labels.cat.categories if is_categorical else labels.dropna().unique()
+    blanks = [label for label in distinct.tolist() if isinstance(label, str | bytes) and not label.strip()]
+    if not blanks:
+        return labels
+    return labels.cat.remove_categories(blanks) if is_categorical else labels.mask(labels.isin(blanks))
 
 
 def _from_index(index: pd.Index, given: Mapping[str, Given], remarks: Remarks) -> dict[str, Given]:

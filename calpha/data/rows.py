@@ -10,7 +10,7 @@ import pandas as pd
 from calpha.data.columns import Table
 from calpha.data.expressions import Bound, Shift, Use
 from calpha.data.functions import unwrapped
-from calpha.data.matrices import is_numbers
+from calpha.data.matrices import is_logical, is_numbers
 from calpha.data.periods import Timeline, timeline
 from calpha.data.periods.steps import Step
 from calpha.errors import CalphaError
@@ -103,7 +103,7 @@ class Rows:
             uses = source.of.uses() if isinstance(source, Shift) else [source]
             if column.dtype == "category" and all(use.view != "stored" for use in uses):
                 column = column.cat.remove_unused_categories()
-            inputs[name] = column
+            inputs[name] = column.astype(bool) if column.dtype == "boolean" else column  # none is missing now
         return bound.evaluate(inputs)
 
     def tell_of_spacing(self, bounds: Sequence[Bound], more: Mapping[str, Array], complete: Array) -> None:
@@ -146,7 +146,9 @@ class Rows:
         if np.ndim(value) != 1 or (shift.difference and not is_numbers(value)):
             raise CalphaError(f"{shift.of.text!r} must be one column of numbers to be shifted or differenced")
         now = pd.Series(value)
-        if not isinstance(now.dtype, pd.StringDtype):
+        if is_logical(value) and not shift.difference:
+            now = now.astype("boolean")
+        elif not isinstance(now.dtype, pd.StringDtype):
             now = now.astype(float if is_numbers(value) else "category")
         now = now.set_axis(np.flatnonzero(known)).reindex(range(len(known)))
         then = now.array.take(earlier_rows(units, line.places, shift.by), allow_fill=True)

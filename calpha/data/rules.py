@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from calpha.data.expressions import Bound, Expression
-from calpha.data.fitted import FitData, wrong_kind
+from calpha.data.fitted import FitData
 from calpha.data.remarks import Remarks
 from calpha.data.roles import Layout
 from calpha.data.selection import Selection
@@ -54,4 +54,4 @@ class InputRules:
 
     def data_of_fit(self, fit: Any) -> FitData:
         """The data of a statsmodels fit, where one can stand for a formula and a frame."""
-        raise wrong_kind(fit, "a formula or arrays")
+        raise CalphaError("this test takes a formula or arrays, and no fitted model")

@@ -21,7 +21,7 @@ from calpha.data.remarks import Remarks
 from calpha.data.roles import Given, Layout, is_effects, is_label
 from calpha.data.rows import Rows, Units
 from calpha.data.totals import without_totals
-from calpha.errors import CalphaError, check_choice, listing
+from calpha.errors import MANY_OUTCOMES, CalphaError, check_choice, listing
 from calpha.numerics.linalg import Array
 
 Totals = Literal["auto", "keep"]
@@ -75,15 +75,21 @@ class Selection:
     def as_outcome(self, name: str, value: Any) -> Array:
         """Numbers, or two words where the model takes them. As in R, the second level is then the success."""
         plain = functions.unwrapped(value)
-        if not self.layout.takes_words or np.ndim(plain) != 1 or matrices.is_numbers(plain):
+        if np.ndim(plain) == 1 and pd.Series(plain).dtype.kind in "mM":
+            return self._in_days(name, pd.Series(plain))
+        if np.ndim(plain) != 1 or matrices.is_numbers(plain):
             return matrices.finite_column(matrices.as_numbers(name, value), name)
         words = pd.Series(plain).astype("category").cat.remove_unused_categories()
         levels = words.cat.categories.tolist()
-        if len(levels) != 2 or words.isna().any():
+        if len(levels) > 2:
             raise CalphaError(
-                f"{name!r} must be numbers or have two values, but has {len(levels):,}: {listing(map(repr, levels))}; "
-                f"to choose the success, write {name} == {levels[-1]!r}"
+                f"{name!r} must be numbers{' or have two values' if self.layout.takes_words else ''}, but has "
+                f"{len(levels):,}: {listing(map(repr, levels))}; {MANY_OUTCOMES}, as in {name} == {levels[-1]!r} ~ x"
             )
+        if not self.layout.takes_words:
+            return matrices.as_numbers(name, value)  # which refuses it
+        if len(levels) < 2 or words.isna().any():
+            raise CalphaError(f"{name!r} must be numbers or have two values, but has only {listing(map(repr, levels))}")
         failure, success = levels
         self.read_as["success"] = f"{name} = {success!r}"
         self.remarks.note(
@@ -91,6 +97,12 @@ class Selection:
             f"{name} == {failure!r}, only the coefficients' signs change"
         )
         return np.asarray(words.cat.codes, dtype=float)
+
+    def _in_days(self, name: str, times: pd.Series) -> Array:
+        if times.dtype.kind == "M":
+            raise CalphaError(f"{name!r} holds dates, and no lengths of time; subtract the start, as in stop - start")
+        self.remarks.note(f"{name!r} is a length of time, and was taken in days")
+        return matrices.finite_column(times.to_numpy() / np.timedelta64(1, "D"), name)
 
     def model(self, values: Mapping[str, Array], response: str, X: Matrix) -> ModelData:
         """``values`` holds "y" and the other roles."""
@@ -142,7 +154,7 @@ def select(
             _check_match(match, table)
 
     record = Record(table.index, kept=np.ones(len(table), dtype=bool))
-    labels = {role: roles.read(role, given[role], table) for role in sorted(given) if is_label(role)}
+    labels = {role: roles.read(role, given[role], table, layout) for role in sorted(given) if is_label(role)}
     if guesses.totals == "auto" and len(table):
         record.kept = without_totals(table, _numeric_columns(outcome), labels, follows_units=layout.follows_units)
     if not record.kept.all():
@@ -150,7 +162,7 @@ def select(
         table = table.without(~record.kept)
         given = {role: column if isinstance(column, str) else column[record.kept] for role, column in given.items()}
         labels = {}  # they are read again, without the words of the totals
-    columns = {role: labels[role] if role in labels else roles.read(role, given[role], table) for role in given}
+    columns = {role: labels[role] if role in labels else roles.read(role, given[role], table, layout) for role in given}
 
     rows = Rows(table, entity=columns.get("entity"), time=columns.get("time"), step=guesses.step)
     needed = {role: column for role, column in columns.items() if role not in only_for_lags}
@@ -183,7 +195,7 @@ def _is_number(given: object) -> bool:
 
 
 def _numeric_columns(bounds: Sequence[Bound]) -> list[str]:
-    return [use.column for bound in bounds for use in bound.uses() if use.view in ("term", "value", "stored")]
+    return [use.column for bound in bounds for use in bound.uses() if use.view not in ("factor", "name")]
 
 
 def _numeric_roles(given: Mapping[str, Given]) -> list[str]:

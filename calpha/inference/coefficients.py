@@ -7,12 +7,13 @@ import numpy as np
 
 from calpha.core.cone import Cone, ConeName, check_dimension, covariance_directions
 from calpha.core.limit import LimitExperiment
-from calpha.errors import check_choice, listing
-from calpha.numerics.arrays import pairs
+from calpha.errors import DegenerateScoreError, check_choice, listing
+from calpha.numerics.arrays import Groups, pairs
 from calpha.numerics.factor import quick_qr
 from calpha.numerics.linalg import Array, independent_columns
 
 MOST_NAMED = 10  # coefficients in a sentence
+SUMS_TO_CONSTANT = 1e-11  # what is left of a constant by columns that span it
 
 
 def whiten(x: Array) -> tuple[Array, Array]:
@@ -64,3 +65,25 @@ def varying(names: Sequence[str], across: str, *, correlated: bool | None = None
         return f"the {noun} of {names[0]} varies across {across}"
     jointly = {True: ", perhaps together", False: ", independently", None: ""}[correlated]
     return f"some of the {noun}s of {listing(names, MOST_NAMED)} vary across {across}{jointly}"
+
+
+def are_all_slopes(x: Array) -> bool:
+    """Whether no column of x (n, k) is a constant, and no sum of them either, as that of a factor's dummies is."""
+    if not np.ptp(x, axis=0).all():
+        return False
+    columns, constant = x / np.abs(x).max(axis=0), np.ones(len(x))
+    return bool(np.abs(columns @ np.linalg.lstsq(columns, constant)[0] - constant).max() > SUMS_TO_CONSTANT)
+
+
+def is_by_row(groups: Groups | None) -> bool:
+    """Whether the coefficients vary from row to row. With one row in each group, as in (1 | obs), they do."""
+    return groups is None or groups.sizes.max() == 1
+
+
+def refuse_lone_group(name: str, shows_slope: Array, groups: Groups, noun: str = "group") -> None:
+    """``shows_slope`` is the mask of the rows that say anything of their group's coefficient of ``name``."""
+    if np.count_nonzero(groups.sum(shows_slope.astype(float))) == 1:
+        raise DegenerateScoreError(
+            f"only one {noun} has a slope of {name}, as it does not vary in the others, so there is nothing to "
+            "compare; test other coefficients with `random`"
+        )

@@ -10,6 +10,7 @@ import numpy as np
 
 from calpha.core.cone import MOST_SEMIDEFINITE
 from calpha.core.distributions import Statistic
+from calpha.errors import takes_no_weights
 from calpha.inference.diagnostics import PLAINLY
 from calpha.inference.influence import dominance, impossible_pattern
 from calpha.inference.problem import Problem
@@ -47,6 +48,8 @@ def remembers_its_call(test: Callable[Arguments, Result]) -> Callable[Arguments,
 
     @wraps(test)
     def remembering(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        if any(name.endswith("weights") and "weights" not in parameters for name in kwargs):
+            raise takes_no_weights(test.__name__)
         result = test(*args, **kwargs)
         given = {**dict(zip(positional, args, strict=False)), **kwargs}
         leading = {name: given.pop(name) for name in positional if name in given}

@@ -68,7 +68,7 @@ MODELS = {
         about="overdispersion in counts",
         options=(
             column("exposure", "multiplies the mean; the offset is its log"),
-            column("weights", "frequency weights"),
+            column("weights", "frequency weights: how many observations each row stands for"),
             Option("--k-power", "k", "test λ = λ₀ + ξ λ₀^P U", metavar="P", parse=float),
             ENTITY,
             *RANDOM_COEFFICIENTS,
@@ -145,28 +145,6 @@ OF_A_FIT = {
         about="random parameters in a fitted model",
         options=(column("groups", "the groups that they vary by"), *RANDOM_COEFFICIENTS),
     )
-}
-
-_LIKELIHOODS = (
-    "GLM",
-    "Probit",
-    "BetaModel",
-    "NegativeBinomial",
-    "NegativeBinomialP",
-    "GeneralizedPoisson",
-    "ZeroInflatedPoisson",
-    "ZeroInflatedNegativeBinomialP",
-    "ZeroInflatedGeneralizedPoisson",
-)
-# The call that takes each kind of statsmodels fit.
-CALLS_FOR_FITS = {
-    **dict.fromkeys(_LIKELIHOODS, "likelihood_test(fit)"),
-    **dict.fromkeys(("Poisson", "GLM Poisson log"), "poisson_test(fit)"),
-    **dict.fromkeys(("Logit", "GLM Binomial logit"), "binomial_test(fit)"),
-    "OLS": "regression_test(fit)",
-    "WLS": "likelihood_test on the same model as a Gaussian GLM with var_weights",
-    "MixedLM": "location_scale_test for random intercepts or panel_slope_test for random slopes, with the formula",
-    "PHReg": "hazard_test('Surv(time, event) ~ x + (1 | group)', data, baseline='cox')",
 }
 
 

@@ -3,19 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
-from calpha.data import fitted
 from calpha.data.expressions import Bound, Expression
 from calpha.data.fitted import FitData
 from calpha.data.remarks import Remarks
 from calpha.data.rules import InputRules
 from calpha.data.selection import Selection
 from calpha.errors import CalphaError
-from calpha.models import MODELS
+from calpha.models import MODELS, fits
 from calpha.numerics.linalg import Array
-
-ROUNDING = 1e-20  # of a mean square; it keeps the variance of a perfect fit above zero
 
 
 class LinearRules(InputRules):
@@ -27,10 +22,13 @@ class LinearRules(InputRules):
 
     def random_coefficients(self, group: str, names: list[str]) -> list[str]:
         """Refused, with the call that takes them. Each of those two models overrides this for its own kind."""
-        kind, word = ("slopes", "panel") if slopes_among(names) else ("intercepts", "location-scale")
+        if not slopes_among(names):
+            raise CalphaError(
+                f"for random intercepts by {group} in a linear model, {_with_this_formula('location-scale')}"
+            )
         raise CalphaError(
-            f"for random {kind} by {group} in a linear model, "
-            f"call {MODELS[word].function}(..., entity={group!r}) (calpha {word} --entity {group})"
+            f"for random slopes by {group} in a linear model, {_with_this_formula('panel')}; it gives each {group} an "
+            "intercept of its own, and tests the slopes in the brackets"
         )
 
     def with_effects(self, roles: Mapping[str, Any], columns: list[str], remarks: Remarks) -> dict[str, Any]:
@@ -46,17 +44,12 @@ class LeastSquaresRules(LinearRules):
     """Those of the two models whose null is fitted by OLS."""
 
     def data_of_fit(self, fit: Any) -> FitData:
-        if fitted.kind_of(fit) != "OLS":
-            raise fitted.wrong_kind(fit, "a fitted OLS model")
-        data = fitted.plain_data(fit)
-
-        def moments(index: Array) -> tuple[Array, Array]:
-            variance = np.mean((data.y - index) ** 2) + ROUNDING * np.mean(data.y**2)
-            return index, np.full(len(index), variance)
-
-        fitted.refuse_restricted(fit, data, moments)
-        return data
+        return fits.read_for("regression_test", fit, takes="a fitted OLS model").data
 
 
 def slopes_among(names: list[str]) -> list[str]:
     return [name for name in names if name != "Intercept"]
+
+
+def _with_this_formula(word: str) -> str:
+    return f"call {MODELS[word].function} (calpha {word}) with the same formula"

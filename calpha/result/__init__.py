@@ -123,8 +123,9 @@ class Result:
         """A row for each unit, group or row, under the user's labels.
 
         ``score_share`` and ``information_share`` each sum to 1. A panel adds each unit's own slope under the
-        regressor's name, and its standard error under ``se(name)``. ``mixture=True`` adds the unit's ``factor`` on its
-        fitted mean or odds, and ``rare_chance``, the chance that it belongs to a rare group.
+        regressor's name, and its standard error under ``se(name)``; both are NaN where it has none. ``mixture=True``
+        adds the unit's ``factor`` on its fitted mean or odds, and ``rare_chance``, the chance that it belongs to a
+        rare group.
         """
         if self._detail is None or self._heterogeneity is None:
             raise CalphaError("this test has no units to list")
@@ -141,7 +142,7 @@ class Result:
         """In a panel, the mean of the units' own slopes (Pesaran and Smith 1995). Otherwise empty."""
         if not (self._slopes and self._heterogeneity):
             return {}
-        return dict(zip(self._heterogeneity.names, self._slopes.estimates.mean(axis=0).tolist(), strict=True))
+        return dict(zip(self._heterogeneity.names, self._slopes.known.mean(axis=0).tolist(), strict=True))
 
     def plot(self) -> "Figure":
         """The model's diagnostic pictures, and the statistic against its resamples where there are any."""

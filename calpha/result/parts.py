@@ -72,10 +72,15 @@ class Spread(NamedTuple):
 
 
 class Slopes(NamedTuple):
-    """Each unit's own estimates and their standard errors, (N, r)."""
+    """Each unit's own estimates and their standard errors, (N, r). They are NaN for a unit that has none."""
 
     estimates: Array
     errors: Array
+
+    @property
+    def known(self) -> Array:
+        """The estimates of the units that have any."""
+        return np.asarray(self.estimates[~np.isnan(self.estimates).any(axis=1)])
 
 
 @dataclass(frozen=True, kw_only=True)

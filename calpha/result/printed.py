@@ -78,7 +78,7 @@ def _standard_deviations(result: "Result") -> list[tuple[str, ...]]:
 
 def _slopes(result: "Result") -> list[tuple[str, ...]]:
     assert result._slopes is not None
-    estimates = result._slopes.estimates
+    estimates = result._slopes.known
     errors = estimates.std(axis=0, ddof=1) / np.sqrt(len(estimates))
     return [
         (name, f"{result.coefficients[name]:.4g}", f"{mean:.4g}", f"{error:.4g}")

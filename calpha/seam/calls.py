@@ -11,7 +11,7 @@ import numpy as np
 
 from calpha.core.sample import Sample
 from calpha.data.readers import DataFile
-from calpha.errors import check_choice
+from calpha.errors import check_choice, takes_no_weights
 from calpha.files import with_home
 from calpha.inference.conclusion import conclude
 from calpha.inference.problem import Problem
@@ -34,6 +34,8 @@ def prepared_call(model: str, formula: Any, data: Any, options: Mapping[str, Any
     is_file = isinstance(data, str | os.PathLike)
     of_the_file = [option.argument for option in OF_THE_FILE] if is_file else []
     of_the_test = [name for name in inspect.signature(prepare).parameters if name not in NOT_OPTIONS]
+    if "weights" in options and "weights" not in of_the_test:
+        raise takes_no_weights(f"the {model} test")
     for name in options:
         check_choice(f"option of {model}", name, [*of_the_test, *of_the_file])
     arguments = _with_lists_split(entries[model], options)

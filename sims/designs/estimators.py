@@ -19,6 +19,7 @@ from sims.designs.drawn_panels import DrawnMoments
 from sims.designs.from_data import FromData
 from sims.samples.built import Built
 from sims.samples.model import Options, as_the_public_test
+from sims.samples.panel import PANEL, has_flat_units
 
 # Those options of a FromData that its data sets, as arrays, do not already hold.
 SWITCHES = ("k", "correlated", "cone", "studentize", "time_effects", "cce", "robust")
@@ -75,13 +76,16 @@ def _panel_moments(sample: Sample) -> dict[int, tuple[Sample, int]]:
     """For each plain panel, the moments of its piece and its place among them."""
     if isinstance(sample, DrawnMoments):
         return {member: (sample, member) for member in range(len(sample.yy))}
-    if not isinstance(sample, Built):
+    if not isinstance(sample, Built) or sample.kind is not PANEL:
         return {}
+    is_flat = has_flat_units(sample.given)
     return {
         member: (piece.sample.moments, place)
         for piece in sample.pieces
         for place, member in enumerate(piece.members.tolist())
-        if isinstance(piece.sample, PanelSample | RobustPanelSample) and member not in sample.alone
+        if isinstance(piece.sample, PanelSample | RobustPanelSample)
+        and member not in sample.alone
+        and not is_flat[member]
     }
 
 

@@ -105,7 +105,20 @@ def _is_plain(sample: PanelSample | RobustPanelSample, given: Given) -> Array:
     pivots = eliminate(M, k)
     has_slopes = (np.isfinite(pivots) & (pivots > floor)).all(axis=0)
     has_residuals = moments.fit.variance * moments.m > CLEAR_RESIDUALS * moments.yy
-    return np.asarray((has_slopes & has_residuals).all(axis=1))
+    is_plain = (has_slopes & has_residuals).all(axis=1)
+    if (sample.within.time_effects if isinstance(sample, PanelSample) else sample.two_way) is not None:
+        is_plain &= (_ranges(given) > 0).all(axis=-1).sum(axis=1) >= 2  # net of those, every unit seems to vary
+    return np.asarray(is_plain)
+
+
+def has_flat_units(given: Given) -> Array:
+    """For each data set, whether some regressor never varies in some unit."""
+    return np.asarray((_ranges(given) == 0).any(axis=(1, 2)))
+
+
+def _ranges(given: Given) -> Array:
+    """Of each regressor in each unit, (B, N, k). NaN for a unit that has no period."""
+    return np.asarray(np.fmax.reduce(given["x"], axis=2) - np.fmin.reduce(given["x"], axis=2))
 
 
 PANEL = Model("panel", _piece, _is_plain, lambda given, _: [is_present(given)], ("swamy_joint", "delta_hac"))

@@ -18,10 +18,12 @@ from calpha.numerics.linalg import Array
 # The uses of a column:
 #   term     by itself in a formula, so it may be numbers or a factor
 #   value    an operand or an argument
+#   as is    the same, but a logical stays one, as it does through I() and ifelse()
+#   duration the same, but dates and lengths of time are taken too
 #   factor   the argument of C()
 #   name     a unit, or what is compared with a string
 #   stored   the argument of as.numeric(), for which text stays text and a factor keeps all its levels
-View = Literal["term", "value", "factor", "name", "stored"]
+View = Literal["term", "value", "as is", "duration", "factor", "name", "stored"]
 FAR_APART = 1.5  # ranges of a column's other values from their median, as 99 for "refused" is on a scale of 1 to 5
 
 
@@ -58,7 +60,11 @@ class Table:
             return self.levels.factor(name)
         if not file and raw.dtype == np.dtype(float):
             return raw  # pandas then knows that we hold it, and copies it before the user edits it
+        if view == "duration" and (times := _as_times(raw)) is not None:
+            return times
         parsed = self.numbers.parsed(name)
+        if parsed.is_logical and view in ("term", "as is"):
+            return pd.Series(parsed.values, self.index, name=name).astype("boolean")
         if not parsed.has_words:
             return self._numeric(name, parsed, view)
         if raw.dtype.kind in "mMc" or isinstance(raw.dtype, pd.PeriodDtype):
@@ -110,3 +116,13 @@ class Table:
             self.remarks.warn(remark)
         else:
             self.remarks.note(remark)
+
+
+def _as_times(raw: pd.Series) -> pd.Series | None:
+    """Dates or lengths of time in pandas' own types. None for any other column."""
+    kind: str = raw.dtype.kind
+    if raw.dtype == object:
+        kind = {"timedelta": "m", "date": "M", "datetime": "M"}.get(pd.api.types.infer_dtype(raw), kind)
+    if kind == "m":
+        return pd.to_timedelta(raw)
+    return pd.to_datetime(raw, utc=True) if kind == "M" else None

@@ -24,6 +24,7 @@ class Parsed(NamedTuple):
     values: Array
     has_words: bool = False
     marks: Sequence[str] = ()
+    is_logical: bool = False
 
 
 def is_text(raw: pd.Series) -> bool:
@@ -61,8 +62,9 @@ class NumberReader:
         file = self._cells.file
         if not file and raw.dtype == object:
             raw = raw.infer_objects()
-        if raw.dtype.kind in "biuf" or pd.api.types.infer_dtype(raw) in NUMERIC_OBJECTS:
-            return Parsed(raw.to_numpy(float, na_value=np.nan))
+        held = pd.api.types.infer_dtype(raw)
+        if raw.dtype.kind in "biuf" or held in NUMERIC_OBJECTS:
+            return Parsed(raw.to_numpy(float, na_value=np.nan), is_logical=held == "boolean")
         if file and is_text(raw):
             return self._plainly_written(raw, file) or self._from_text(name, raw, file)
         return Parsed(np.full(len(raw), np.nan), has_words=True)
@@ -98,7 +100,7 @@ class NumberReader:
         is_missing = (text.isna() | lower.isin(numbers.MISSING) | text.isin(self.missing_marks)).to_numpy(bool)
         is_unread = np.isnan(values) & ~is_missing
         if is_unread.any() and lower[is_unread].isin(["true", "false"]).all():
-            return Parsed(np.where(is_unread, lower.isin(["true"]), values))
+            return Parsed(np.where(is_unread, lower.isin(["true"]), values), is_logical=np.isnan(values).all())
 
         is_number = is_unread & numbers.is_number(text).to_numpy()
         is_mark = is_unread & numbers.matches(lower, numbers.MARKS).to_numpy()

@@ -62,7 +62,7 @@ class Compression(NamedTuple):
             return joined(self.pieces(content))
         except (EOFError, OSError, lzma.LZMAError, zlib.error) as error:
             raise CalphaError(
-                f"cannot read the {self.name} file, as it is damaged or cut short: {one_line(error)}"
+                f"cannot read the {self.name} file, which seems damaged or cut short: {one_line(error)}"
             ) from None
 
 

@@ -10,6 +10,7 @@ from calpha.core.limit import LimitExperiment
 from calpha.core.score import Score
 from calpha.data.model_data import ModelData
 from calpha.errors import listing
+from calpha.inference.coefficients import are_all_slopes, is_by_row
 from calpha.inference.diagnostics import ENOUGH_ROWS, FEW_EVENTS, FEWEST_PAIRS, GREAT_LOSS, conservative, lowered_by
 from calpha.inference.problem import Problem
 from calpha.inference.resampling import ROBUST, Resampling
@@ -94,18 +95,13 @@ def with_effects_checked(problem: Problem, sample: EffectsSample, x: Array) -> P
         shift = fitting_loss(sample.model.cumulants[0][0], sample.model.X, sample.z, sample.groups)
         standardised = LimitExperiment.of(Score(shift[None], sample.score().covariance), sample.cone).w
         notes += conservative(float(np.linalg.norm(standardised)))
-    if sample.groups is not None and are_all_slopes(x):
+    if not is_by_row(sample.groups) and are_all_slopes(x):
         notes.append(f"a random intercept alone makes every slope look random; {ROBUST} gives each group its own")
     problem = replace(problem, data=problem.data.noting(*notes))
     with np.errstate(all="ignore"):
-        if sample.groups is None:
+        if sample.groups is None or is_by_row(sample.groups):
             return _with_rows_checked(problem, sample, x)
         return _with_groups_checked(problem, sample, x, sample.groups)
-
-
-def are_all_slopes(x: Array) -> bool:
-    """Whether no column of x (n, k) is a constant."""
-    return bool(np.ptp(x, axis=0).all())
 
 
 def _with_rows_checked(problem: Problem, sample: EffectsSample, x: Array) -> Problem:

@@ -1,12 +1,12 @@
 """How counts and proportions are read: exposures, cbind(successes, failures), and the rows that can be fitted."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
 
-from calpha.data import fitted, matrices
+from calpha.data import matrices
 from calpha.data.expressions import Bound, Expression
 from calpha.data.fitted import FitData
 from calpha.data.model_data import ModelData
@@ -14,11 +14,14 @@ from calpha.data.remarks import Remarks
 from calpha.data.roles import Layout, role_of_effects
 from calpha.data.rules import InputRules
 from calpha.data.selection import Selection
-from calpha.errors import CalphaError
+from calpha.data.whole import whole_numbers, without_rounding
+from calpha.errors import FRACTIONAL_COUNTS, CalphaError
 from calpha.inference.fit_checks import without_separated
+from calpha.models import fits
 from calpha.numerics.linalg import Array
 
 SEPARATED_COUNTS = "whose fitted mean is zero (such as a level of all zeros)"
+WHOLE = "must be whole numbers from 0 up"
 
 
 class PoissonRules(InputRules):
@@ -40,10 +43,7 @@ class PoissonRules(InputRules):
         return {**roles, **{role_of_effects(column): column for column in columns}}
 
     def data_of_fit(self, fit: Any) -> FitData:
-        if fitted.kind_of(fit) not in ("Poisson", "GLM Poisson log") or fitted.has_variance_weights(fit):
-            raise fitted.wrong_kind(fit, "a fitted Poisson model without variance weights")
-        data = fitted.plain_data(fit)
-        fitted.refuse_restricted(fit, data, moments=lambda index: (np.exp(index), np.exp(index)))
+        data = fits.read_for("poisson_test", fit, takes="a fitted Poisson model without variance weights").data
         if "offset" in data.roles:
             data.roles["exposure"] = np.exp(data.roles.pop("offset"))
         return data
@@ -53,19 +53,10 @@ class BinomialRules(InputRules):
     layout = Layout(takes_words=True)
 
     def data_of_fit(self, fit: Any) -> FitData:
-        if fitted.kind_of(fit) not in ("Logit", "GLM Binomial logit"):
-            raise fitted.wrong_kind(fit, "a fitted logit")
-        data = fitted.plain_data(fit)
-        if "offset" in data.roles:
+        reading = fits.read_for("binomial_test", fit, takes="a fitted logit")
+        if "offset" in reading.data.roles:
             raise CalphaError("binomial_test takes no offset; call likelihood_test(fit)")
-        trials = fitted.trials_of(fit)
-        data = data._replace(y=fitted.whole_totals(data.y, trials), roles={**data.roles, "trials": trials})
-
-        def moments(index: Array) -> tuple[Array, Array]:
-            return trials * expit(index), trials * expit(index) * expit(-index)
-
-        fitted.refuse_restricted(fit, data, moments)
-        return data
+        return reading.data._replace(roles={**reading.data.roles, "trials": reading.weight})
 
     def outcome(self, left: Expression) -> dict[str, Expression]:
         parts = left.arguments("successes", "failures") if left.function == "cbind" else []
@@ -94,7 +85,7 @@ class BinomialRules(InputRules):
         """The second column of cbind() holds the failures, to which the successes are still to be added."""
         if "trials" not in outcome:
             return dict(values)
-        failures = values["trials"]
+        failures = without_rounding(values["trials"])
         if (failures < 0).any():
             raise CalphaError(f"the failures {outcome['trials'].text!r} are negative in some rows")
         return {**values, "trials": values["y"] + failures}
@@ -108,10 +99,7 @@ def usable_counts(model: ModelData) -> ModelData:
 
 def checked_counts(model: ModelData) -> ModelData:
     """The part of that which does not depend on the regressors."""
-    _check_whole(f"the counts {model.response!r}", model.y)
-    if "weights" in model.extra:
-        _check_whole("frequency weights", model.extra["weights"])
-        model = model.without(model.extra["weights"] == 0, "with zero weight")
+    model = replace(model, y=whole_numbers(model.y, f"the counts {model.response!r} {WHOLE}", FRACTIONAL_COUNTS))
     if "exposure" in model.extra:
         exposure = model.extra["exposure"]
         if (exposure < 0).any():
@@ -126,13 +114,12 @@ def checked_counts(model: ModelData) -> ModelData:
 
 def usable_proportions(model: ModelData) -> ModelData:
     """The same for a binomial regression."""
-    if "weights" in model.extra:
-        _check_whole("frequency weights", model.extra["weights"])
-        model = model.without(model.extra["weights"] == 0, "with zero weight").written_out()
+    model = model.written_out()
     if "success" in model.read_as and (model.extra["trials"] != 1).any():
         raise CalphaError(f"{model.response!r} holds words, so each row is one trial; leave out cbind() or `trials`")
-    _check_whole(f"the successes {model.response!r}", model.y)
-    _check_whole("the trials", model.extra["trials"])
+    successes = whole_numbers(model.y, f"the successes {model.response!r} {WHOLE}")
+    trials = whole_numbers(model.extra["trials"], f"the trials {WHOLE}")
+    model = replace(model, y=successes, extra={**model.extra, "trials": trials})
     too_many = model.y > model.extra["trials"]
     if too_many.any():
         raise CalphaError(f"{too_many.sum():,} of the rows have more successes than trials; name the `trials` column")
@@ -145,12 +132,3 @@ def usable_proportions(model: ModelData) -> ModelData:
         "with one trial a row, heterogeneity shows only as a departure from the logit curve; "
         "group the rows with `entity` to test more"
     )
-
-
-def _check_whole(name: str, values: Array) -> None:
-    for fault, is_bad in [("negative", values < 0), ("fractional", values != np.round(values))]:
-        if is_bad.any():
-            raise CalphaError(
-                f"{name} must be whole numbers from 0 up, but {is_bad.sum():,} of the values are {fault}, "
-                f"such as {values[is_bad][0]:.10g}"
-            )

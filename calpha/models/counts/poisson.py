@@ -97,6 +97,9 @@ def poisson_test(
     guesses = Guesses(step, totals)
     given = model_data(formula, data, PoissonRules(), guesses, exposure=exposure, weights=weights, entity=entity)
     random, correlated = given.asked(random, correlated)
+    if given.absorbed and given.units is not None and random in (None, ["Intercept"]):
+        given = given.by_row_if_ungrouped()
+        random = None if given.units is None else random
     if random is None and given.units is None:
         problem = _of_dispersion(given, k, resampling, needs_every_row=mixture or resampling.n > 0)
     elif k is not None:

@@ -8,13 +8,22 @@ import numpy as np
 from calpha.core.cone import Cone, ConeName, calpha_method
 from calpha.data.model_data import ModelData, Names
 from calpha.errors import CalphaError, DegenerateScoreError, listing
-from calpha.inference.coefficients import identified_cone, on_cone, rank_notes, varying, whiten
+from calpha.inference.coefficients import (
+    are_all_slopes,
+    identified_cone,
+    is_by_row,
+    on_cone,
+    rank_notes,
+    refuse_lone_group,
+    varying,
+    whiten,
+)
 from calpha.inference.fit_checks import check_fit
 from calpha.inference.problem import Problem, Simulation
 from calpha.inference.resampling import ROBUST, Resampling
-from calpha.models.counts.checks import are_all_slopes, with_effects_checked
+from calpha.models.counts.checks import with_effects_checked
 from calpha.models.counts.detail import EffectsDetail
-from calpha.models.counts.fixed_effects import fit_with_free_intercepts, regressors, within_groups
+from calpha.models.counts.fixed_effects import CONSTANT_WITHIN, fit_with_free_intercepts, regressors, within_groups
 from calpha.models.counts.kernel.binomial import BinomialSample
 from calpha.models.counts.kernel.effects import EffectsSample
 from calpha.models.counts.kernel.groups import FreeIntercepts, GroupSample
@@ -40,10 +49,16 @@ def effects_problem(
     if model.units is not None:
         model, groups = model.by_entity()
     names, x = _random_regressors(model, random)
-    has_free_intercepts = bool(model.absorbed) or (resampling.robust and groups is not None and are_all_slopes(x))
+    has_groups = not is_by_row(groups)
+    by_products = bool(model.absorbed) or (resampling.robust and has_groups)
+    has_free_intercepts = bool(model.absorbed) or (by_products and are_all_slopes(x))
+    if groups is not None:
+        seen = within_groups(x, groups) if has_free_intercepts else x
+        for name, column in zip(names, seen.T, strict=True):
+            refuse_lone_group(name, np.abs(column) > CONSTANT_WITHIN * np.abs(column).max(), groups)
 
     sample: EffectsSample | GroupSample
-    if groups is None or not (resampling.robust or has_free_intercepts):
+    if groups is None or not by_products:
         pooled, coefficients = _pooled_fit(model, groups, names, x)
         sample = _by_likelihood(pooled, groups, x, correlated=correlated, cone=cone)
         method = "the parametric bootstrap"
@@ -65,7 +80,14 @@ def effects_problem(
         sample=sample,
         tests=["calpha", "information_matrix"],
         resampling=resampling,
-        wording=_wording(model, names, resampling, correlated=correlated, has_free_intercepts=has_free_intercepts),
+        wording=_wording(
+            model,
+            names,
+            resampling,
+            correlated=correlated,
+            has_groups=has_groups,
+            has_free_intercepts=has_free_intercepts,
+        ),
         coefficients=coefficients,
         heterogeneity=Heterogeneity(
             limit=on_cone(sample.limit, cone),
@@ -164,10 +186,15 @@ def _simulation(model: ModelData, sample: EffectsSample | GroupSample, names: tu
 
 
 def _wording(
-    model: ModelData, names: tuple[str, ...], resampling: Resampling, *, correlated: bool, has_free_intercepts: bool
+    model: ModelData,
+    names: tuple[str, ...],
+    resampling: Resampling,
+    *,
+    correlated: bool,
+    has_groups: bool,
+    has_free_intercepts: bool,
 ) -> Wording:
     family, mixture = ("binomial", "beta-binomial") if "trials" in model.extra else ("Poisson", "negative binomial")
-    has_groups = model.units is not None
     across = "groups" if has_groups else "observations"
     if has_free_intercepts or (resampling.robust and has_groups):
         tested = "slopes" if has_free_intercepts else "coefficients"

@@ -78,7 +78,7 @@ def hazard_test(
     event = 1 if event is None else event
     rules = CoxRules() if baseline == "cox" else HazardRules()
     given = model_data(formula, data, rules, Guesses(step, totals), event=event, entity=entity)
-    model = usable_spells(given, has_free_baseline=baseline == "cox")
+    model = usable_spells(given, has_free_baseline=baseline == "cox").by_row_if_ungrouped()
     if model.units is not None:
         return shared_problem(model, baseline, resampling)
     if baseline == "cox":

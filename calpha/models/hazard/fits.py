@@ -12,7 +12,8 @@ from calpha.models.hazard.kernel.parametric import HazardSample
 from calpha.numerics.arrays import Regressors, ols_residuals
 from calpha.numerics.linalg import Array
 
-SAME_TIME = 1e-12  # a relative gap that is only rounding, as when an age is subtracted from a later one
+# A gap of this share of the mean time is rounding, as when an age is subtracted from a later one. It is survival's.
+SAME_TIME = np.sqrt(np.finfo(float).eps)
 
 
 def parametric_fit(model: ModelData, weibull: bool) -> tuple[HazardSample, dict[str, float]]:
@@ -48,5 +49,5 @@ def cox_fit(model: ModelData) -> tuple[CoxSpells, dict[str, float]]:
 
 def _with_ties_made_exact(time: Array) -> Array:
     distinct, which = np.unique(time, return_inverse=True)
-    is_new = np.diff(distinct, prepend=-np.inf) > SAME_TIME * distinct
+    is_new = np.diff(distinct, prepend=-np.inf) > SAME_TIME * distinct.mean()
     return np.asarray(distinct[is_new][np.cumsum(is_new) - 1][which])

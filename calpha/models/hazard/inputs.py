@@ -7,17 +7,23 @@ from typing import Any
 import numpy as np
 
 from calpha.data.expressions import Bound, Expression
+from calpha.data.fitted import FitData
 from calpha.data.model_data import ModelData
 from calpha.data.remarks import Remarks
+from calpha.data.roles import Layout
 from calpha.data.rules import InputRules
 from calpha.data.selection import Selection
+from calpha.data.whole import without_rounding
 from calpha.errors import CalphaError
 from calpha.inference.fit_checks import without_separated
+from calpha.models import fits
 from calpha.models.hazard.fits import with_constant_first
 from calpha.numerics.linalg import Array
 
 
 class HazardRules(InputRules):
+    layout = Layout(takes_durations=True)
+
     def outcome(self, left: Expression) -> dict[str, Expression]:
         if left.function != "Surv":
             return super().outcome(left)
@@ -38,8 +44,14 @@ class HazardRules(InputRules):
 
     def random_coefficients(self, group: str, names: list[str]) -> list[str]:
         if names != ["Intercept"]:
-            raise CalphaError(f"hazard_test tests a frailty, (1 | {group}); for random slopes call likelihood_test")
+            raise CalphaError(
+                f"hazard_test tests a frailty alone, (1 | {group}); for random slopes, give likelihood_test the hazard "
+                "model's log density"
+            )
         return names
+
+    def data_of_fit(self, fit: Any) -> FitData:
+        raise fits.wrong_kind(fit, "a formula or arrays")
 
     def with_effects(self, roles: Mapping[str, Any], columns: list[str], remarks: Remarks) -> dict[str, Any]:
         raise CalphaError(
@@ -52,7 +64,7 @@ class HazardRules(InputRules):
         self, values: Mapping[str, Array], outcome: Mapping[str, Bound], selection: Selection
     ) -> dict[str, Array]:
         """Say which code was taken for the event. Inside Surv(), the codes 1 and 2 are read as R reads them."""
-        ended = values["event"]
+        ended = without_rounding(values["event"])
         name = outcome["event"].text if "event" in outcome else selection.role_names["event"]
         if name is None:  # a number stood for the column
             selection.read_as["event"] = "every spell, with none censored"

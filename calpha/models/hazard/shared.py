@@ -7,7 +7,7 @@ import numpy as np
 from calpha.core.cone import Cone
 from calpha.core.limit import LimitExperiment
 from calpha.data.model_data import ModelData
-from calpha.errors import CalphaError, DegenerateScoreError
+from calpha.errors import DegenerateScoreError
 from calpha.inference.problem import Problem, Simulation
 from calpha.inference.resampling import Resampling
 from calpha.models.hazard.checks import with_shared_checked
@@ -26,11 +26,6 @@ FITTED_EXACTLY = 1e-6  # the groups' residuals are rounding below this share of 
 
 def shared_problem(model: ModelData, baseline: str, resampling: Resampling) -> Problem:
     model, groups = model.by_entity()
-    if groups.sizes.max() < 2:
-        raise CalphaError(
-            "no group has two spells, so none can share a frailty; to test one for each row, leave `entity` out and "
-            "take a Weibull or exponential baseline"
-        )
     free, coefficients = cox_fit(model)
     spells: HazardSample | CoxSpells = free
     sample: SharedSample = CoxSharedSample(free, groups)

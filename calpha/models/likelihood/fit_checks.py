@@ -6,11 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from calpha.core.products import product_score, product_terms, product_variances
+from calpha.inference.coefficients import are_all_slopes, is_by_row
 from calpha.inference.diagnostics import PLAIN_Z
 from calpha.inference.problem import Problem
 from calpha.inference.resampling import ROBUST
 from calpha.inference.score_checks import with_loss_checked, with_single_rows_checked
 from calpha.models.likelihood.fit_detail import Coefficient, FitDetail
+from calpha.models.likelihood.kernel.laws import Law, NegativeBinomial
 from calpha.models.likelihood.kernel.samples import LikelihoodProductsSample
 from calpha.numerics.arrays import Groups, pairs
 from calpha.numerics.linalg import TINY, Array
@@ -19,6 +21,7 @@ from calpha.result.verdict import Objection
 
 # Within these, and without a loss to the fit, simulated sizes lay between 0.02 and 0.08.
 LEAST_SKEWNESS, MOST_SKEWNESS = -0.35, 1.5
+DEFAULT_ALPHA = 1.0
 SKEWED = f"a few rows or events carry this score, so it is far from normal and this p-value is unreliable; use {ROBUST}"
 
 
@@ -29,7 +32,7 @@ def with_fit_checked(problem: Problem, detail: FitDetail) -> Problem:
         problem = with_loss_checked(problem, max(shape.loss for shape in shapes))
         if not problem.warnings and not all(LEAST_SKEWNESS < shape.skewness < MOST_SKEWNESS for shape in shapes):
             problem = replace(problem, warnings=[SKEWED])
-    if sample.groups is None:
+    if sample.groups is None or is_by_row(sample.groups):
         return problem
     if not isinstance(sample, LikelihoodProductsSample):
         between = product_score(sample.first_order_scores(), sample.groups)
@@ -40,6 +43,21 @@ def with_fit_checked(problem: Problem, detail: FitDetail) -> Problem:
             problem, whole=sample.score(), own=sample.own_score(), between=between, spread=spread, reason=reason
         )
     return _with_intercepts_checked(problem, detail, sample.groups)
+
+
+def with_alpha_checked(problem: Problem, law: Law, by_products: bool) -> Problem:
+    """A GLM never estimates the negative binomial's alpha, and keeps no record of whether the user chose it."""
+    if not isinstance(law, NegativeBinomial):
+        return problem
+    estimate = "to estimate it, fit statsmodels' NegativeBinomial model in place of the GLM"
+    if law.known != DEFAULT_ALPHA:
+        note = f"alpha is held at {law.known:g}, as in the fit, and so is taken as known; {estimate}"
+        return replace(problem, data=problem.data.noting(note))
+    reason = "alpha is held at statsmodels' default of 1, and was never estimated"
+    objections = [] if by_products else [Objection(reason, {}, advice=f"So {estimate}, and on that fit run")]
+    return replace(
+        problem, warnings=[*problem.warnings, f"{reason}; {estimate}"], objections=[*problem.objections, *objections]
+    )
 
 
 class Shape(NamedTuple):
@@ -93,7 +111,7 @@ def _third_moments(detail: FitDetail, coefficient: Coefficient, weights: Array) 
 def _with_intercepts_checked(problem: Problem, detail: FitDetail, groups: Groups) -> Problem:
     """Groups that differ in their intercepts make every slope look random, so a slope must show more than that."""
     of_the_mean = [coefficient for coefficient in detail.tested if coefficient.owner == 0]
-    if not of_the_mean or any(np.ptp(coefficient.x) == 0 for coefficient in of_the_mean):
+    if not of_the_mean or not are_all_slopes(np.column_stack([coefficient.x for coefficient in of_the_mean])):
         return problem
 
     intercept = detail.first_order(of_the_mean[0]._replace(x=np.ones(len(detail.data.y))))[0]

@@ -13,10 +13,18 @@ from calpha.data.inputs import Column, model_data
 from calpha.data.model_data import ModelData, Names
 from calpha.data.selection import Guesses
 from calpha.errors import CalphaError, DegenerateScoreError, check_choice
-from calpha.inference.coefficients import identified_cone, on_cone, rank_notes, varying, whiten
+from calpha.inference.coefficients import (
+    identified_cone,
+    is_by_row,
+    on_cone,
+    rank_notes,
+    refuse_lone_group,
+    varying,
+    whiten,
+)
 from calpha.inference.problem import Problem, Simulation
 from calpha.inference.resampling import Resampling, Seed
-from calpha.models.likelihood.fit_checks import with_fit_checked
+from calpha.models.likelihood.fit_checks import with_alpha_checked, with_fit_checked
 from calpha.models.likelihood.fit_detail import Coefficient, FitDetail
 from calpha.models.likelihood.inputs import FitRules, read
 from calpha.models.likelihood.kernel.laws import Binomial, Law, ZeroInflated
@@ -60,7 +68,7 @@ def fit_problem(
         raise CalphaError(f"give a fitted statsmodels model, not a {type(fit).__name__}")
     reading = read(fit)
     given = model_data(fit, data, FitRules(reading), Guesses(), entity=groups)
-    has_every_row = len(given.y) == len(reading.data.y)
+    has_every_row = given.nobs == round(reading.frequencies.sum())
     if not has_every_row:  # some lack a group, and the fit can be checked only on its own rows
         refit(usable_rows(model_data(fit, data, FitRules(reading), Guesses()), reading), reading)
     model = usable_rows(given, reading)
@@ -71,11 +79,12 @@ def fit_problem(
     tested = _tested(again, random)
     names = tuple(coefficient.name for coefficient in tested)
 
-    by_products = resampling.robust and units is not None
+    has_groups = not is_by_row(units)
+    by_products = resampling.robust and has_groups
     with np.errstate(all="ignore"):  # a point of the quadrature may underflow
         sample = _sample(again.rows, tested, units, by_products=by_products, correlated=correlated, cone=cone)
     notes = [*resampling.describe(BY_PRODUCTS if by_products else "the parametric bootstrap"), ON_SD]
-    if units is None and isinstance(reading.law, Binomial) and "row weight" not in model.extra:
+    if not has_groups and isinstance(reading.law, Binomial) and "row weight" not in model.extra:
         notes.append(ONE_TRIAL)
     formula = getattr(fit.model, "formula", None)
     model = replace(again.model, formula=formula if isinstance(formula, str) else None)
@@ -85,7 +94,7 @@ def fit_problem(
         sample=sample,
         tests=["calpha", "information_matrix"],
         resampling=resampling,
-        wording=_wording(reading.law, names, units, resampling, correlated),
+        wording=_wording(reading.law, names, resampling, has_groups=has_groups, correlated=correlated),
         coefficients=again.coefficients,
         heterogeneity=Heterogeneity(
             limit=on_cone(sample.limit, cone),
@@ -98,7 +107,9 @@ def fit_problem(
         simulation=partial(_simulation, model, sample, tested),
     )
     with np.errstate(all="ignore"):
-        return with_fit_checked(problem, detail)
+        problem = with_fit_checked(problem, detail)
+    is_glm = type(fit.model).__name__ == "GLM"
+    return with_alpha_checked(problem, reading.law, by_products) if is_glm else problem
 
 
 def _tested(again: Refit, random: Names | None) -> list[Coefficient]:
@@ -140,7 +151,7 @@ def _sample(
     z = np.vstack(bases)
     sample = LikelihoodSample(rows=rows, z=z, owners=np.array(owners), groups=groups, cone=Cone.of(len(z)))
     if groups is not None:
-        _refuse_degenerate_groups(rows, tested, groups, by_products)
+        _refuse_degenerate_groups(rows, tested, groups)
 
     if groups is not None and by_products:
         sample = LikelihoodProductsSample(rows=rows, z=z, owners=sample.owners, groups=groups, cone=sample.cone)
@@ -158,10 +169,9 @@ def _sample(
     return replace(sample, cone=identified, calpha_method=calpha_method(cone, identified))
 
 
-def _refuse_degenerate_groups(rows: FittedRows, tested: list[Coefficient], groups: Groups, by_products: bool) -> None:
-    if by_products and groups.sizes.max() < 2:
-        raise CalphaError("no group has two rows; leave `groups` out to test the rows")
+def _refuse_degenerate_groups(rows: FittedRows, tested: list[Coefficient], groups: Groups) -> None:
     for coefficient in tested:
+        refuse_lone_group(coefficient.name, coefficient.x != 0, groups)
         scores = coefficient.x * rows.features[rows.likelihood.first_order(np.array(coefficient.owner)), 0]
         if np.linalg.norm(groups.sum(scores)) <= FITTED_EXACTLY * np.linalg.norm(scores):
             raise DegenerateScoreError(
@@ -185,17 +195,17 @@ def _simulation(model: ModelData, sample: LikelihoodSample, tested: list[Coeffic
 
 
 def _wording(
-    law: Law, names: tuple[str, ...], groups: Groups | None, resampling: Resampling, correlated: bool
+    law: Law, names: tuple[str, ...], resampling: Resampling, *, has_groups: bool, correlated: bool
 ) -> Wording:
     family = f"{law.name} {law.counts.name}" if isinstance(law, ZeroInflated) else law.name
-    across = "observations" if groups is None else "groups"
-    if groups is not None and resampling.robust:
+    across = "groups" if has_groups else "observations"
+    if has_groups and resampling.robust:
         null = "the coefficients are the same for all groups, whatever the law of the single rows"
         assumes = "that each row's score has mean zero, and rows that are independent, within groups too"
     else:
         null = f"the outcomes are {family}, with the same coefficients for all {across}"
         assumes = f"a correct likelihood, independent observations, and {resampling.qualify(f'many {across}')}"
-    if groups is None:
+    if not has_groups:
         remedy = "look first at the form of the mean, which can pass for this; then fit a mixture of such models"
     else:
         remedy = "fit a mixed model with these coefficients random by group, or cluster the standard errors"

@@ -9,7 +9,8 @@ import numpy as np
 from calpha.data.model_data import ModelData
 from calpha.errors import CalphaError
 from calpha.inference.fit_checks import refuse_perfect_fit, separated_rows
-from calpha.models.likelihood.inputs import PLAIN_FIT, Part, Reading
+from calpha.models.fits.accepted import PLAIN_FIT
+from calpha.models.fits.reading import Part, Reading
 from calpha.models.likelihood.kernel import laws
 from calpha.models.likelihood.kernel.links import IDENTITY
 from calpha.models.likelihood.kernel.rows import Likelihood, Predictor
@@ -36,16 +37,11 @@ class Refit(NamedTuple):
 def usable_rows(model: ModelData, reading: Reading) -> ModelData:
     """Less the rows that say nothing, and with frequency weights written out."""
     model = replace(model, terms=_terms(model.names))
-    for role in ("weights", "row weight"):
-        if role in model.extra:
-            model = model.without(model.extra[role] == 0, "with zero weight")
-    if "weights" in model.extra and (model.extra["weights"] % 1).any():
-        raise CalphaError("the fit has no likelihood: its frequency weights are not whole numbers")
+    if "row weight" in model.extra:
+        model = model.without(model.extra["row weight"] == 0, "with zero weight")
     model = model.written_out()
-    if isinstance(reading.law, laws.Gamma | laws.InverseGaussian) and (model.y <= 0).any():
-        raise CalphaError(f"the fit has no likelihood: a {reading.law.name} outcome must be above zero")
 
-    mean = next(part for part in reading.parts if part.parameter == "mean")
+    mean = reading.mean
     if isinstance(reading.law, laws.CountLaw | laws.Binomial) and not mean.link.has_units:
         side = np.where(model.y == 0, -1, 0)
         if isinstance(reading.law, laws.Binomial):
@@ -115,6 +111,7 @@ def refit(model: ModelData, reading: Reading, has_every_row: bool = True) -> Ref
     return Refit(model, rows, parts, {name: coefficients[name] for name in model.names})
 
 
+@np.errstate(all="ignore")  # a mean may be at the edge of its range, which the fit then finds
 def _unit(part: Part, law: laws.Law, index: Array, y: Array) -> Array:
     if isinstance(law, laws.Normal) and part.parameter == "mean":
         residuals = y - part.link.inverse(index)
@@ -126,14 +123,13 @@ def _unit(part: Part, law: laws.Law, index: Array, y: Array) -> Array:
 
 def _refuse_short_of_the_top(rows: FittedRows, parts: list[Part]) -> None:
     likelihood = rows.likelihood
-    # A GLM's scale is a moment estimate, so it is only the other parameters that must be at the top.
-    is_scale = np.array([part.is_logged and part.names == ["scale"] for part in parts])[likelihood.owners]
-    of_the_user = likelihood.indices(np.where(is_scale, rows.fit.theta, rows.start))
+    is_moment = np.array([part.is_moment for part in parts])[likelihood.owners]  # only the others must be at the top
+    of_the_user = likelihood.indices(np.where(is_moment, rows.fit.theta, rows.start))
     gap = likelihood.log_likelihood(rows.y, rows.indices)[0] - likelihood.log_likelihood(rows.y, of_the_user)[0]
     if not 2 * gap < NEAR_THE_TOP:
         raise CalphaError(
-            f"the fit's log likelihood is {gap:.2g} below the maximum, so it did not converge, or has constraints or a "
-            f"penalty; {PLAIN_FIT}"
+            f"the fit's log likelihood is {gap:.2g} below the maximum, so it did not converge or is restricted; "
+            f"{PLAIN_FIT}"
         )
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from calpha import limits
+from calpha.data.roles import without_blanks
 from calpha.errors import CalphaError, SizeWarning, unknown
 from calpha.models.likelihood.kernel.differences import contributions, derivatives, difference_steps
 from calpha.numerics.arrays import pairs
@@ -94,7 +95,7 @@ class UserModel:
     def codes(self) -> Array | None:
         if self.groups is None:
             return None
-        if np.shape(self.groups) != (self.nobs,) or pd.isna(np.asarray(self.groups)).any():
+        if np.shape(self.groups) != (self.nobs,) or without_blanks(pd.Series(np.asarray(self.groups))).isna().any():
             raise CalphaError(f"`groups` must hold a label for each of the {self.nobs:,} observations")
         codes, labels = pd.factorize(np.asarray(self.groups))
         if len(labels) < 2:

@@ -22,6 +22,7 @@ from calpha.models.panel.inputs import PanelRules, has_time_effects
 from calpha.models.panel.kernel.moments import attenuation
 from calpha.models.panel.kernel.robust import RobustPanelSample
 from calpha.models.panel.kernel.rows import Bootstrap, PanelSample
+from calpha.models.panel.own_slopes import own_slopes
 from calpha.models.panel.samples import fitted_null, plain_sample, robust_sample
 from calpha.result.parts import Heterogeneity, Wording
 from calpha.simulation.null import meaning_of_h
@@ -114,6 +115,7 @@ def panel_slope_test(
     if robust:
         sample = robust_sample(panel, plain, basis)
         model = model.noting(*resampling.describe(_robust_method(sample)))
+    own = own_slopes(panel, plain, sample, basis)
     others = comparisons(panel, plain, basis, resampling)
     findings = panel_checks(panel, plain, resampling)
     return Problem(
@@ -129,11 +131,11 @@ def panel_slope_test(
             n=len(panel.units.sizes),
             scale=attenuation(panel.within.m) ** -0.5,
         ),
-        detail=PanelDetail(data=model, groups=panel.units, plain=plain.moments, tested=sample.moments, basis=basis),
+        detail=PanelDetail(data=model, groups=panel.units, own=own, tested=sample.moments, basis=basis),
         simulation=partial(_simulation, panel, sample, plain, basis),
         asymptotic_only=others.asymptotic_only,
         combine=Combination(("calpha", "pesaran_yamagata_one_sided"), fisher),
-        warnings=findings.warnings,
+        warnings=[*own.warnings, *findings.warnings],
         objections=findings.objections,
     )
 

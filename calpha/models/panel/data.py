@@ -1,6 +1,7 @@
 """A user's panel, sorted, checked and transformed within units."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from calpha.data.model_data import ModelData, Names
 from calpha.data.readers.cells import LONG
 from calpha.data.rows import refuse_duplicates
 from calpha.errors import CalphaError, listing
+from calpha.inference.coefficients import refuse_lone_group
 from calpha.models.panel.kernel.dynamics import Lag, lagged_outcomes
 from calpha.models.panel.kernel.moments import PanelMoments
 from calpha.models.panel.kernel.within import Within, averages_vary, plainly_full_rank, unit_basis, unit_rank
@@ -51,6 +53,14 @@ class Panel:
         places = raw.places if raw.is_ordered else np.arange(len(raw.y), dtype=float)
         controls = raw.extra["controls"].T if "controls" in raw.extra else ()
         return lagged_outcomes(raw.y, [*controls, *raw.X.T], self.units, places)
+
+    def has_flat_units(self) -> bool:
+        """Whether a tested regressor has no variation of its own in some unit. Only time effects leave such in."""
+        if self.within.time_effects is None:
+            return False
+        by_unit = replace(self.within, time_effects=None)
+        x = by_unit.residuals(np.ascontiguousarray(self.raw.X.T[: self.random]))
+        return bool(_lack_variation(self.raw, x, by_unit, list(range(self.random))).any())
 
     @property
     def doubt(self) -> str | None:
@@ -140,6 +150,7 @@ def _transform_regressors(model: ModelData, within: Within) -> tuple[ModelData, 
         return model, x
     kept = independent_columns(x.T) if model.names else []
     if model.names and not kept:
+        _refuse_lone_unit(model, within.units, range(len(model.names)))
         raise CalphaError(f"no regressor varies within units, beyond what is partialled out: {listing(model.names)}")
     model = model.columns(kept, "collinear, or absorbed by the fixed effects or controls")
     return model, _rows(x, kept)
@@ -157,11 +168,19 @@ def _lack_variation(model: ModelData, x: Array, within: Within, chosen: list[int
     return np.asarray(unit_rank(basis, units) - unit_rank(within.controls, units) < k)
 
 
+def _refuse_lone_unit(model: ModelData, units: Groups, columns: Sequence[int]) -> None:
+    """As with one treated unit."""
+    for j in columns:
+        x = model.X[:, j]
+        refuse_lone_group(model.names[j], x != units.spread(x[units.starts]), units, noun="unit")
+
+
 def _without_units(
     model: ModelData, within: Within, chosen: list[int], *, is_short: Array, is_flat: Array
 ) -> ModelData:
     units, is_lost = within.units, is_short | is_flat
     if (~is_lost).sum() < 2:
+        _refuse_lone_unit(model, units, chosen)
         names = listing(model.names[j] for j in chosen)
         needed = (units.sizes - within.m).max() + len(chosen) + 1
         raise CalphaError(

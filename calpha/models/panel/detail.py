@@ -11,6 +11,7 @@ from calpha.inference.detail import MOST_PICTURES, DataDetail
 from calpha.inference.spread import between_units, pooled_variances
 from calpha.models.panel.data import Basis
 from calpha.models.panel.kernel.moments import PanelMoments
+from calpha.models.panel.own_slopes import OwnSlopes
 from calpha.numerics.by_unit import inverse_of_each
 from calpha.numerics.linalg import Array, dot
 from calpha.result.parts import Heterogeneity, Slopes, Spread, Terms
@@ -62,15 +63,18 @@ def spread_in_batch(moments: PanelMoments, member: int) -> Spread:
 
 @dataclass(frozen=True, kw_only=True)
 class PanelDetail(DataDetail):
-    """``plain`` are the moments of the rows themselves. ``tested`` are behind the statistic, and perhaps whitened."""
+    """``tested`` are the moments behind the statistic, and perhaps whitened."""
 
-    plain: PanelMoments
+    own: OwnSlopes
     tested: PanelMoments
     basis: Basis
 
     def slopes(self) -> Slopes:
-        by_unit = unit_regressions(self.plain, self.basis)
-        return Slopes(by_unit.slopes, errors=np.sqrt(by_unit.factors * by_unit.variances[:, None]))
+        """NaN for a unit that has none."""
+        by_unit = unit_regressions(self.own.plain, self.own.basis)
+        errors = np.sqrt(by_unit.factors * by_unit.variances[:, None])
+        places = self.own.labels.get_indexer(self.labels())
+        return Slopes(*(np.where(places[:, None] < 0, np.nan, values[places]) for values in (by_unit.slopes, errors)))
 
     def terms(self) -> Terms:
         """The g² − A of `slope_score`, for each of the user's regressors."""
@@ -88,12 +92,12 @@ class PanelDetail(DataDetail):
         return bool(steadied[unit] < STEADY_SHARE * steadied.sum())
 
     def spreads(self, heterogeneity: Heterogeneity) -> list[Spread]:
-        return slope_spreads(self.tested, self.basis)
+        return slope_spreads(self.own.tested, self.own.basis)
 
     def pictures(self, heterogeneity: Heterogeneity) -> list[Picture]:
         estimates, errors = self.slopes()
         # The picture draws normal intervals, so the errors are widened to give Student's.
-        errors = errors * special.stdtrit(self.plain.m - self.plain.random, 0.975)[:, None] / Z_95
+        errors = errors * special.stdtrit(self.tested.m - self.tested.random, 0.975)[:, None] / Z_95
         pooled = self.basis.pooled_slopes(self.tested)
         return [
             Intervals(f"slope of {name}", self.labels(), estimates[:, j], errors[:, j], centre=pooled[j])

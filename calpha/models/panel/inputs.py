@@ -3,11 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
+from calpha.data.fitted import FitData
 from calpha.data.model_data import ModelData
 from calpha.data.readers.cells import name_key
 from calpha.data.remarks import Remarks
 from calpha.data.roles import Layout, is_name_of_time
 from calpha.errors import CalphaError
+from calpha.models import fits
 from calpha.models.linear import LinearRules, slopes_among
 
 
@@ -18,6 +20,9 @@ class PanelRules(LinearRules):
     def random_coefficients(self, group: str, names: list[str]) -> list[str]:
         """Each unit has its own intercept anyway."""
         return slopes_among(names) or super().random_coefficients(group, names)
+
+    def data_of_fit(self, fit: Any) -> FitData:
+        raise fits.wrong_kind(fit, "a formula or arrays")
 
     def with_effects(self, roles: Mapping[str, Any], columns: list[str], remarks: Remarks) -> dict[str, Any]:
         """Those columns that `entity` and `time` do not already name are the units, and then the periods."""

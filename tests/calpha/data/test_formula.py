@@ -1,5 +1,6 @@
 """Formulas as R and Stata users type them, each beside the same model made by hand."""
 
+import re
 from functools import partial
 
 import numpy as np
@@ -253,3 +254,109 @@ def test_what_would_mean_something_else_is_refused_by_name(typed, message):
 
 def test_a_level_that_no_row_has_is_warned_of():
     assert "equal to 'B'" in poisson("count ~ I(level %in% c('a', 'B'))", D).warnings[0]
+
+
+UNKNOWN_OPERATORS = ["%o%", "%*%", "%/%", "%%", "@", "$", "?", ";", "="]
+LOGICAL = D.assign(flag=D.z > 0, word=np.where(D.z > 0, "yes", "no"), row=np.arange(len(D)))
+
+
+@pytest.mark.parametrize(
+    ("typed", "plain"),
+    [
+        ("z + x:I(z > 0)", "z + x:word"),
+        ("0 + flag", "word"),
+        ("x:flag", "x:word"),
+        ("0 + I(1 * flag)", "0 + as.numeric(flag)"),
+        ("x %in% level", "x:level"),
+        ("x + (z - 1)", "0 + x + z"),
+        ("x + offset(z) + offset(z)", "x + offset(z)"),
+        ("x * z + (0 + z:x | unit)", "x * z + (0 + x:z | unit)"),
+        ("word + (0 + word | unit)", "0 + I(1 - flag) + I(1 * flag) + (0 + I(1 - flag) + I(1 * flag) | unit)"),
+        ("x * word + (0 + x:word | unit)", "word + x:word + (0 + word:x | unit)"),
+        ("word + (0 + word | unit) | unit", "I(1 * flag) + (0 + I(1 * flag) | unit) | unit"),
+    ],
+)
+def test_terms_mean_what_they_do_in_r_and_lme4(typed, plain):
+    assert_same(poisson(f"count ~ {typed}", LOGICAL), poisson(f"count ~ {plain}", LOGICAL))
+
+
+def test_a_logical_is_a_factor_however_it_is_stored(run):
+    gaps = LOGICAL.index % 17 == 0
+    expected = poisson("count ~ x:word", LOGICAL[~gaps])
+    for dtype in (object, "boolean", pd.ArrowDtype(pa.bool_())):
+        data = LOGICAL.assign(flag=LOGICAL.flag.astype(dtype).mask(gaps))
+        assert_same(poisson("count ~ x:flag", data), expected)
+    for name, write in {"a.csv": data.to_csv, "a.xlsx": data.to_excel, "a.parquet": data.to_parquet}.items():
+        assert run(write, "poisson", ["count ~ x:flag"], name)["coefficients"] == pytest.approx(
+            dict(zip(["Intercept", "x:flag[False]", "x:flag[True]"], expected.coefficients.values(), strict=True))
+        )
+    assert_same(panel("y ~ x:lag(flag)", LOGICAL), panel("y ~ x:lag(word)", LOGICAL))
+
+
+def test_a_logical_that_makes_one_column_keeps_its_name():
+    names = list(poisson("count ~ flag * x + level", LOGICAL, random="x:flag").coefficients)
+    assert names == ["Intercept", "flag", "x", "level[T.b]", "level[T.c]", "flag:x"]
+
+
+def test_what_r_does_unasked_gets_a_warning():
+    assert "as if the formula had x," in poisson("count ~ x:z + x:level", D).warnings[0]
+    assert "stands on the right too" in poisson("count ~ x + count", D).warnings[0]
+
+
+def test_levels_that_are_all_random_include_the_intercept():
+    """So robust=True must not give each group an intercept of its own."""
+    data = LOGICAL.assign(count=np.random.default_rng(0).poisson(np.exp(1 + D.unit / 10)))
+    result = poisson("count ~ word + (0 + word | unit)", data, robust=True, n_resamples=99, rng=0)
+    assert result.pvalue == 0.01
+    assert list(result.coefficients) == ["word[no]", "word[yes]"]
+
+
+def test_a_panel_has_no_use_for_the_intercepts_bracket():
+    assert_same(panel("y ~ x + z + (1 | unit) + (0 + x + z | unit)", D), panel("y ~ x + z", D))
+    assert_same(panel("y ~ level + (0 + level | unit)", D), panel("y ~ level", D))
+    separate = "y ~ x + z + dummy + (1 | unit) + (0 + x | unit) + (0 + z | unit)"
+    with pytest.raises(calpha.CalphaError, match=r"panel_slope_test .* with the same formula"):
+        regression(separate, D)
+    assert_same(panel(separate, D), panel("y ~ x + z + dummy", D, random=["x", "z"], correlated=False))
+
+
+@pytest.mark.parametrize("options", [{}, {"robust": True, "n_resamples": 19, "rng": 1}])
+def test_an_effect_for_each_row_is_the_ordinary_test(options):
+    def fitted(data, **more):
+        return calpha.likelihood_test(smf.poisson("count ~ x", data).fit(disp=0), **more)
+
+    data = LOGICAL.assign(row=LOGICAL.row + 1000)  # which sort as text in the order of the rows
+    for with_rows, ordinary in [
+        (partial(poisson, "count ~ x + (1 | row)"), partial(poisson, "count ~ x", random="Intercept")),
+        (partial(poisson, "count ~ x + (0 + x | row)"), partial(poisson, "count ~ x", random="x")),
+        (partial(poisson, "count ~ x + (1 | row) | unit"), partial(poisson, "count ~ x | unit")),
+        (partial(binomial, "count ~ x + (1 | row)", trials=40), partial(binomial, "count ~ x", trials=40)),
+        (partial(hazard, "spell ~ x + (1 | row)"), partial(hazard, "spell ~ x")),
+        (partial(fitted, groups="row"), fitted),
+    ]:
+        found, expected = with_rows(data, **options), ordinary(data, **options)
+        assert_same(found, expected)
+        assert found.to_dict()["verdict"] == expected.to_dict()["verdict"]
+
+
+@pytest.mark.parametrize(
+    ("typed", "message"),
+    [
+        *((f"x {operator} z", f"operator {operator} is not known") for operator in UNKNOWN_OPERATORS),
+        ("[x + z]:dummy", "operator [ is not known"),
+        ("x * 1", "one side of * has no term"),
+        ("x z", "'z' is out of place"),
+        ("(" * 2000 + "x" + ")" * 2000, "nested too deeply"),
+        ("x - (1 | unit)", "brackets of its own"),
+        ("x + (z + (1 | unit))", "brackets of its own"),
+        ("x + (0 | unit)", "has no term"),
+        ("x + (0 + z | unit)", "z is in the random part but not among the regressors"),
+        ("level + (level || unit)", "add correlated=False"),
+        ("x + (1 | unit:year)", "nested and crossed random groups are not supported"),
+        ("x + (1 | unit) + (1 | year)", "nested and crossed random groups are not supported"),
+    ],
+    ids=lambda value: value[:30],
+)
+def test_what_is_not_understood_is_named(typed, message):
+    with pytest.raises(calpha.CalphaError, match=re.escape(message)):
+        poisson(f"count ~ {typed}", D)

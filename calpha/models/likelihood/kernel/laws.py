@@ -32,6 +32,11 @@ class Parameters:
     def __getitem__(self, name: str) -> Array:
         return self.links[name].inverse(self.indices[name])
 
+    @property
+    def scale(self) -> Array | float:
+        """A GLM's dispersion. One that is known has been divided into the weights."""
+        return self["dispersion"] if "dispersion" in self.indices else 1.0
+
     def one_less(self, name: str) -> Array:
         return self.links[name].complement(self.indices[name])
 
@@ -189,15 +194,15 @@ class Normal(Law):
     name = "normal"
 
     def log_density(self, y: Array, p: Parameters) -> Array:
-        phi = p["dispersion"] / p.weight
+        phi = p.scale / p.weight
         return np.asarray(-((y - p["mean"]) ** 2) / (2 * phi) - np.log(2 * np.pi * phi) / 2)
 
     def draw(self, p: Parameters, rng: np.random.Generator) -> Array:
-        return rng.normal(p["mean"], np.sqrt(p["dispersion"] / p.weight))
+        return rng.normal(p["mean"], np.sqrt(p.scale / p.weight))
 
     def nodes(self, p: Parameters) -> Nodes:
         z, weights = normal_nodes(len(p.weight))
-        return Nodes(p["mean"] + z * np.sqrt(p["dispersion"] / p.weight), weights)
+        return Nodes(p["mean"] + z * np.sqrt(p.scale / p.weight), weights)
 
 
 @dataclass(frozen=True)
@@ -205,16 +210,16 @@ class Gamma(Law):
     name = "gamma"
 
     def log_density(self, y: Array, p: Parameters) -> Array:
-        shape, ratio = p.weight / p["dispersion"], y / p["mean"]
+        shape, ratio = p.weight / p.scale, y / p["mean"]
         constant = shape * (np.log(shape) - 1) - gammaln(shape) - np.log(y)
         return np.asarray(constant + shape * (np.log(ratio) - (ratio - 1)))
 
     def draw(self, p: Parameters, rng: np.random.Generator) -> Array:
-        shape = p.weight / p["dispersion"]
+        shape = p.weight / p.scale
         return np.maximum(rng.gamma(shape, p["mean"] / shape), TINY)
 
     def nodes(self, p: Parameters) -> Nodes:
-        shape = p.weight / p["dispersion"]
+        shape = p.weight / p.scale
         z, weights = normal_nodes(len(shape))
         shapes, which = np.unique(shape, return_inverse=True)  # quantiles are slow, and most rows share theirs
         tail = special.ndtr(-np.abs(z[:, :1]))
@@ -227,16 +232,16 @@ class InverseGaussian(Law):
     name = "inverse Gaussian"
 
     def log_density(self, y: Array, p: Parameters) -> Array:
-        phi = p["dispersion"] / p.weight
+        phi = p.scale / p.weight
         return np.asarray(-((y / p["mean"] - 1) ** 2) / (2 * phi * y) - np.log(2 * np.pi * phi * y**3) / 2)
 
     def draw(self, p: Parameters, rng: np.random.Generator) -> Array:
-        return rng.wald(p["mean"], p.weight / p["dispersion"])
+        return rng.wald(p["mean"], p.weight / p.scale)
 
     def nodes(self, p: Parameters) -> Nodes:
         """With u = y/μ, (√u − 1/√u)/√(φμ) has the normal density times 2/(1 + u)."""
         z, weights = normal_nodes(len(p.weight))
-        u = np.exp(2 * np.arcsinh(z * np.sqrt(p["dispersion"] / p.weight * p["mean"]) / 2))
+        u = np.exp(2 * np.arcsinh(z * np.sqrt(p.scale / p.weight * p["mean"]) / 2))
         return Nodes(u * p["mean"], weights * 2 / (1 + u))
 
 
