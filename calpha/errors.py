@@ -4,16 +4,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 
-# Of what stays outside calpha: each says so, and names the nearest thing that works.
-MANY_OUTCOMES = (
-    "ordered and multinomial outcomes are not supported, but binomial_test takes one value against the others"
-)
 SURVEY_WEIGHTS = (
     "survey (sampling) weights are not supported, so test without them, with what they depend on among the regressors"
-)
-FRACTIONAL_COUNTS = (
-    "non-integer Poisson outcomes are not supported: give a rate as its count with an exposure, and a positive amount "
-    "as a gamma GLM to likelihood_test"
 )
 
 
@@ -41,8 +33,7 @@ def unknown(kind: str, name: object, known: Iterable[object]) -> CalphaError:
 
 def takes_no_weights(test: str) -> CalphaError:
     return CalphaError(
-        f"{test} takes no weights; for frequencies, repeat each row, or use poisson_test or a GLM with freq_weights; "
-        f"{SURVEY_WEIGHTS}"
+        f"{test} takes no weights; for frequencies, repeat each row, or test a GLM with freq_weights; {SURVEY_WEIGHTS}"
     )
 
 

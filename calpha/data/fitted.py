@@ -1,23 +1,18 @@
 """A fitted statsmodels result as rows of data: which it dropped, and where they lie in the user's frame."""
 
-import warnings
 from collections.abc import Mapping
-from contextlib import suppress
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
 
-from calpha.data.binding import bind
-from calpha.data.expressions import Expression, Use
-from calpha.data.readers import Cells
+from calpha.data.fitted_frame import is_as_fitted
 from calpha.data.remarks import Remarks
 from calpha.data.roles import is_label
 from calpha.errors import CalphaError, unknown
 from calpha.numerics.linalg import Array
 
-SAME_VALUE = 1e-6  # a relative gap that single precision can leave
 FIRST_ROWS = 1000  # in which most columns already differ
 
 
@@ -146,19 +141,7 @@ class _Rows:
 
     @cached_property
     def _is_frame_as_fitted(self) -> bool:
-        """statsmodels keeps the user's own frame, and no copy. So see whether it still gives what was fitted.
-
-        Some columns may have been edited, as long as the others tell every row from the rest.
-        """
-        witnesses = _then_and_now(self.fit, self.frame)
-        unchanged = [
-            then
-            for then, now in witnesses
-            if np.allclose(self._in_fitted_rows(now), then, rtol=SAME_VALUE, atol=SAME_VALUE * np.ptp(then))
-        ]
-        if len(unchanged) == len(witnesses):
-            return True
-        return bool(unchanged) and not pd.DataFrame(np.transpose(unchanged)).duplicated().any()
+        return is_as_fitted(self.fit, self.frame, self._in_fitted_rows)
 
     def _in_fitted_rows(self, column: Any) -> pd.Series:
         if isinstance(column, pd.Series) and self.labels is not None:
@@ -195,27 +178,3 @@ def _are_same(one: pd.Series, other: pd.Series) -> bool:
         return column.astype(object).mask(column.isna()).reset_index(drop=True)
 
     return all(plain(one.iloc[rows]).equals(plain(other.iloc[rows])) for rows in (slice(FIRST_ROWS), slice(None)))
-
-
-def _then_and_now(fit: Any, frame: pd.DataFrame) -> list[tuple[Array, pd.Series]]:
-    """The outcome and the predictions: as they were in the fitted rows, and as the frame gives them now."""
-    model, witnesses = fit.model, []
-    for name, then in pd.DataFrame(model.data.orig_endog).items():
-        with suppress(CalphaError, TypeError, ValueError):  # it may call a function of the user's own
-            witnesses.append((then.to_numpy(float), _evaluated(str(name), frame)))
-
-    # A zero-inflated model predicts its counts' part from the formula alone.
-    part = {"which": "linear", "exog_infl": np.ones((1, model.k_inflate))} if hasattr(model, "k_inflate") else {}
-    # The formula's engine has errors of its own, as for a column that is gone.
-    with suppress(Exception), warnings.catch_warnings(action="ignore"):
-        fitted = np.asarray(fit.predict(model.exog, transform=False, **part), dtype=float)
-        now = pd.Series(fit.predict(frame.reset_index(drop=True), **part)).reindex(range(len(frame)))
-        witnesses.append((fitted, now.set_axis(frame.index)))
-    return witnesses
-
-
-def _evaluated(text: str, frame: pd.DataFrame) -> pd.Series:
-    cells = Cells(frame)
-    bound = bind(Expression.column(text) if cells.find(text) else Expression.parse(text), "value", cells, Remarks())
-    inputs = {name: cells.raw(use.column) for name, use in bound.inputs.items() if isinstance(use, Use)}
-    return pd.Series(np.asarray(bound.evaluate(inputs), dtype=float), frame.index)

@@ -109,7 +109,7 @@ def _from_formula(
         values["controls"] = matrices.finite(partialled.matrix(selection))
     X, correlated = right.matrix(selection, rules.on_many_levels), True
     if random:
-        has_own_intercepts = rules.layout.follows_units or formula.group in formula.effects
+        has_own_intercepts = rules.has_unit_intercepts or formula.group in formula.effects
         build = partial(right.matrix, selection, rules.on_many_levels)
         names, correlated, X = random_part(
             formula, right.expansion.terms, X, build, remarks, has_own_intercepts=has_own_intercepts
@@ -173,7 +173,7 @@ class _BoundTerms:
         self, terms: Terms, cells: Cells, remarks: Remarks, dot: Sequence[str], outcome: Expression | None = None
     ) -> None:
         expanded, order = terms.expand(dot, remarks)
-        kept = [term for term in expanded if variables(term) != {str(outcome)} or outcome is None]
+        kept = [term for term in expanded if outcome is None or variables(term) != {str(outcome)}]
         if len(kept) < len(expanded):
             remarks.warn(f"the outcome {outcome} stands on the right too, and was left out there, as in R")
         self.expansion = Expansion(kept, order)

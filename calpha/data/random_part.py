@@ -79,8 +79,9 @@ def _with_term(X: Matrix, term: str, Z: Matrix, kept: Sequence[str]) -> Matrix:
         column = Z.values[:, Z.names.index(name)]
         is_part = _parts(column, values)
         if is_part is None:
+            shown = "the intercept" if term == "1" else term
             raise CalphaError(
-                f"{listing(Z.terms[term])} is in the random part but not among the regressors, so an effect "
+                f"{shown} is in the random part but not among the regressors, so an effect "
                 "that all groups share would pass for a random one; add it to them"
             )
         free = [j for j in np.flatnonzero(is_part) if names[j] not in (*kept, *Z.names)]

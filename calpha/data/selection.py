@@ -21,7 +21,8 @@ from calpha.data.remarks import Remarks
 from calpha.data.roles import Given, Layout, is_effects, is_label
 from calpha.data.rows import Rows, Units
 from calpha.data.totals import without_totals
-from calpha.errors import MANY_OUTCOMES, CalphaError, check_choice, listing
+from calpha.errors import CalphaError, check_choice, listing
+from calpha.models import MANY_OUTCOMES
 from calpha.numerics.linalg import Array
 
 Totals = Literal["auto", "keep"]
@@ -73,23 +74,24 @@ class Selection:
         return self.as_outcome(bound.text, self.evaluate(bound))
 
     def as_outcome(self, name: str, value: Any) -> Array:
-        """Numbers, or two words where the model takes them. As in R, the second level is then the success."""
+        """Numbers, or two words or a length of time where the model takes them."""
         plain = functions.unwrapped(value)
-        if np.ndim(plain) == 1 and pd.Series(plain).dtype.kind in "mM":
-            return self._in_days(name, pd.Series(plain))
         if np.ndim(plain) != 1 or matrices.is_numbers(plain):
             return matrices.finite_column(matrices.as_numbers(name, value), name)
-        words = pd.Series(plain).astype("category").cat.remove_unused_categories()
+        column = pd.Series(plain)
+        return self._in_days(name, column) if column.dtype.kind in "mM" else self._of_words(name, column)
+
+    def _of_words(self, name: str, column: pd.Series) -> Array:
+        """As in R, the second level is the success."""
+        words = column.astype("category").cat.remove_unused_categories()
         levels = words.cat.categories.tolist()
-        if len(levels) > 2:
-            raise CalphaError(
-                f"{name!r} must be numbers{' or have two values' if self.layout.takes_words else ''}, but has "
-                f"{len(levels):,}: {listing(map(repr, levels))}; {MANY_OUTCOMES}, as in {name} == {levels[-1]!r} ~ x"
-            )
-        if not self.layout.takes_words:
-            return matrices.as_numbers(name, value)  # which refuses it
-        if len(levels) < 2 or words.isna().any():
-            raise CalphaError(f"{name!r} must be numbers or have two values, but has only {listing(map(repr, levels))}")
+        if not self.layout.takes_words or len(levels) != 2 or words.isna().any():
+            wanted = "numbers or have two values" if self.layout.takes_words else "one column of numbers"
+            refusal = f"{name!r} must be {wanted}, but it holds levels, and has {len(levels):,}: "
+            refusal += listing(map(repr, levels))
+            if len(levels) > 2:
+                refusal += f"; {MANY_OUTCOMES}, as in {name} == {levels[-1]!r} ~ x"
+            raise CalphaError(refusal)
         failure, success = levels
         self.read_as["success"] = f"{name} = {success!r}"
         self.remarks.note(

@@ -24,8 +24,8 @@ def as_frequencies(model: ModelData) -> ModelData:
     if not _look_sampled(model):
         return model.noting(f"the weights are frequencies, so {meaning}")
     warning = (
-        f"the weights look like sampling weights, but are taken as frequencies, so {meaning} and a slight departure "
-        f"rejects; {SURVEY_WEIGHTS}"
+        f"the weights look like sampling weights, but are taken as frequencies, so {meaning}, which inflates every "
+        f"statistic; {SURVEY_WEIGHTS}"
     )
     return replace(model, warnings=(*model.warnings, warning))
 

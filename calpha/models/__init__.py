@@ -147,6 +147,15 @@ OF_A_FIT = {
     )
 }
 
+# Outcomes that no model takes, each with the nearest thing that works.
+MANY_OUTCOMES = (
+    "ordered and multinomial outcomes are not supported, but binomial_test takes one value against the others"
+)
+FRACTIONAL_COUNTS = (
+    "non-integer Poisson outcomes are not supported: give a rate as its count with an exposure, and a positive amount "
+    "as a gamma GLM to likelihood_test"
+)
+
 
 def every_option() -> list[Option]:
     """The options of all the tests in the table, each once."""

@@ -112,10 +112,13 @@ def _with_rows_checked(problem: Problem, sample: EffectsSample, x: Array) -> Pro
     if other_variation.evidence_for_even_spread(_counts(problem, sample, rows), x[rows].T) < EVEN_SPREAD:
         return problem
     reason = f"the rows are overdispersed whatever the size of {listing(problem.heterogeneity.names)}"
+    slopes, advice = "`random`", "To test the intercept instead, run"
+    if problem.data.random is not None:
+        slopes, advice = "the formula's random part", "To test the intercept instead, take the random part out of"
     return replace(
         problem,
-        warnings=[f"{reason}, which alone passes for a random slope; leave `random` out to test the intercept"],
-        objections=[Objection(reason, {"random": None}, advice="To test the intercept instead, run")],
+        warnings=[f"{reason}, which alone passes for a random slope; leave {slopes} out to test the intercept"],
+        objections=[Objection(reason, {"random": None}, advice)],
     )
 
 

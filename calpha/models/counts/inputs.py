@@ -15,9 +15,9 @@ from calpha.data.roles import Layout, role_of_effects
 from calpha.data.rules import InputRules
 from calpha.data.selection import Selection
 from calpha.data.whole import whole_numbers, without_rounding
-from calpha.errors import FRACTIONAL_COUNTS, CalphaError
+from calpha.errors import CalphaError
 from calpha.inference.fit_checks import without_separated
-from calpha.models import fits
+from calpha.models import FRACTIONAL_COUNTS, fits
 from calpha.numerics.linalg import Array
 
 SEPARATED_COUNTS = "whose fitted mean is zero (such as a level of all zeros)"

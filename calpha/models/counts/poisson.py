@@ -53,7 +53,7 @@ def poisson_test(
     exposure : str or array_like, optional
         Multiplies the mean: the offset is its log.
     weights : str or array_like, optional
-        Frequency weights: how many observations each row stands for.
+        Frequency weights: how many equal observations each row stands for. They are not a survey's sampling weights.
     k : callable or float, optional
         The k of the alternative λ = λ₀ + ξ k(λ₀) U, or a power p for k(λ) = λᵖ.
     random, entity : optional

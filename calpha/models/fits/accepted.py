@@ -5,7 +5,8 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from calpha.errors import MANY_OUTCOMES, CalphaError, listing
+from calpha.errors import CalphaError, listing
+from calpha.models import MANY_OUTCOMES
 from calpha.models.likelihood.kernel import laws
 from calpha.models.likelihood.kernel.laws import Law
 from calpha.models.likelihood.kernel.links import INVERSES, Link
@@ -64,8 +65,11 @@ INSTEAD = {
 def model_of(fit: Any) -> Accepted:
     name = type(fit.model).__name__
     if name not in MODELS:
-        advice = INSTEAD.get(name, f"those that have are {listing(MODELS, len(MODELS))}; {BY_HAND}")
-        raise CalphaError(f"this fitted {name} has no likelihood that is known here; {advice}")
+        advice = INSTEAD.get(name, f"they take {listing(MODELS, len(MODELS))}; {BY_HAND}")
+        raise CalphaError(
+            f"{name} has no likelihood that is known here, so the tests take other fits, not this fitted {name}; "
+            f"{advice}"
+        )
     if type(fit).__name__.startswith(("Regularized", "L1")) or getattr(fit, "regularized", False):
         raise CalphaError(f"the model was fitted with a penalty (regularized); {PLAIN_FIT}")
     if getattr(fit, "constraints", None) is not None:

@@ -6,8 +6,9 @@ import numpy as np
 
 from calpha.data.fitted import FitData
 from calpha.data.whole import whole_numbers
-from calpha.errors import FRACTIONAL_COUNTS, SURVEY_WEIGHTS, CalphaError
+from calpha.errors import SURVEY_WEIGHTS, CalphaError
 from calpha.inference.fit_checks import refuse_perfect_fit
+from calpha.models import FRACTIONAL_COUNTS
 from calpha.models.fits import accepted
 from calpha.models.fits.accepted import link_of
 from calpha.models.likelihood.kernel import laws

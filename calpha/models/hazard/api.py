@@ -52,6 +52,7 @@ def hazard_test(
     ----------
     formula, data
         A formula for the duration, or for Surv(time, event), and a frame; or durations and X as arrays.
+        A timedelta, or a difference of dates, is taken in days.
     event : str or array_like
         1 where the spell ended and 0 where it was right-censored. By default none is censored.
     entity : str or array_like, optional
@@ -82,9 +83,11 @@ def hazard_test(
     if model.units is not None:
         return shared_problem(model, baseline, resampling)
     if baseline == "cox":
+        lone = "" if given.units is None else "no group has two spells, and "
         raise CalphaError(
-            "under a Cox baseline a frailty for each row is barely identified: the baseline absorbs it, but for making "
-            "hazards non-proportional; name the groups that share one as `entity` (--entity), or use baseline='weibull'"
+            f"{lone}under a Cox baseline a frailty for each row is barely identified: the baseline absorbs it, but for "
+            "making hazards non-proportional; name the groups that share one as `entity` (--entity), or use "
+            "baseline='weibull'"
         )
     return _problem_of_spells(model, baseline, resampling)
 

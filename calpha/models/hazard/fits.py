@@ -14,6 +14,7 @@ from calpha.numerics.linalg import Array
 
 # A gap of this share of the mean time is rounding, as when an age is subtracted from a later one. It is survival's.
 SAME_TIME = np.sqrt(np.finfo(float).eps)
+MOST_MEDIANS = 100  # in that mean, or a few huge times would tie all the others
 
 
 def parametric_fit(model: ModelData, weibull: bool) -> tuple[HazardSample, dict[str, float]]:
@@ -49,5 +50,6 @@ def cox_fit(model: ModelData) -> tuple[CoxSpells, dict[str, float]]:
 
 def _with_ties_made_exact(time: Array) -> Array:
     distinct, which = np.unique(time, return_inverse=True)
-    is_new = np.diff(distinct, prepend=-np.inf) > SAME_TIME * distinct.mean()
+    usual = min(distinct.mean(), MOST_MEDIANS * np.median(distinct))
+    is_new = np.diff(distinct, prepend=-np.inf) > SAME_TIME * usual
     return np.asarray(distinct[is_new][np.cumsum(is_new) - 1][which])

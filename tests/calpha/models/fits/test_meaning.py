@@ -15,7 +15,9 @@ import calpha
 from calpha import CalphaError, likelihood_test
 from tests.helpers import assert_rate, assert_same, mixed_frame
 
-pytestmark = pytest.mark.filterwarnings("ignore:::statsmodels", "ignore::statsmodels.tools.sm_exceptions.ModelWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:The inplace keyword", "ignore:::statsmodels", "ignore::statsmodels.tools.sm_exceptions.ModelWarning"
+)
 FAMILIES, LOG = sm.families, sm.families.links.Log
 
 
@@ -176,6 +178,12 @@ def test_changes_that_move_no_row_do_no_harm():
     result = likelihood_test(fit, groups="ward")
     assert_same(result, expected)
     assert result.warnings == expected.warnings
+
+
+@pytest.mark.parametrize("left", ["scale(y)", "center(y)", "Q('y')", "I(y - y.mean())"])
+def test_an_outcome_that_patsy_has_transformed_is_no_change(left):
+    result = calpha.location_scale_test(smf.ols(f"{left} ~ level", D).fit(), entity="unit")
+    assert_same(result, calpha.location_scale_test("y ~ level", D, entity="unit"))
 
 
 def test_groups_from_a_sorted_copy_get_a_warning():

@@ -9,7 +9,6 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
-from statsmodels.base._penalized import PenalizedMixin
 from statsmodels.discrete.conditional_models import ConditionalLogit, ConditionalPoisson
 from statsmodels.discrete.truncated_model import HurdleCountModel, TruncatedLFNegativeBinomialP, TruncatedLFPoisson
 from statsmodels.gam.api import BSplines, GLMGam
@@ -200,8 +199,8 @@ def test_the_optimiser_does_not_matter(method):
     assert reproduced == ["likelihood", "poisson"] or "did not converge" in refusals["poisson"]
 
 
-class PoissonPenalized(PenalizedMixin, sm.Poisson):
-    pass
+class OwnPoisson(sm.Poisson):
+    """A user's subclass may have changed anything."""
 
 
 def without_data():
@@ -235,9 +234,9 @@ REFUSED = {
     "TruncatedLFNegativeBinomialP": lambda: TruncatedLFNegativeBinomialP(D.wide[POSITIVE], X[POSITIVE]).fit(disp=0),
     "PoissonGMLE": lambda: PoissonGMLE(D["count"], X).fit(disp=0),
     "TLinearModel": lambda: TLinearModel(D.cost, X).fit(disp=0),
-    "PoissonPenalized": lambda: PoissonPenalized(D["count"], X).fit(disp=0),
-    "MNLogit has no likelihood that is known here; ordered and multinomial": lambda: sm.MNLogit(D.times, X).fit(disp=0),
-    "OrderedModel has no likelihood that is known here; ordered": lambda: OrderedModel(D.times, X[["x"]]).fit(disp=0),
+    "OwnPoisson": lambda: OwnPoisson(D["count"], X).fit(disp=0),
+    "MNLogit; ordered and multinomial": lambda: sm.MNLogit(D.times, X).fit(disp=0),
+    "OrderedModel; ordered": lambda: OrderedModel(D.times, X[["x"]]).fit(disp=0),
     "a penalty": lambda: sm.OLS(D.cost, X).fit_regularized(alpha=0.1),
     "a penalty ": lambda: sm.OLS(D.cost, X).fit_regularized(alpha=0.3, refit=True),
     "a penalty  ": lambda: glm("Poisson").fit_regularized(alpha=0.1, refit=True),
