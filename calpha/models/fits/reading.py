@@ -16,7 +16,9 @@ from calpha.models.likelihood.kernel.laws import CountLaw, Law, Parameters
 from calpha.models.likelihood.kernel.links import IDENTITY, LOG, Link
 from calpha.numerics.linalg import Array
 
-SAME_SCALE = 1e-6  # a relative gap between two ways to the same estimate
+# Relative gaps between a fit's scale and the same estimate made again: as a rule, and with ill-conditioned regressors.
+SAME_SCALE, NEAR_SCALE = 1e-6, 0.05
+TYPED_DIGITS = 8
 
 
 class Part(NamedTuple):
@@ -225,11 +227,19 @@ def _glm(fit: Any, data: FitData, params: Array) -> Reading:
 
 
 def _is_scale_held(fit: Any) -> bool:
-    """The model remembers only its latest fit's `scale=`. So a scale that is neither estimate was held too."""
-    if fit.model.scaletype == float(fit.scale):
+    """The model remembers only its latest fit's `scale=`. So a typed number that is no estimate was held too."""
+    scale = float(fit.scale)
+    if fit.model.scaletype == scale:
         return True
-    estimates = np.array([fit.pearson_chi2, fit.deviance]) / fit.df_resid
-    return not np.isclose(estimates, fit.scale, rtol=SAME_SCALE, atol=0).any()
+    gap = np.abs(np.array([fit.pearson_chi2, fit.deviance]) / fit.df_resid / scale - 1).min()
+    if float(f"{scale:.{TYPED_DIGITS}g}") == scale:
+        return bool(gap > SAME_SCALE)
+    if gap > NEAR_SCALE:
+        raise CalphaError(
+            f"the fit's scale, {scale:.6g}, is neither its estimate nor the `scale=` of its model's latest fit, so it "
+            "may or may not be known; fit a new model once, without collinear regressors"
+        )
+    return False
 
 
 def _weight_of_counts(fit: Any, law: Law) -> Array:

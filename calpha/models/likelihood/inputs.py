@@ -8,6 +8,7 @@ from calpha.data.fitted import FitData
 from calpha.data.rules import InputRules
 from calpha.errors import CalphaError
 from calpha.models import fits
+from calpha.models.fits import accepted
 from calpha.models.fits.reading import Reading
 
 
@@ -29,6 +30,10 @@ class FitRules(InputRules):
 
 def read(fit: Any) -> Reading:
     """The fit's distance from the maximum is checked later, when it is fitted again."""
+    accepted.model_of(fit)  # first, since a better fit of what is not accepted would be no use
+    report = getattr(fit, "mle_retvals", None) or {}
+    if not report.get("converged", getattr(fit, "converged", True)):
+        raise CalphaError("the fit did not converge; fit it again with a larger maxiter, or with another method")
     reading = fits.read(fit)
     if reading.is_least_squares:
         raise fits.wrong_kind(fit, "a fitted count, binary, beta or generalised linear model")
@@ -37,7 +42,4 @@ def read(fit: Any) -> Reading:
             f"with scale={reading.quasi_scale:.3g} the fit is a quasi-likelihood, and has no likelihood; "
             "leave scale out"
         )
-    report = getattr(fit, "mle_retvals", None) or {}
-    if not report.get("converged", getattr(fit, "converged", True)):
-        raise CalphaError("the fit did not converge; fit it again with a larger maxiter, or with another method")
     return reading

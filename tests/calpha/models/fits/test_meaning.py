@@ -62,6 +62,23 @@ def test_a_later_fit_with_a_held_scale_leaves_an_estimated_one_alone():
     assert "scale" in likelihood_test(fit).coefficients
 
 
+def test_a_scale_that_is_not_quite_the_estimate():
+    """statsmodels takes it from its last step, which ill-conditioned regressors can leave off the final fit."""
+    model = smf.glm("y ~ x", D)
+    estimated = model.fit()
+    rounded, unclear = (model.fit(scale=factor * estimated.scale) for factor in (1.001, 1.5))
+    model.fit()
+    assert_same(likelihood_test(rounded, groups="unit"), likelihood_test(estimated, groups="unit"), rel=1e-3)
+    with pytest.raises(CalphaError, match="may or may not be known"):
+        likelihood_test(unclear)
+
+
+def test_a_held_scale_that_is_near_the_estimate_stays_held():
+    fit = meta_analysis(D.z * np.sqrt(D.variance) / D.z.std())
+    assert fit.model.fit().scale == pytest.approx(1, abs=0.01)
+    assert list(likelihood_test(fit).coefficients) == ["const"]
+
+
 def test_a_gamma_law_of_scale_one_is_the_exponential_hazard():
     fit = smf.glm("spell ~ 1", D, family=FAMILIES.Gamma(LOG())).fit(scale=1.0)
     assert_same(likelihood_test(fit), calpha.hazard_test("spell ~ 1", D, baseline="exponential"), rel=1e-4)
