@@ -86,11 +86,12 @@ def _typed(table: Table, name: str, role: str, layout: Layout) -> pd.Series:
 
 def without_blanks(labels: pd.Series) -> pd.Series:
     """A label that is empty, or nothing but spaces, is missing."""
-    if labels.dtype.kind not in "OU":
-        return labels
     is_categorical = isinstance(labels.dtype, pd.CategoricalDtype)
-    distinct = labels.cat.categories if is_categorical else labels.dropna().unique()
-    blanks = [label for label in distinct.tolist() if isinstance(label, str | bytes) and not label.strip()]
+    values = labels.cat.categories if is_categorical else labels
+    if values.dtype.kind not in "OUS":  # numbers and dates, of which a large panel has very many
+        return labels
+    distinct = values.dropna().unique().tolist()
+    blanks = [label for label in distinct if isinstance(label, (str, bytes)) and not label.strip()]
     if not blanks:
         return labels
     return labels.cat.remove_categories(blanks) if is_categorical else labels.mask(labels.isin(blanks))
