@@ -122,9 +122,8 @@ class _Binder:
         if shifted := _STATA_SHIFT.fullmatch(name):
             return self._stata_shift(shifted["operator"].upper(), int(shifted["order"] or 1), shifted["name"])
         known = self._known(name)
-        is_function_as_term = (
-            view not in ("value", "as is", "duration") and name in NAMES
-        )  # as log in y ~ log, which is a mistaken column
+        is_operand = view in ("value", "as is", "duration")
+        is_function_as_term = name in NAMES and not is_operand  # as log in y ~ log, which is a mistaken column
         if known is None or is_function_as_term:
             raise self.cells.unknown_column(name)
         return known
@@ -174,9 +173,12 @@ class _Binder:
         if name in SUMMARIES:
             keywords = [keyword for keyword in keywords if self.expression.words.get(str(keyword.arg)) != "na.rm"]
         self._check_arguments(call, self.constants.get(getattr(function, "id", "")))
-        of_first = view if (name, view) == ("I", "duration") else _VIEWS.get(name, "value")
+        of_first: View = _VIEWS.get(name, "value")
+        if name == "I" and view == "duration":
+            of_first = view
+        of_others: View = "as is" if name == "ifelse" else "value"
         arguments = [self.bound(argument, of_first) for argument in node.args[:1]]
-        arguments += [self.bound(argument, "as is" if name == "ifelse" else "value") for argument in node.args[1:]]
+        arguments += [self.bound(argument, of_others) for argument in node.args[1:]]
         return ast.Call(function, arguments, [self._keyword(keyword) for keyword in keywords])
 
     def _shift_call(self, name: str, call: Expression, view: View) -> ast.expr:

@@ -59,12 +59,7 @@ def build(
 
     missing = missing_margins(terms, factors, reduced)
     if missing:
-        order = [str(part) for part in expansion.order]
-        margins = listing(":".join(sorted(margin, key=order.index)) or "1" for margin in missing)
-        remarks.warn(
-            f"as in R, a factor loses its first level in an interaction as if the formula had {margins}, which it "
-            "lacks; so the model depends on which level is first, unless you add that"
-        )
+        remarks.warn(_on_missing_margins(missing, expansion))
     keeps_every_level = any(
         factors.intersection(map(str, term)) - without_a_level
         for term, without_a_level in zip(terms, reduced, strict=True)
@@ -72,6 +67,15 @@ def build(
     if all(map(is_numbers, values.values())) and not keeps_every_level:
         return _products(terms, values, rows)
     return _term_by_term(terms, reduced, values, rows) if missing else _encoded(terms, values, rows)
+
+
+def _on_missing_margins(missing: Sequence[Names], expansion: Expansion) -> str:
+    order = [str(part) for part in expansion.order]
+    margins = listing(":".join(sorted(margin, key=order.index)) or "1" for margin in missing)
+    return (
+        f"as in R, a factor loses its first level in an interaction as if the formula had {margins}, which it "
+        "lacks; so the model depends on which level is first, unless you add that"
+    )
 
 
 def _products(terms: Sequence[Term], values: Mapping[str, Any], rows: int) -> Matrix:
@@ -123,9 +127,11 @@ def _term_by_term(terms: Sequence[Term], reduced: Sequence[Names], values: Mappi
     for term, without_a_level in zip(terms, reduced, strict=True):
         margins = [tuple(part for part in term if str(part) != name) for name in sorted(without_a_level)]
         built = _encoded([*margins, term], values, rows)
-        names = by_term[term_name(term)] = built.terms[term_name(term)]
-        columns.append(built.values[:, len(built.names) - len(names) :])
-    return Matrix(np.asfortranarray(np.hstack(columns)), [name for own in by_term.values() for name in own], by_term)
+        own = built.terms[term_name(term)]
+        columns.append(built.values[:, len(built.names) - len(own) :])  # the term's come last
+        by_term[term_name(term)] = own
+    names = [name for own in by_term.values() for name in own]
+    return Matrix(np.asfortranarray(np.hstack(columns)), names, by_term)
 
 
 def _with_contrasts_of_r(value: Any) -> Any:
@@ -138,8 +144,7 @@ def _encoded(terms: Sequence[Term], values: Mapping[str, Any], rows: int) -> Mat
     """formulaic codes the factors and their interactions. It sees each value as a call with a safe name."""
     calls = {text: f"_value{j}()" for j, text in enumerate(values)}
     spelt = {call: text for text, call in calls.items()}
-    # A logical's one contrast is the logical itself, and goes by its name.
-    spelt |= {f"{calls[text]}[T.True]": text for text, value in values.items() if is_logical(value)}
+    logicals = [calls[text] for text, value in values.items() if is_logical(value)]
     context = {calls[text].removesuffix("()"): lambda value=value: _as_factor(value) for text, value in values.items()}
     formula = Formula([":".join(calls[str(part)] for part in term) or "1" for term in terms])
     try:
@@ -152,11 +157,10 @@ def _encoded(terms: Sequence[Term], values: Mapping[str, Any], rows: int) -> Mat
         raise CalphaError(f"cannot evaluate the formula: {one_line(error)}") from None
 
     def restored(name: object) -> str:
-        return re.sub(
-            r"(_value\d+\(\))(\[T\.True\])?",
-            lambda call: spelt.get(call[0]) or spelt.get(call[1], call[1]) + (call[2] or ""),
-            str(name),
-        )
+        text = str(name)
+        for logical in logicals:  # its one contrast is the logical itself, and goes by its name
+            text = text.replace(f"{logical}[T.True]", logical)
+        return re.sub(r"_value\d+\(\)", lambda call: spelt.get(call[0], call[0]), text)
 
     names = [restored(name) for name in built.model_spec.column_names]
     by_term = {restored(term): [names[j] for j in where] for term, where in built.model_spec.term_indices.items()}

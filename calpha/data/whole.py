@@ -18,12 +18,11 @@ def without_rounding(values: Array) -> Array:
 
 def whole_numbers(values: Array, demand: str, on_fractions: str = "") -> Array:
     """The values as whole numbers from 0 up. ``demand`` begins their refusal, and ``on_fractions`` may end it."""
-    if (values != np.round(values)).any():
+    is_fractional = values != np.round(values)
+    if is_fractional.any():
         values = without_rounding(values)
-    for fault, is_bad, advice in [
-        ("negative", values < 0, ""),
-        ("fractional", values != np.round(values), on_fractions),
-    ]:
+        is_fractional = values != np.round(values)
+    for fault, is_bad, advice in [("negative", values < 0, ""), ("fractional", is_fractional, on_fractions)]:
         if is_bad.any():
             found = f"{demand}, but {is_bad.sum():,} of the values are {fault}, such as {values[is_bad][0]:.10g}"
             raise CalphaError(f"{found}; {advice}" if advice else found)

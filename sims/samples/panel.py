@@ -106,8 +106,10 @@ def _is_plain(sample: PanelSample | RobustPanelSample, given: Given) -> Array:
     has_slopes = (np.isfinite(pivots) & (pivots > floor)).all(axis=0)
     has_residuals = moments.fit.variance * moments.m > CLEAR_RESIDUALS * moments.yy
     is_plain = (has_slopes & has_residuals).all(axis=1)
-    if (sample.within.time_effects if isinstance(sample, PanelSample) else sample.two_way) is not None:
-        is_plain &= (_ranges(given) > 0).all(axis=-1).sum(axis=1) >= 2  # net of those, every unit seems to vary
+    transformation = sample.within if isinstance(sample, PanelSample) else sample.two_way
+    if transformation is not None and transformation.time_effects is not None:  # net of those, every unit seems to vary
+        units_that_vary = (_ranges(given) > 0).all(axis=-1).sum(axis=1)
+        is_plain &= units_that_vary >= 2
     return np.asarray(is_plain)
 
 

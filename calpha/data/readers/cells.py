@@ -102,9 +102,17 @@ def odd_cells(column: pd.Series) -> str | None:
     for cell in values:
         if isinstance(cell, list | dict | set | np.ndarray):
             return "several values in a cell"
-        if isinstance(cell, bytes) and cell.decode(errors="ignore").encode() != cell:
+        if isinstance(cell, bytes) and not _is_utf8(cell):
             return "bytes that are no UTF-8 text"
     return None
+
+
+def _is_utf8(content: bytes) -> bool:
+    try:
+        content.decode()
+    except UnicodeDecodeError:
+        return False
+    return True
 
 
 class Wanted(NamedTuple):

@@ -99,7 +99,8 @@ def poisson_test(
     random, correlated = given.asked(random, correlated)
     if given.absorbed and given.units is not None and random in (None, ["Intercept"]):
         given = given.by_row_if_ungrouped()
-        random = None if given.units is None else random
+        if given.units is None:  # (1 | obs) beside fixed effects is the test of overdispersion
+            random = None
     if random is None and given.units is None:
         problem = _of_dispersion(given, k, resampling, needs_every_row=mixture or resampling.n > 0)
     elif k is not None:

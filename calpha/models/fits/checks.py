@@ -45,25 +45,22 @@ def confirm_likelihood(fit: Any, reading: Reading) -> None:
 
 def _log_densities(reading: Reading, parameters: Parameters) -> Array:
     """Of the rows that have any weight, each times its frequency."""
-    counts = reading.frequencies * reading.weight > 0
-    return np.asarray((reading.frequencies * reading.law.log_density(reading.data.y.astype(float), parameters))[counts])
-
-
-def _is_discrete(reading: Reading) -> bool:
-    return isinstance(reading.law, laws.CountLaw | laws.Binomial)
+    log_densities = reading.law.log_density(reading.data.y.astype(float), parameters)
+    has_weight = reading.frequencies * reading.weight > 0
+    return np.asarray(reading.frequencies * log_densities)[has_weight]
 
 
 def _saturated(reading: Reading) -> Parameters:
     """With each row's mean at its outcome."""
     fitted = reading.parameters
-    means = reading.data.y / reading.weight if _is_discrete(reading) else reading.data.y
+    means = reading.data.y / reading.weight if reading.law.is_discrete else reading.data.y
     return replace(fitted, links={**fitted.links, "mean": IDENTITY}, indices={**fitted.indices, "mean": means})
 
 
 def _rounding(fit: Any, reading: Reading, log_densities: Array) -> float:
     """Large counts have large terms that cancel, and statsmodels takes those in the precision of the user's data."""
     rounding = SAME_LIKELIHOOD * (reading.frequencies.sum() + np.abs(log_densities).sum())
-    if not _is_discrete(reading):
+    if not reading.law.is_discrete:
         return float(rounding)
     precision = np.finfo(np.result_type(fit.model.endog, np.float32)).eps
     largest = np.maximum(reading.data.y, reading.weight)

@@ -18,14 +18,14 @@ from calpha.numerics.linalg import Array
 
 # Relative gaps between a fit's scale and the same estimate made again: as a rule, and with ill-conditioned regressors.
 SAME_SCALE, NEAR_SCALE = 1e-6, 0.05
-TYPED_DIGITS = 8
+TYPED_DIGITS = 8  # at most, in a number that someone typed; an estimate has 16
 
 
 class Part(NamedTuple):
     """The coefficients of one ``parameter`` of the law, with their regressors (n, k).
 
-    A dispersion that is one positive number ``is_logged``: its index is the log of its estimate. A GLM's
-    ``is_moment`` estimate, and not at the likelihood's maximum.
+    A dispersion that is one positive number ``is_logged``: its index is the log of its estimate. ``is_moment`` marks
+    a GLM's scale, which is a moment estimate and so not at the likelihood's maximum.
     """
 
     parameter: str
@@ -110,7 +110,7 @@ def _with_outcome_checked(reading: Reading) -> Reading:
     law, y = reading.law, reading.data.y
     if isinstance(law, laws.Gamma | laws.InverseGaussian) and (y[reading.weight * reading.frequencies > 0] <= 0).any():
         raise CalphaError(f"the fit has no likelihood: a {law.name} outcome must be above zero")
-    if not isinstance(law, CountLaw | laws.Binomial):
+    if not law.is_discrete:
         return reading
     weight, advice = reading.weight, FRACTIONAL_COUNTS
     if isinstance(law, laws.Binomial):
@@ -209,7 +209,7 @@ def _beta(fit: Any, data: FitData, params: Array) -> Reading:
 def _glm(fit: Any, data: FitData, params: Array) -> Reading:
     family, scale = fit.model.family, float(fit.scale)
     law, mean = accepted.law_of(family), _mean(link_of(family.link), data, params)
-    if isinstance(law, CountLaw | laws.Binomial):
+    if law.is_discrete:
         reading = Reading(law, [mean], data, weight=_weight_of_counts(fit, law))
         if np.isclose(scale, 1):
             return reading
@@ -232,7 +232,8 @@ def _is_scale_held(fit: Any) -> bool:
     if fit.model.scaletype == scale:
         return True
     gap = np.abs(np.array([fit.pearson_chi2, fit.deviance]) / fit.df_resid / scale - 1).min()
-    if float(f"{scale:.{TYPED_DIGITS}g}") == scale:
+    could_be_typed = float(f"{scale:.{TYPED_DIGITS}g}") == scale
+    if could_be_typed:
         return bool(gap > SAME_SCALE)
     if gap > NEAR_SCALE:
         raise CalphaError(

@@ -24,6 +24,7 @@ from calpha.inference.coefficients import (
 )
 from calpha.inference.problem import Problem, Simulation
 from calpha.inference.resampling import Resampling, Seed
+from calpha.models.fits import accepted
 from calpha.models.likelihood.fit_checks import with_alpha_checked, with_fit_checked
 from calpha.models.likelihood.fit_detail import Coefficient, FitDetail
 from calpha.models.likelihood.inputs import FitRules, read
@@ -108,7 +109,7 @@ def fit_problem(
     )
     with np.errstate(all="ignore"):
         problem = with_fit_checked(problem, detail)
-    is_glm = type(fit.model).__name__ == "GLM"
+    is_glm = accepted.model_of(fit).form == "glm"
     return with_alpha_checked(problem, reading.law, by_products) if is_glm else problem
 
 

@@ -42,7 +42,7 @@ def usable_rows(model: ModelData, reading: Reading) -> ModelData:
     model = model.written_out()
 
     mean = reading.mean
-    if isinstance(reading.law, laws.CountLaw | laws.Binomial) and not mean.link.has_units:
+    if reading.law.is_discrete and not mean.link.has_units:
         side = np.where(model.y == 0, -1, 0)
         if isinstance(reading.law, laws.Binomial):
             side += model.y == model.extra.get("row weight", 1)

@@ -74,7 +74,8 @@ class PanelDetail(DataDetail):
         by_unit = unit_regressions(self.own.plain, self.own.basis)
         errors = np.sqrt(by_unit.factors * by_unit.variances[:, None])
         places = self.own.labels.get_indexer(self.labels())
-        return Slopes(*(np.where(places[:, None] < 0, np.nan, values[places]) for values in (by_unit.slopes, errors)))
+        has_none = places[:, None] < 0
+        return Slopes(np.where(has_none, np.nan, by_unit.slopes[places]), np.where(has_none, np.nan, errors[places]))
 
     def terms(self) -> Terms:
         """The g² − A of `slope_score`, for each of the user's regressors."""

@@ -43,6 +43,7 @@ class Parameters:
 
 class Law(ABC):
     name: ClassVar[str]
+    is_discrete: ClassVar[bool] = False
 
     @abstractmethod
     def log_density(self, y: Array, p: Parameters) -> Array: ...
@@ -55,6 +56,8 @@ class Law(ABC):
 
 
 class CountLaw(Law):
+    is_discrete = True
+
     @abstractmethod
     def moments(self, p: Parameters) -> tuple[Array, Array]:
         """The mean and variance of the counts, or any that cover the same range."""
@@ -170,6 +173,7 @@ class Binomial(Law):
     """Successes in as many trials as the row's weight. The "mean" is the chance of each."""
 
     name = "binomial"
+    is_discrete = True
 
     def log_density(self, y: Array, p: Parameters) -> Array:
         failures = p.weight - y
