@@ -36,6 +36,12 @@ def absorbed(data, effects="unit", **options):
     return calpha.poisson_test(f"y ~ {REGRESSORS} | {effects}", data, **options)
 
 
+def by_group(data, **options):
+    import calpha
+
+    return calpha.poisson_test(f"visits ~ {REGRESSORS} + (1 | unit)", data, **options)
+
+
 def fepois(data, effects="unit"):
     import pyfixest
 
@@ -63,6 +69,7 @@ CALLS = {
     "two ways": lambda data: absorbed(data, "unit + period"),
     "two ways, peer": lambda data: fepois(data, "unit + period"),
     "cox": cox,
+    "Poisson by group": lambda data: by_group(data, robust=True, rng=0),
     "Poisson with fixed effects": lambda data: absorbed(data, robust=True, rng=0),
     "shared frailty, Cox baseline": lambda data: cox(data, robust=True, rng=0),
     "a fitted negative binomial, by group": lambda data: negative_binomial(data, robust=True, rng=0),
@@ -84,8 +91,13 @@ def main():
         rows.append([formula, *seconds, f"{ratio:.2f}", f"{rounds[0][0][1]:,.0f}"])
     print_table("A million counts in 100,000 groups", ["effects", "calpha, s", "fepois, s", "ratio", "MB"], rows)
 
-    rows = [[name, f"{timed(name, 400, 8)[0]:.1f}"] for name in list(CALLS)[-3:]]
-    print_table("robust=True on 400 groups of 8", ["test", "999 resamples, s"], rows)
+    names = list(CALLS)[-4:]
+    rounds = [[timed(name, 400, 8)[0] for name in names] for _ in range(ROUNDS)]
+    rows = [
+        [name, f"{median(turn[j] for turn in rounds):.1f}", f"{median(turn[j] / turn[0] for turn in rounds):.1f}"]
+        for j, name in enumerate(names)
+    ]
+    print_table("robust=True on 400 groups of 8", ["test", "999 resamples, s", "over the first"], rows)
 
     sizes = [MILLION // 100, MILLION // 10, MILLION]
     rounds = [[timed("cox", n // 10, 10)[0] for n in sizes] for _ in range(ROUNDS)]

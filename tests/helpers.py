@@ -1,11 +1,11 @@
 """Made-up data, and ways to judge a simulated rate."""
 
-import inspect
-
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+
+from calpha.models import MODELS
 
 
 def mixed_frame(seed=0, units=20, periods=12):
@@ -31,7 +31,8 @@ def mixed_frame(seed=0, units=20, periods=12):
 
 def problem_of(test, *arguments, **options):
     """What the test prepares, before it concludes."""
-    return inspect.unwrap(test)(*arguments, **options)
+    (entry,) = (entry for entry in MODELS.values() if entry.function == test.__name__)
+    return entry.problem(*arguments, **options)
 
 
 def statistics(result):

@@ -50,7 +50,7 @@ CELLS = {
         {"T": 30, "errors": "autocorrelated", "bootstrap": "block", "factors": "none", "h": 0},
     ),
     "placebo": ("gasoline", {"errors": "autocorrelated"}),
-    "placebo_power": ("herds", {"h": 0.37}),
+    "placebo_power": ("sleepstudy", {"h": 3.5}),
     "everyday_size": ("litters", {"errors": "bathtub", "robust": False}),
     "everyday_power": ("deaths", {"h": 0.1}),
     "mixture_size": ("breaks", {}),
@@ -165,6 +165,11 @@ def test_robust_holds_in_every_placebo_cell_that_the_docs_do_not_list():
     for dgp, errors in named.items():
         listed |= (size.dgp == dgp) & size.errors.isin(errors)
     assert size[~listed].rate.max() <= 0.08
+    can_be_told = size[~size.errors.isin(["falling_variance", "autocorrelated_scaled"])]
+    assert (0.04 <= can_be_told.rate.mean() <= 0.06, can_be_told.groupby("dgp").rate.mean().max() <= 0.1) == (
+        True,
+        True,
+    )
 
 
 def test_robust_holds_its_level_and_has_power_in_the_everyday_models():
@@ -181,8 +186,8 @@ def test_an_everyday_default_strays_only_under_a_wrong_baseline_which_it_warns_o
     for design in (designs[name] for name in strays.dgp):
         options = {key: value for key, value in design.items() if key not in ("_target_", "label")}
         drawn = RData(**options, errors="bathtub", h=0).sampler(rng)(rng, 10)
-        X, groups = drawn.spells.X.x.T, drawn.groups.codes()
-        spells = zip(drawn.spells.time, drawn.spells.event, strict=True)
+        X, groups = drawn.rows.spells.X.x.T, drawn.groups.codes()
+        spells = zip(drawn.rows.spells.time, drawn.rows.spells.event, strict=True)
         warnings = [hazard_test(time, X, event=event, entity=groups).warnings for time, event in spells]
         assert str(warnings).count("do not follow this baseline") >= 8
 
@@ -223,3 +228,13 @@ def test_a_default_call_seldom_asserts_what_is_not_there_and_seldom_withholds_wh
     for design, own in shares.loc["real"].groupby("design"):
         assert own.asserted.mean() <= 0.1
         assert f"| {design} | {len(own)} | {own.rejected.mean():.2f} | {own.asserted.mean():.2f} |" in page
+
+
+def test_the_printed_intervals_and_detectable_sizes_hold():
+    study, stored = runpy.run_path(str(ROOT / "tools/claims.py")), pd.read_csv(ROOT / "docs/claims.csv")
+    assert [cell[:3] for cell in study["cells"]()] == list(stored.iloc[:, :3].itertuples(index=False, name=None))
+    fresh = study["cell"]("proportions by group", "cbpp", "interval", 0.4)
+    assert fresh in stored.to_dict("records")
+    printed = stored[stored.printed >= 50]
+    least = (printed.held / printed.printed).groupby(printed.claim).min()
+    assert (least["interval"] >= 0.9, least["power"] >= 0.7) == (True, True)

@@ -33,8 +33,8 @@ BUGS = [
     Bug(
         "intervals between units too narrow",
         "calpha/inference/spread.py",
-        "for tail in (0.025, 0.975)",
-        "for tail in (0.1, 0.9)",
+        "TAILS = (0.025, 0.975)",
+        "TAILS = (0.1, 0.9)",
         "tests/calpha/result/test_results.py",
     ),
     Bug(

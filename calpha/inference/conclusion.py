@@ -11,6 +11,7 @@ import numpy as np
 from calpha.core.cone import MOST_SEMIDEFINITE
 from calpha.core.distributions import Statistic
 from calpha.errors import takes_no_weights
+from calpha.inference.detectable import what_was_detectable
 from calpha.inference.diagnostics import PLAINLY
 from calpha.inference.influence import dominance, impossible_pattern
 from calpha.inference.problem import Problem
@@ -23,22 +24,6 @@ from calpha.result.parts import LEVEL, ON_Z, ONE_SIDED_Z, Heterogeneity, Outcome
 from calpha.result.verdict import Objection
 
 Arguments = ParamSpec("Arguments")
-
-
-def public_test(prepare: Callable[Arguments, Problem]) -> Callable[Arguments, Result]:
-    """Turn a model's function, which prepares a Problem, into the test that users call, which returns a Result.
-
-    The function itself stays within reach, as ``inspect.unwrap(test)``.
-    """
-
-    @wraps(prepare)
-    def test(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
-        return conclude(prepare(*args, **kwargs))
-
-    # So that help() and typing.get_type_hints() name what the caller gets.
-    test.__annotations__ = {**prepare.__annotations__, "return": Result}
-    test.__signature__ = signature(prepare).replace(return_annotation=Result)  # type: ignore[attr-defined]
-    return remembers_its_call(test)
 
 
 def remembers_its_call(test: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -60,7 +45,7 @@ def remembers_its_call(test: Callable[Arguments, Result]) -> Callable[Arguments,
 
 
 def conclude(problem: Problem) -> Result:
-    data, heterogeneity = problem.data, problem.heterogeneity
+    data, heterogeneity, findings = problem.data, problem.heterogeneity, problem.findings
     headline = problem.tests[0]
     statistics = {name: problem.sample.statistic(name) for name in problem.tests}
     resampling, draws = _resamples(problem, statistics)
@@ -78,18 +63,19 @@ def conclude(problem: Problem) -> Result:
     noun = "row" if data.units is None else "unit"
     with np.errstate(all="ignore"):
         dominant_units = dominance(problem.detail, heterogeneity, rejected=rejected, noun=noun)
-    failed_checks = problem.objections if rejected else problem.excuses
+    failed_checks = findings.objections if rejected else findings.excuses
     return replace(
         worded(attribution.wording, tests, resampling, [*attribution.objections, *failed_checks]),
         nobs=data.nobs,
         ngroups=None if data.units is None else heterogeneity.n,
         dropped_by_reason=data.dropped,
         coefficients=problem.coefficients,
-        warnings=(*data.warnings, *problem.warnings, *dominant_units),
-        notes=(*data.notes, *notes, *attribution.notes),
+        warnings=(*data.warnings, *findings.warnings, *dominant_units),
+        notes=(*data.notes, *findings.notes, *notes, *attribution.notes),
         formula=data.formula,
         _heterogeneity=heterogeneity,
         _detail=problem.detail,
+        _detectable=None if rejected else what_was_detectable(problem, tests[headline]),
         _null=judged.get(headline),
         _read_as=data.read_as,
         _data=partial(data.record.frame, data.left_out),

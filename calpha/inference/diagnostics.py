@@ -3,8 +3,10 @@
 import numpy as np
 from scipy.special import stdtrit
 
+from calpha.inference.findings import NOTHING, Findings
 from calpha.inference.resampling import ROBUST
 from calpha.numerics.linalg import Array
+from calpha.result.verdict import Objection
 
 ENOUGH_ROWS = 50_000  # a check looks at no more, since a departure that matters is plain by then
 PLAINLY = 0.001  # the level of a check
@@ -22,15 +24,16 @@ FEWEST_PAIRS = 5
 FEW_EVENTS = f"the groups have too few events for an asymptotic p-value; use {ROBUST}"
 
 
-def lowered_by(loss: float) -> str:
-    return f"fitting the coefficients lowers the statistic by about {loss:.1f} standard deviations"
-
-
-def conservative(loss: float) -> list[str]:
-    """What to say of an asymptotic p-value, if anything."""
-    if loss > SOME_LOSS:
-        return [f"{lowered_by(loss)}, so this p-value is conservative; use {ROBUST}"]
-    return []
+def zeros_checks(y: Array, expected_zeros: float) -> Findings:
+    """For counts. Under the fit, none is zero with a chance of at most exp(−``expected_zeros``)."""
+    if not y.all() or expected_zeros < -np.log(PLAINLY):
+        return NOTHING
+    reason = f"no count is zero, where the fit expects about {expected_zeros:,.0f} zeros"
+    advice = "If zeros could not be recorded, give likelihood_test the log density of the truncated law"
+    return Findings(
+        warnings=[f"{reason}, so the counts seem to be truncated, which hides heterogeneity"],
+        excuses=[Objection(reason, None, advice)],
+    )
 
 
 def plainly_nonzero(terms: Array, variance: float = np.inf) -> bool:

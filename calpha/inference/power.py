@@ -19,6 +19,8 @@ def local_power(
 ) -> float:
     """The asymptotic power of a result's headline test, on data with the same design and null fit.
 
+    It holds in the limit. Where a few rows or groups carry much of the information, the true power is well below it.
+
     Parameters
     ----------
     result : Result

@@ -7,10 +7,10 @@ from calpha.core.combination import Combination
 from calpha.core.distributions import Statistic
 from calpha.core.sample import Sample
 from calpha.data.model_data import ModelData
+from calpha.inference.findings import NOTHING, Findings
 from calpha.inference.resampling import Resampling
 from calpha.numerics.linalg import Array
 from calpha.result.parts import Detail, Heterogeneity, Wording
-from calpha.result.verdict import Objection
 from calpha.simulation.null import FittedNull
 
 
@@ -24,9 +24,10 @@ class Simulation:
         Draws the data sets.
     meaning_of_h
         A sentence for the report.
-    data, arrays, switches
-        With the sample's class and tests, these name the study's random streams: the rows as they were read, any
-        further numbers that the draws depend on, and the options that change the statistic.
+    data, arrays, switches, kind
+        With the sample's tests, these name the study's random streams: the rows as they were read, any further
+        numbers that the draws depend on, the options that change the statistic, and a word for the test. By default
+        that is the name of the sample's class.
     more_tests
         Tests that a study may ask for, besides those that the result resamples.
     shown
@@ -38,6 +39,7 @@ class Simulation:
     data: ModelData
     arrays: Sequence[Array] = ()
     switches: Mapping[str, object] = field(default_factory=dict)
+    kind: str | None = None
     more_tests: Sequence[str] = ()
     shown: Sequence[str] = ()
 
@@ -52,13 +54,13 @@ class Problem:
         Those of the ``sample`` to report, headline first. One without a limit law is resampled even if the others
         are not.
     simulation
-        Called only for a study on these data.
+        Called only for a study on these data, or to say what the test would have detected.
     asymptotic_only
         Further statistics, which are never resampled.
     combine
         Two tests that are also joined into one, when resampling.
-    objections, excuses
-        The failed checks that could alone explain a rejection, and those that could explain its absence.
+    unknown_power
+        Why a result should not simulate what it would have detected. It completes "The test's power".
     """
 
     data: ModelData
@@ -72,6 +74,5 @@ class Problem:
     simulation: Callable[[], Simulation]
     asymptotic_only: Mapping[str, Statistic] = field(default_factory=dict)
     combine: Combination | None = None
-    warnings: Sequence[str] = ()
-    objections: Sequence[Objection] = ()
-    excuses: Sequence[Objection] = ()
+    findings: Findings = NOTHING
+    unknown_power: str = ""

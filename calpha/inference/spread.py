@@ -1,6 +1,7 @@
 """How much heterogeneity there is: estimates that hold away from the null, with 95% intervals."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -9,9 +10,14 @@ from calpha.numerics.linalg import Array
 from calpha.result.parts import Spread
 
 NEAR_THE_NULL = 0.15  # the variance of an index up to which one scoring step from the null is trusted
+TAILS = (0.025, 0.975)
 MOST_STEPS = 100
 TOLERANCE = 1e-8  # of Q, relative to its target
 LEAST_SKEWNESS = 1e-6  # Hall's transformation divides by it
+MANY_DEGREES = 100  # of freedom, from which the units' own terms show their spread well enough
+LEAST_LEFT = 0.3  # of a sum of squares after the fit; the share is only a first-order one
+MOST_SKEWED_VARIANCE = 0.1  # the kurtosis of a greater one would leave the interval without an upper end
+ROUNDS = 5  # of finding an end of an interval, and the degrees of freedom there
 MOST_WRITTEN_OUT = 1e6  # observations that frequency weights are turned into
 
 
@@ -29,7 +35,7 @@ def between_units(estimates: Array, variances: Array) -> Spread:
     estimate = _variance_at(b, v, target=df)
     q = _q_terms(b, v, estimate)[0]
     effective_df = df / max(q.var(ddof=1) / q.mean() ** 2 - 1, 1)
-    largest_q, least_q = (float(special.chdtri(effective_df, tail) * df / effective_df) for tail in (0.025, 0.975))
+    largest_q, least_q = (float(special.chdtri(effective_df, tail) * df / effective_df) for tail in TAILS)
     low, high = _variance_at(b, v, largest_q), _variance_at(b, v, least_q)
     if high == 0 and q.sum() > 0:  # the estimates agree better than any variance allows, so take Q as just df at zero
         high = _variance_at(b, v, least_q * q.sum() / df)
@@ -91,12 +97,50 @@ def from_terms(variance: float, errors: Array, to_sd: Callable[[float], float] =
 
 
 def from_score(
-    terms: Array, variances: Array, counts: Array | float = 1.0, to_sd: Callable[[float], float] = np.sqrt
+    terms: Array,
+    variances: Array,
+    counts: Array | float = 1.0,
+    to_sd: Callable[[float], float] = np.sqrt,
+    loss: float = 0.0,
 ) -> Spread:
-    """`from_terms` for score terms whose mean is half their null variance times the variance sought."""
+    """`from_terms` for score terms g² − A, of null variance 2A², whose mean is A² times the variance sought.
+
+    Fitting has lowered their sum by ``loss`` standard deviations. A few units seldom show how far their terms can
+    spread, so there the interval also takes in the one that their law implies.
+    """
     estimate = float(2 * terms.sum() / variances.sum())
     errors = (2 * terms - estimate * variances) / variances.sum()
+    information = np.sqrt(variances / counts / 2)
     if np.ndim(counts):  # a row's term sums those of its equal observations
         copies = np.ceil(counts * min(MOST_WRITTEN_OUT / np.sum(counts), 1)).astype(int)
         errors = np.repeat(errors / np.sqrt(counts * copies), copies)
-    return from_terms(estimate, errors, to_sd)
+    spread = from_terms(estimate, errors, to_sd)
+    squares = Squares(information, np.broadcast_to(counts, len(terms)))
+    if squares.degrees(max(estimate, 0)) > MANY_DEGREES:
+        return spread
+    left = max(1 - max(loss, 0) * np.sqrt(variances.sum()) / (squares.counts @ information), LEAST_LEFT)
+    total = max(terms.sum() + squares.counts @ information, 0) / left
+    low, high = (float(to_sd(squares.variance_at(total, tail))) for tail in TAILS)
+    return spread.widened_to(Spread(interval=(low, high)))
+
+
+class Squares(NamedTuple):
+    """Σ g², over so many ``counts`` of units whose g has the variance A + vA². It is near a multiple of a χ²."""
+
+    A: Array
+    counts: Array
+
+    def degrees(self, v: float) -> float:
+        """Satterthwaite's. The effects' own kurtosis takes some away, as it would for a gamma factor."""
+        variances = self.A + v * self.A**2
+        kurtosis = 6 * min(v, MOST_SKEWED_VARIANCE) * (v * self.A**2) ** 2
+        return float((self.counts @ variances) ** 2 / (self.counts @ (variances**2 + kurtosis / 2)))
+
+    def variance_at(self, total: float, tail: float) -> float:
+        """The v at which the sum would exceed ``total`` with the chance ``tail``, or 0."""
+        v = 0.0
+        for _ in range(ROUNDS):
+            df = self.degrees(v)
+            mean = total * df / special.chdtri(df, tail)
+            v = max((mean - self.counts @ self.A) / (self.counts @ self.A**2), 0.0)
+        return v

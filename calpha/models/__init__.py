@@ -14,6 +14,7 @@ Nothing here imports a model, so reading the table costs no time.
 
 from collections.abc import Callable
 from importlib import import_module
+from inspect import signature
 from typing import Any, NamedTuple
 
 from calpha.options import (
@@ -34,11 +35,13 @@ from calpha.options import (
 class Entry(NamedTuple):
     """The public test ``function`` of this ``module``, which tests for ``about``, with its own ``options``.
 
+    The function that ``prepares`` it takes the same arguments, and stops at the Problem.
     A model may own an ``outcome``, such as Surv(): R's function, and what any other test says on meeting it.
     ``spread_in_batch`` names a function that gives one simulated data set's standard deviation from its kernel alone.
     """
 
     function: str
+    prepares: str
     module: str
     about: str
     options: tuple[Option, ...] = ()
@@ -48,6 +51,12 @@ class Entry(NamedTuple):
     def load(self) -> Callable[..., Any]:
         test: Callable[..., Any] = getattr(import_module(self.module), self.function)
         return test
+
+    def problem(self, *arguments: Any, **options: Any) -> Any:
+        """What the test would prepare, with its own defaults."""
+        call = signature(self.load()).bind(*arguments, **options)
+        call.apply_defaults()
+        return getattr(import_module(self.module), self.prepares)(*call.args, **call.kwargs)
 
 
 _BOOTSTRAP = Option(
@@ -64,6 +73,7 @@ _MIXTURE = Option("--mixture", "mixture", "also run the mixture test, which find
 MODELS = {
     "poisson": Entry(
         function="poisson_test",
+        prepares="poisson_problem",
         module="calpha.models.counts.poisson",
         about="overdispersion in counts",
         options=(
@@ -77,6 +87,7 @@ MODELS = {
     ),
     "regression": Entry(
         function="regression_test",
+        prepares="regression_problem",
         module="calpha.models.regression.api",
         about="random slopes in a linear model",
         options=(
@@ -87,6 +98,7 @@ MODELS = {
     ),
     "location-scale": Entry(
         function="location_scale_test",
+        prepares="location_scale_problem",
         module="calpha.models.location_scale.api",
         about="random mean and variance in a panel",
         options=(
@@ -99,6 +111,7 @@ MODELS = {
     ),
     "panel": Entry(
         function="panel_slope_test",
+        prepares="panel_slope_problem",
         module="calpha.models.panel.api",
         about="slope heterogeneity in a panel",
         options=(
@@ -114,6 +127,7 @@ MODELS = {
     ),
     "binomial": Entry(
         function="binomial_test",
+        prepares="binomial_problem",
         module="calpha.models.counts.binomial",
         about="extra-binomial variation",
         options=(
@@ -126,6 +140,7 @@ MODELS = {
     ),
     "hazard": Entry(
         function="hazard_test",
+        prepares="hazard_problem",
         module="calpha.models.hazard.api",
         about="frailty in durations",
         options=(
@@ -141,6 +156,7 @@ MODELS = {
 OF_A_FIT = {
     "likelihood": Entry(
         function="fit_problem",
+        prepares="fit_problem",
         module="calpha.models.likelihood.fitted",
         about="random parameters in a fitted model",
         options=(column("groups", "the groups that they vary by"), *RANDOM_COEFFICIENTS),

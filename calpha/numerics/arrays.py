@@ -58,11 +58,6 @@ class Regressors:
         return sums[:, 0], sums[:, 1 : 1 + k], sums[:, 1 + k :].reshape(len(w), k, k)
 
     @cached_property
-    def reach(self) -> Array:
-        """The largest size of each regressor, (k,) or (B, k)."""
-        return np.asarray(np.maximum(self.x.max(axis=-1), -self.x.min(axis=-1)))
-
-    @cached_property
     def covariance(self) -> Array:
         """Σ x x', (B or 1, k, k)."""
         return np.asarray(self.x @ self.x.mT).reshape(-1, self.x.shape[-2], self.x.shape[-2])

@@ -69,6 +69,7 @@ class Result:
     _data: Callable[[], pd.DataFrame] | None = field(default=None, compare=False)
     _seed: Any = field(default=None, compare=False)
     _objections: tuple[Objection, ...] = field(default=(), compare=False)
+    _detectable: Callable[[], str] | None = field(default=None, compare=False)
     _call: Invocation | None = field(default=None, compare=False)
 
     @property
@@ -113,6 +114,11 @@ class Result:
         with np.errstate(all="ignore"):
             spreads = self._detail.spreads(self._heterogeneity)
         return self._heterogeneity.components([spread.checked() for spread in spreads])
+
+    @cached_property
+    def _no_proof(self) -> str:
+        """What to say when the test does not reject."""
+        return self._detectable() if self._detectable else f"{verdict.NO_PROOF}."
 
     @cached_property
     def _slopes(self) -> Slopes | None:
@@ -202,7 +208,11 @@ class Result:
         if not self._objections:
             return verdict.answer(name, test, self._wording, len(self.warnings)), []
         assert self._call is not None
-        changes = {option: value for objection in self._objections for option, value in objection.changes.items()}
+        if self._objections[-1].changes is None:
+            return verdict.no_answer(name, test, self._objections), []
+        changes: dict[str, Any] = {}
+        for objection in self._objections:
+            changes |= objection.changes or {}
         call = self._call.changed(changes, self._objections[-1].function)
         return verdict.no_answer(name, test, self._objections), call
 

@@ -19,7 +19,10 @@ ONE_SIDED_Z = 1.645  # its normal quantile
 POWER = 0.8  # at which heterogeneity counts as detectable
 # Notes on the components. The printed result shows no z, and not always a standard deviation.
 ON_Z = "a component's z cannot be read alone: one random coefficient raises the z of the others too"
-ON_SD = "an implied sd is a first-order estimate from the null fit, and holds only for weak heterogeneity"
+ON_SD = (
+    "an implied sd is a first-order estimate from the null fit, and holds only for weak heterogeneity; "
+    "an interval around it would mislead"
+)
 
 Terms = Iterator[tuple[Array, Array]]
 
@@ -63,6 +66,13 @@ class Component:
 class Spread(NamedTuple):
     sd: float | None = None
     interval: tuple[float, float] | None = None
+
+    def widened_to(self, other: "Spread") -> "Spread":
+        """With an interval that holds the other's too."""
+        if self.interval is None or other.interval is None:
+            return self
+        lows, highs = zip(self.interval, other.interval, strict=True)
+        return Spread(self.sd, (min(lows), float(np.max(highs))))
 
     def checked(self) -> "Spread":
         """Without an estimate that is not finite, or an interval that would claim certainty of zero."""
@@ -151,7 +161,8 @@ class Heterogeneity:
     def detectable(self) -> dict[str, float]:
         """The standard deviation of each coefficient, alone, at which the local power is 80%.
 
-        Among several, the χ² test that ignores the cone stands in, so the figure errs on the high side.
+        Among several, the χ² test that ignores the cone stands in, so the figure errs on the high side. It holds in
+        the limit, and finite samples need more.
         """
         if not self.local:
             return {}

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from calpha.display.blocks import Block
-from calpha.errors import listing
 from calpha.result.parts import LEVEL, ON_SD, ON_Z, Outcome
 from calpha.result.verdict import SMALLEST_PVALUE, pvalue_in_words
 
@@ -56,15 +55,7 @@ def _next_step(result: "Result") -> list[str]:
     combined = result.tests.get("combined")
     if combined and combined.pvalue <= LEVEL and result._wording and result._wording.if_combined:
         return [f"But the combined test rejects ({pvalue_in_words(combined)}): {result._wording.if_combined}."]
-    if result._heterogeneity is None:
-        return []
-    detectable = result._heterogeneity.detectable()
-    sizes = listing((f"{sd:.2g} in {name}" for name, sd in detectable.items()), most=4)
-    if not sizes:
-        return ["That is no proof of homogeneity."]
-    return [
-        f"That is no proof of homogeneity: for 80% power these data would need a standard deviation of about {sizes}."
-    ]
+    return [] if result._heterogeneity is None else [result._no_proof]
 
 
 def _standard_deviations(result: "Result") -> list[tuple[str, ...]]:

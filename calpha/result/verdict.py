@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from calpha.result.parts import LEVEL, Outcome, Wording
 
+NO_PROOF = "That is no proof of homogeneity"
 SMALLEST_PVALUE = 1e-300  # that is printed; floats end soon after
 
 
@@ -12,11 +13,12 @@ class Objection(NamedTuple):
     """A failed check that could alone explain a result.
 
     ``reason`` completes "the test rejects, but". ``changes`` are the options that mend the call, with None for one
-    to leave out. ``advice`` stands before that call, and ``function`` names another test to run.
+    to leave out. ``advice`` stands before that call, and ``function`` names another test to run. Where no call
+    would mend it, ``changes`` is None and ``advice`` is a whole sentence.
     """
 
     reason: str
-    changes: Mapping[str, Any]
+    changes: Mapping[str, Any] | None
     advice: str = "Run"
     function: str | None = None
 
@@ -40,7 +42,8 @@ def no_answer(name: str, test: Outcome, objections: Sequence[Objection]) -> str:
     """It ends where the call to run begins."""
     outcome = "rejects" if test.pvalue <= LEVEL else "does not reject"
     reasons = ", and ".join(objection.reason for objection in objections)
+    end = "." if objections[-1].changes is None else ":"
     return (
         f"No verdict: the test {outcome} ({name} = {test.statistic:.2f}, {pvalue_in_words(test)}), but {reasons}. "
-        f"That alone could give this result. {objections[-1].advice}:"
+        f"That alone could give this result. {objections[-1].advice}{end}"
     )

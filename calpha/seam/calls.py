@@ -3,7 +3,7 @@
 import inspect
 import os
 import pkgutil
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from math import nan
 from typing import Any
 
@@ -30,20 +30,20 @@ NOT_OPTIONS = ("formula", "fit", "data", "n_resamples", "rng", "workers")
 def prepared_call(model: str, formula: Any, data: Any, options: Mapping[str, Any]) -> Prepared:
     entries = MODELS | OF_A_FIT
     check_choice("model", model, entries)
-    prepare: Callable[..., Problem] = inspect.unwrap(entries[model].load())
+    entry = entries[model]
     is_file = isinstance(data, str | os.PathLike)
     of_the_file = [option.argument for option in OF_THE_FILE] if is_file else []
-    of_the_test = [name for name in inspect.signature(prepare).parameters if name not in NOT_OPTIONS]
+    of_the_test = [name for name in inspect.signature(entry.load()).parameters if name not in NOT_OPTIONS]
     if "weights" in options and "weights" not in of_the_test:
         raise takes_no_weights(f"the {model} test")
     for name in options:
         check_choice(f"option of {model}", name, [*of_the_test, *of_the_file])
-    arguments = _with_lists_split(entries[model], options)
+    arguments = _with_lists_split(entry, options)
     if is_file:
         data = DataFile(with_home(data), **{name: arguments.pop(name) for name in of_the_file if name in arguments})
 
     # One resample makes the test prepare for drawing, as by writing out frequency weights.
-    problem = prepare(formula, data, **arguments, n_resamples=1, rng=0)
+    problem: Problem = entry.problem(formula, data, **arguments, n_resamples=1, rng=0)
     result = conclude(problem)
     simulation = problem.simulation()
     tests = tuple(dict.fromkeys([*problem.tests, *simulation.more_tests, *problem.sample.costly_tests]))
@@ -71,8 +71,7 @@ def prepared_call(model: str, formula: Any, data: Any, options: Mapping[str, Any
 
 
 def tested_call(model: str, formula: str, columns: Mapping[str, Array], options: Mapping[str, Any]) -> Tested:
-    prepare: Callable[..., Problem] = inspect.unwrap(MODELS[model].load())
-    problem = prepare(formula, dict(columns), **options, totals="keep", n_resamples=1, rng=0)
+    problem: Problem = MODELS[model].problem(formula, dict(columns), **options, totals="keep", n_resamples=1, rng=0)
 
     def sd() -> tuple[float, float, float]:
         with np.errstate(all="ignore"):
@@ -110,5 +109,6 @@ def _with_lists_split(entry: Entry, options: Mapping[str, Any]) -> dict[str, Any
 
 def _remarks(problem: Problem, result: Result) -> list[str]:
     """The warnings, and the notes on the data. Those on the call's own p-values have no place in a study."""
-    notes = [note for note in problem.data.notes if not ("resamples" in note or "unreliable" in note or note == ON_SD)]
+    every_note = (*problem.data.notes, *problem.findings.notes)
+    notes = [note for note in every_note if not ("resamples" in note or "unreliable" in note or note == ON_SD)]
     return [*result.warnings, *notes]

@@ -39,7 +39,7 @@ def _words(problem: Problem, simulation: Simulation) -> list[object]:
     leading = [switches.pop(name, default) for name, default in LEADING.items()]
     trailing = [switches.pop(name, default) for name, default in TRAILING.items()]
     parameters = len(problem.heterogeneity.pairs[0])
-    kind = type(problem.sample).__name__
+    kind = simulation.kind or type(problem.sample).__name__
     return [*leading, kind, methods, problem.heterogeneity.names, parameters, *trailing, *sorted(switches.items())]
 
 

@@ -43,6 +43,10 @@ class FittedNull(ABC):
     def draw(self, laws: Laws, rng: np.random.Generator, size: int) -> Sample:
         """``size`` data sets."""
 
+    def like_the_data(self, laws: Laws, rng: np.random.Generator, size: int) -> Sample:
+        """The same, for saying what the test would detect. A model may keep closer to the data's own errors here."""
+        return self.draw(laws, rng, size)
+
     @property
     def error_sd(self) -> float:
         """The size of an error, on the scale of the index x'β."""

@@ -85,4 +85,4 @@ class Effects(MixedDesign):
             return None
         null = kernel_of(null)
         assert isinstance(null, EffectsSample)
-        return null.limit.power(covariance_entries(self.slopes, self.h**2, len(null.z), self.correlated), level)
+        return null.limit.power(covariance_entries(self.slopes, self.h**2, len(null.rows.z), self.correlated), level)

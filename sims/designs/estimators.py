@@ -84,6 +84,7 @@ def _panel_moments(sample: Sample) -> dict[int, tuple[Sample, int]]:
         for piece in sample.pieces
         for place, member in enumerate(piece.members.tolist())
         if isinstance(piece.sample, PanelSample | RobustPanelSample)
+        and not getattr(piece.sample, "has_trend", False)  # its interval needs the rows
         and member not in sample.alone
         and not is_flat[member]
     }

@@ -8,7 +8,7 @@ import numpy as np
 
 from calpha.core.given import Given
 from calpha.models.panel.kernel.dynamics import lagged_outcomes
-from calpha.models.panel.kernel.robust import Feedback, RobustPanelSample
+from calpha.models.panel.kernel.robust import Feedback, RobustPanelSample, are_trends
 from calpha.models.panel.kernel.rows import Bootstrap, PanelSample
 from calpha.models.panel.kernel.within import CLEARLY_NEW, CLEARLY_NEW_OF_RAW, Within, averages_vary, unit_basis
 from calpha.numerics.arrays import Groups, Periods
@@ -72,6 +72,7 @@ def _piece(given: Given, options: Options, start: Array | None) -> Piece | None:
             averaged=layout.periods if options["cce"] else None,
             two_way=within if options["time_effects"] else None,
             calpha_method=method,
+            has_trend=bool(are_trends(series[0, 1 : 1 + r], within.units).any()),
         )
         sample = _with_any_feedback(sample, layout)
     else:
@@ -91,7 +92,7 @@ def _with_any_feedback(sample: RobustPanelSample, layout: Layout) -> RobustPanel
         return sample
     loadings = np.eye(len(x) + 1)
     feedback = tuple(Feedback(lag.source, loadings[lag.column], lag.cumulative) for lag in lags)
-    return replace(sample, spacing=None, feedback=feedback)
+    return replace(sample, spacing=None, feedback=feedback, has_trend=False)
 
 
 def _is_plain(sample: PanelSample | RobustPanelSample, given: Given) -> Array:
@@ -106,6 +107,8 @@ def _is_plain(sample: PanelSample | RobustPanelSample, given: Given) -> Array:
     has_slopes = (np.isfinite(pivots) & (pivots > floor)).all(axis=0)
     has_residuals = moments.fit.variance * moments.m > CLEAR_RESIDUALS * moments.yy
     is_plain = (has_slopes & has_residuals).all(axis=1)
+    if isinstance(sample, RobustPanelSample) and sample.spacing:  # the first data set has said whether there is a trend
+        is_plain &= are_trends(sample.series[:, : sample.random], sample.units).any(axis=1) == sample.has_trend
     transformation = sample.within if isinstance(sample, PanelSample) else sample.two_way
     if transformation is not None and transformation.time_effects is not None:  # net of those, every unit seems to vary
         units_that_vary = (_ranges(given) > 0).all(axis=-1).sum(axis=1)

@@ -5,17 +5,15 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from calpha.concurrency import cached_property
+from calpha.core.by_group import GroupedSample
 from calpha.core.distributions import Statistic
 from calpha.core.given import Given, for_each
 from calpha.core.sample import Sample
 from calpha.errors import CalphaError
 from calpha.models.counts.kernel.absorbed import AbsorbedSample
-from calpha.models.counts.kernel.effects import EffectsSample
-from calpha.models.counts.kernel.groups import GroupSample
 from calpha.models.counts.kernel.poisson import PoissonSample
+from calpha.models.hazard.kernel.binned import BinnedSample
 from calpha.models.hazard.kernel.parametric import HazardSample
-from calpha.models.hazard.kernel.shared import SharedSample
-from calpha.models.likelihood.kernel.samples import LikelihoodSample
 from calpha.models.location_scale.kernel import LocationScaleSample
 from calpha.models.panel.kernel.robust import RobustPanelSample
 from calpha.models.panel.kernel.rows import PanelSample
@@ -82,14 +80,12 @@ def _outcomes(sample: Sample) -> dict[str, Array]:
     match sample:
         case PoissonSample():
             return {"y": sample.y}
-        case EffectsSample() | GroupSample() | AbsorbedSample():
-            return {"y": sample.model.y}
-        case LikelihoodSample():
-            return {"y": sample.rows.y}
-        case HazardSample():
+        case GroupedSample():
+            return sample.rows.outcomes()
+        case AbsorbedSample():
+            return sample.model.outcomes()
+        case HazardSample() | BinnedSample():
             return {"time": sample.time, "event": sample.event}
-        case SharedSample():
-            return {"time": sample.spells.time, "event": sample.spells.event}
     return {}
 
 

@@ -8,15 +8,16 @@ from calpha.data.inputs import Column, Data, Model, model_data
 from calpha.data.model_data import Names
 from calpha.data.periods.steps import Step
 from calpha.data.selection import Guesses, Totals
-from calpha.inference.conclusion import public_test
+from calpha.inference.conclusion import conclude, remembers_its_call
 from calpha.inference.problem import Problem
 from calpha.inference.resampling import Resampling, Seed
 from calpha.models.counts.inputs import BinomialRules, usable_proportions
 from calpha.models.counts.mixture import checked_switch, with_mixture
 from calpha.models.counts.random_coefficients import effects_problem
+from calpha.result import Result
 
 
-@public_test
+@remembers_its_call
 def binomial_test(
     formula: Model,
     data: Data = None,
@@ -33,7 +34,7 @@ def binomial_test(
     n_resamples: int | None = None,
     rng: Seed = None,
     workers: int = 1,
-) -> Problem:
+) -> Result:
     """Test a binomial regression with a logit link for extra-binomial variation.
 
     Parameters
@@ -53,6 +54,42 @@ def binomial_test(
     Result
         With the tests ``calpha`` and ``information_matrix``.
     """
+    problem = binomial_problem(
+        formula,
+        data,
+        trials=trials,
+        random=random,
+        entity=entity,
+        correlated=correlated,
+        cone=cone,
+        mixture=mixture,
+        step=step,
+        totals=totals,
+        robust=robust,
+        n_resamples=n_resamples,
+        rng=rng,
+        workers=workers,
+    )
+    return conclude(problem)
+
+
+def binomial_problem(
+    formula: Model,
+    data: Data,
+    *,
+    trials: Column,
+    random: Names | None,
+    entity: Column,
+    correlated: bool,
+    cone: ConeName,
+    mixture: bool,
+    step: Step,
+    totals: Totals,
+    robust: bool,
+    n_resamples: int | None,
+    rng: Seed,
+    workers: int,
+) -> Problem:
     resampling = Resampling.checked(n_resamples, rng, workers, robust=robust)
     mixture = checked_switch(mixture, n_resamples)
     is_default = trials is None or (np.isscalar(trials) and trials == 1)

@@ -6,22 +6,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from calpha.core.limit import LimitExperiment
-from calpha.core.score import Score
 from calpha.data.model_data import ModelData
 from calpha.errors import listing
+from calpha.inference.by_group import names_of, regressors_of
 from calpha.inference.coefficients import are_all_slopes, is_by_row
-from calpha.inference.diagnostics import ENOUGH_ROWS, FEW_EVENTS, FEWEST_PAIRS, GREAT_LOSS, conservative, lowered_by
-from calpha.inference.problem import Problem
+from calpha.inference.diagnostics import ENOUGH_ROWS, FEW_EVENTS, FEWEST_PAIRS
+from calpha.inference.findings import NOTHING, Findings
 from calpha.inference.resampling import ROBUST, Resampling
+from calpha.inference.score_shape import Shape, shape_checks
 from calpha.models.counts import other_variation
+from calpha.models.counts.detail import DispersionDetail, EffectsDetail
 from calpha.models.counts.kernel.absorbed import AbsorbedSample
-from calpha.models.counts.kernel.effects import EffectsSample, fitting_loss
-from calpha.models.counts.kernel.poisson import PoissonSample
+from calpha.models.counts.kernel.effects import CountRows
 from calpha.models.counts.other_variation import Counts
+from calpha.models.counts.too_even import evenness_checks
 from calpha.numerics.arrays import Groups
-from calpha.numerics.linalg import Array
-from calpha.result.parts import LEVEL
+from calpha.result.parts import ON_SD, Heterogeneity
 from calpha.result.verdict import Objection
 
 MANY_LEVELS, SLOW_LEVELS = 20, 100  # dummies: from which the bar is advised, and from which resampling takes minutes
@@ -32,25 +32,19 @@ INTERCEPTS_Z = 3.7  # the same level with one term a group, and so a longer tail
 EVEN_SPREAD = 4.5  # a log likelihood ratio that true random slopes give about as seldom
 
 
-def with_dispersion_checked(problem: Problem, sample: PoissonSample) -> Problem:
-    """For an asymptotic p-value. Dean and Lawless's correction measures what the fit takes from the statistic."""
-    corrected = sample.dean_lawless()
-    loss = float(corrected.value[0] - sample.second_moment().value[0])
-    if loss <= GREAT_LOSS:
-        return replace(problem, data=problem.data.noting(*conservative(loss)))
-    excuses = []
-    if corrected.pvalue[0] <= LEVEL:
-        with_bar = _with_bar(problem.data)
-        changes = {"formula": with_bar} if with_bar else problem.resampling.to_robust()
-        excuses.append(Objection(lowered_by(loss), changes))
-    return replace(problem, warnings=conservative(loss), excuses=excuses)
+def dispersion_checks(detail: DispersionDetail, heterogeneity: Heterogeneity, resampling: Resampling) -> Findings:
+    if resampling.n:
+        return NOTHING
+    with_bar = _with_bar(detail.data)
+    remedy = {"formula": with_bar} if with_bar else resampling.to_robust()
+    return shape_checks([Shape(detail.loss, detail.skewness())], heterogeneity, remedy, notes_some_loss=True)
 
 
-def with_absorbed_checked(problem: Problem, sample: AbsorbedSample) -> Problem:
+def absorbed_checks(sample: AbsorbedSample, resampling: Resampling) -> Findings:
     """The score counts pairs of events that share a row. If few are expected, its law is far from normal."""
-    if 2 * sample.multiplicative_score.covariance[0, 0, 0] >= FEWEST_PAIRS:
-        return problem
-    return replace(problem, warnings=[FEW_EVENTS])
+    if resampling.n or 2 * sample.multiplicative_score.covariance[0, 0, 0] >= FEWEST_PAIRS:
+        return NOTHING
+    return Findings(warnings=[FEW_EVENTS])
 
 
 def pointing_to_the_bar(model: ModelData, resampling: Resampling) -> ModelData:
@@ -88,60 +82,64 @@ def _with_bar(model: ModelData) -> str | None:
     return f"{outcome.strip()} ~ {' + '.join(others) or '1'} | {column}"
 
 
-def with_effects_checked(problem: Problem, sample: EffectsSample, x: Array) -> Problem:
-    """For the likelihood's own score, which takes the law of the single rows for granted. ``x`` is (n, k)."""
-    notes = []
-    if not problem.resampling.n:
-        shift = fitting_loss(sample.model.cumulants[0][0], sample.model.X, sample.z, sample.groups)
-        standardised = LimitExperiment.of(Score(shift[None], sample.score().covariance), sample.cone).w
-        notes += conservative(float(np.linalg.norm(standardised)))
-    if not is_by_row(sample.groups) and are_all_slopes(x):
-        notes.append(f"a random intercept alone makes every slope look random; {ROBUST} gives each group its own")
-    problem = replace(problem, data=problem.data.noting(*notes))
-    with np.errstate(all="ignore"):
-        if sample.groups is None or is_by_row(sample.groups):
-            return _with_rows_checked(problem, sample, x)
-        return _with_groups_checked(problem, sample, x, sample.groups)
+@np.errstate(all="ignore")
+def effects_checks(
+    detail: EffectsDetail, rows: CountRows, heterogeneity: Heterogeneity, resampling: Resampling
+) -> Findings:
+    """For the likelihood's own score, which takes the law of the single rows for granted."""
+    findings = NOTHING if detail.has_interval else Findings(notes=[ON_SD])
+    if not resampling.n:
+        findings += shape_checks(detail.shapes, heterogeneity, resampling.to_robust(), notes_some_loss=True)
+    findings += evenness_checks(rows.model)
+    if detail.groups is None or is_by_row(detail.groups):
+        return findings + _rows_checks(detail, rows)
+    return findings + _groups_checks(detail, rows, detail.groups, resampling)
 
 
-def _with_rows_checked(problem: Problem, sample: EffectsSample, x: Array) -> Problem:
+def _rows_checks(detail: EffectsDetail, rows: CountRows) -> Findings:
     """Rows that are overdispersed whatever their x pass for a random slope."""
+    x, first = regressors_of(detail.tested), slice(ENOUGH_ROWS)
     if not are_all_slopes(x):
-        return problem
-    rows = slice(ENOUGH_ROWS)
-    if other_variation.evidence_for_even_spread(_counts(problem, sample, rows), x[rows].T) < EVEN_SPREAD:
-        return problem
-    reason = f"the rows are overdispersed whatever the size of {listing(problem.heterogeneity.names)}"
+        return NOTHING
+    if other_variation.evidence_for_even_spread(_counts(rows, first), x[first].T) < EVEN_SPREAD:
+        return NOTHING
+    reason = f"the rows are overdispersed whatever the size of {listing(names_of(detail.tested))}"
     slopes, advice = "`random`", "To test the intercept instead, run"
-    if problem.data.random is not None:
+    if detail.data.random is not None:
         slopes, advice = "the formula's random part", "To test the intercept instead, take the random part out of"
-    return replace(
-        problem,
+    return Findings(
         warnings=[f"{reason}, which alone passes for a random slope; leave {slopes} out to test the intercept"],
         objections=[Objection(reason, {"random": None}, advice)],
     )
 
 
-def _with_groups_checked(problem: Problem, sample: EffectsSample, x: Array, every_group: Groups) -> Problem:
-    """Overdispersed rows pass for any effect of the groups, and the groups' intercepts for their slopes."""
+def _groups_checks(detail: EffectsDetail, rows: CountRows, every_group: Groups, resampling: Resampling) -> Findings:
+    """Overdispersed rows pass for any effect of the groups, and the groups' intercepts for their slopes.
+
+    Here each group's own coefficients can be fitted, which tells these faults from real effects more sharply than
+    `group_checks` can from the scores alone.
+    """
+    x = regressors_of(detail.tested)
+    has_only_slopes = are_all_slopes(x)
+    notes = []
+    if has_only_slopes:
+        notes.append(f"a random intercept alone makes every slope look random; {ROBUST} gives each group its own")
     groups = Groups(every_group.sizes[every_group.starts < ENOUGH_ROWS])
-    rows = slice(int(groups.sizes.sum()))
-    common, own = sample.model.X.x[:, rows], x[rows].T
-    fitted = other_variation.with_own_coefficients(_counts(problem, sample, rows), common, own, groups)
+    first = slice(int(groups.sizes.sum()))
+    common, own = rows.model.X.x[:, first], x[first].T
+    fitted = other_variation.with_own_coefficients(_counts(rows, first), common, own, groups)
     if other_variation.rows_z(fitted, own, groups) > PEARSON_Z:
         reason = "single rows are overdispersed within groups"
-    elif are_all_slopes(x) and other_variation.intercepts_z(fitted, own, groups) > INTERCEPTS_Z:
+    elif has_only_slopes and other_variation.intercepts_z(fitted, own, groups) > INTERCEPTS_Z:
         reason = "the groups differ in their intercepts"
     else:
-        return problem
-    return replace(
-        problem,
+        return Findings(notes=notes)
+    return Findings(
+        notes=notes,
         warnings=[f"{reason}, which alone passes for a group effect; use {ROBUST}"],
-        objections=[Objection(reason, problem.resampling.to_robust())],
+        objections=[Objection(reason, resampling.to_robust())],
     )
 
 
-def _counts(problem: Problem, sample: EffectsSample, rows: slice) -> Counts:
-    data = problem.data
-    trials = data.extra["trials"][rows] if "trials" in data.extra else None
-    return Counts(data.y[rows], sample.model.mean[0, rows], trials)
+def _counts(rows: CountRows, which: slice) -> Counts:
+    return Counts(rows.model.y[0, which], rows.mean[0, which], None if rows.trials is None else rows.trials[which])

@@ -7,15 +7,19 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
+from calpha.inference.by_group import Coefficient
 from calpha.inference.detail import MOST_PICTURES, DataDetail
-from calpha.inference.spread import NEAR_THE_NULL, from_score, from_terms
+from calpha.inference.diagnostics import GREAT_LOSS
+from calpha.inference.group_detail import GroupDetail
+from calpha.inference.score_shape import RowMoments, Shape
+from calpha.inference.spread import NEAR_THE_NULL, from_score
 from calpha.models.counts.kernel.absorbed import AbsorbedSample, multinomial_terms
-from calpha.models.counts.kernel.effects import EffectsSample
-from calpha.models.counts.kernel.groups import FreeIntercepts, GroupSample
+from calpha.models.counts.kernel.effects import CountRows
+from calpha.models.counts.kernel.intercepts import FreeIntercepts
 from calpha.models.counts.rootogram import Rootogram
-from calpha.numerics.linalg import TINY, Array
+from calpha.numerics.linalg import TINY, Array, cholesky, inverse
 from calpha.result.parts import Heterogeneity, Spread, Terms
-from calpha.result.pictures import Intervals, Picture, Squares
+from calpha.result.pictures import Picture, Squares
 
 # A normal intercept of variance s² flattens the mean logit by √(1 + c s²), where c = (16√3 / 15π)².
 LOGIT_FLATTENING = 0.346
@@ -23,9 +27,10 @@ LOGIT_FLATTENING = 0.346
 
 @dataclass(frozen=True, kw_only=True)
 class DispersionDetail(DataDetail):
-    """``scale`` is k(λ)²/λ²."""
+    """``scale`` is k(λ)²/λ², and ``loss`` is as in `Shape`."""
 
     mean: Array
+    loss: float
     scale: Array | float
 
     def counts(self) -> Array | float:
@@ -36,9 +41,14 @@ class DispersionDetail(DataDetail):
         weight = self.counts() * self.scale
         yield weight * ((y - self.mean) ** 2 - y), 2 * weight * self.scale * self.mean**2
 
+    def skewness(self) -> float:
+        """Of the score under the null, where (y − λ)² − y has the variance 2λ² and the third moment 4λ² + 8λ³."""
+        squares = self.counts() * (self.scale * self.mean) ** 2
+        return float(squares @ (self.scale * (4 + 8 * self.mean)) / (2 * squares.sum()) ** 1.5)
+
     def spreads(self, heterogeneity: Heterogeneity) -> list[Spread]:
         terms, variances = next(self.terms())
-        return [from_score(terms, variances, self.counts())]
+        return [from_score(terms, variances, self.counts(), loss=self.loss)]
 
     def pictures(self, heterogeneity: Heterogeneity) -> list[Picture]:
         y, mean, counts = self.data.y, self.mean, self.data.extra.get("weights")
@@ -80,22 +90,17 @@ class AbsorbedDetail(DataDetail):
 
 
 @dataclass(frozen=True, kw_only=True)
-class EffectsDetail(DataDetail):
-    """``x`` (k, n) holds the regressors whose coefficients may be random, and ``centres`` their pooled estimates."""
-
-    sample: EffectsSample | GroupSample
-    x: Array
-    centres: list[float]
-
-    def _sum(self, rows: Array) -> Array:
-        """By unit."""
-        return rows if self.groups is None else self.groups.sum(rows)
+class EffectsDetail(GroupDetail):
+    @property
+    def _rows(self) -> CountRows:
+        """Those of a pooled fit."""
+        assert isinstance(self.sample.rows, CountRows)
+        return self.sample.rows
 
     @cached_property
-    def _variance(self) -> Array:
-        if isinstance(self.sample, GroupSample):
-            return np.asarray(self.sample.variance[0])
-        return np.asarray(self.sample.model.cumulants[0][0])
+    def _cumulants(self) -> list[Array]:
+        """The second to the fourth, each (n,)."""
+        return [cumulant[0] for cumulant in self._rows.model.cumulants]
 
     @property
     def _has_binary_rows(self) -> bool:
@@ -103,73 +108,85 @@ class EffectsDetail(DataDetail):
         trials = self.data.extra.get("trials")
         return self.groups is None and trials is not None and bool(np.all(trials == 1))
 
-    def terms(self) -> Terms:
-        for x in self.x:
-            if isinstance(self.sample, GroupSample):
-                yield self._terms_of_products(self.sample, x)
-            else:
-                yield self._terms_of_likelihood(self.sample, x)
+    def index_scores(self, owner: int) -> tuple[Array, Array]:
+        return self.data.y - self._rows.mean[0], self._cumulants[0]
 
-    def _terms_of_products(self, sample: GroupSample, x: Array) -> tuple[Array, Array]:
-        weight = sample.centred(x[None])[0, 0] ** 2 * self._variance
-        variances = 2 * (self._sum(weight) ** 2 - self._sum(weight**2))
-        return sample.terms(x[None])[0, 0], np.maximum(variances, 0)
-
-    def _terms_of_likelihood(self, sample: EffectsSample, x: Array) -> tuple[Array, Array]:
+    def own_terms(self, coefficient: Coefficient) -> tuple[Array, Array]:
         """Less the part that moves with y itself, which the mean's coefficients take. A 0 or 1 has no other part."""
-        k2, k3, k4 = (cumulant[0] for cumulant in sample.model.cumulants)
-        e = self.data.y - sample.model.mean[0]
+        k2, k3, k4 = self._cumulants
+        e, x = self.data.y - self._rows.mean[0], coefficient.x
         slope_in_y = 0 if self._has_binary_rows else k3 / (k2 + TINY)
-        terms = self._sum(x * e) ** 2 - self._sum(x**2 * (k2 + slope_in_y * e))
-        variances = 2 * self._sum(x**2 * k2) ** 2 + self._sum(x**4 * (k4 - slope_in_y * k3))
-        return terms, np.maximum(variances, 0)
+        variances = x**4 * (2 * k2**2 + k4 - slope_in_y * k3) / 4
+        return x**2 * (e**2 - k2 - slope_in_y * e) / 2, np.maximum(variances, 0)
+
+    def _row_moments(self, coefficient: Coefficient, white: Array) -> RowMoments:
+        """A row's residual score is a v + b e, where v = e² − κ₂. The regressors ``white`` have the information I."""
+        k2, k3, k4 = self._cumulants
+        k5, k6 = (cumulant[0] for cumulant in self._rows.model.higher_cumulants)
+        x = coefficient.x
+        a = x**2 / 2
+        b = -(white @ (a * k3)) @ white
+        vv = k4 + 2 * k2**2
+        vvv = k6 + 12 * k4 * k2 + 10 * k3**2 + 8 * k2**3
+        vve = k5 + 8 * k3 * k2
+        return RowMoments(
+            loss=np.einsum("kn,kn->n", white, white) @ (a * vv + b * k3) / 2,
+            variance=np.sum(a**2 * vv + 2 * a * b * k3 + b**2 * k2),
+            third_moment=np.sum(a**2 * (a * vvv + 3 * b * vve) + b**2 * (3 * a * vv + b * k3)),
+            variances=x**2 * k2,
+            cubes=x**2 * x * k3,
+            with_theta=white * (x * k2),
+        )
+
+    @cached_property
+    def shapes(self) -> list[Shape]:
+        """Of each coefficient's score under the null."""
+        X = self._rows.model.X
+        white = inverse(cholesky(X.gram(self._cumulants[0][None])[0])) @ X.x
+        return [self._row_moments(coefficient, white).shape(self.groups) for coefficient in self.tested]
+
+    @property
+    def has_interval(self) -> bool:
+        """Only a lone random intercept has an estimate that holds away from the null."""
+        return len(self.tested) == 1 and bool((self.tested[0].x == 1).all()) and not self._has_binary_rows
 
     def spreads(self, heterogeneity: Heterogeneity) -> list[Spread]:
-        """A lone random intercept has an estimate that holds away from the null. Others hold only near it."""
-        is_lone_intercept = len(self.x) == 1 and (self.x == 1).all()
-        if not is_lone_intercept or self._has_binary_rows:
+        if not self.has_interval:
             return self._near_the_null(heterogeneity)
-        terms, variances = next(self.terms())
-        if "trials" not in self.data.extra:
-            return [from_score(terms, variances, to_sd=_log_intercept_sd)]
-        pq = np.average(self._variance / self.data.extra["trials"], weights=self._variance)
-        typical_p = 0.5 - np.sqrt(max(0.25 - pq, 0))  # solves p(1 − p) = pq
-        return [from_score(terms, variances, to_sd=_logit_intercept_sd(typical_p))]
+        half_terms, their_variances = next(self.terms())
+        to_sd: Callable[[float], float] = _log_intercept_sd
+        if "trials" in self.data.extra:
+            variance = self._cumulants[0]
+            pq = np.average(variance / self.data.extra["trials"], weights=variance)
+            to_sd = _logit_intercept_sd(p=0.5 - np.sqrt(max(0.25 - pq, 0)))  # which solves p(1 − p) = pq
+        return [from_score(2 * half_terms, 4 * their_variances, to_sd=to_sd, loss=self.shapes[0].loss)]
 
     def _near_the_null(self, heterogeneity: Heterogeneity) -> list[Spread]:
-        estimates, estimators = heterogeneity.one_step(), heterogeneity.limit.estimator()
-        if not heterogeneity.local or estimates @ np.mean(self.x**2, axis=1) > NEAR_THE_NULL:
-            return [Spread()] * len(self.x)
-        covariance = self.sample.score().covariance[0]
-        spreads = []
-        for j, (terms, variances) in enumerate(self.terms()):
-            if j in estimators and variances.sum() > 0:
-                standardised = (terms - terms.sum() * variances / variances.sum()) / np.sqrt(variances.sum())
-                standard_error = np.sqrt(estimators[j] @ covariance @ estimators[j])
-                spreads.append(from_terms(estimates[j], standardised * standard_error))
-            else:
-                spreads.append(Spread())
-        return spreads
+        """One scoring step. It falls far short where the fit takes much of the score, as dummies for the groups do."""
+        variances = heterogeneity.one_step()
+        is_near = variances @ [np.mean(coefficient.x**2) for coefficient in self.tested] <= NEAR_THE_NULL
+        if not (heterogeneity.local and is_near) or max(shape.loss for shape in self.shapes) > GREAT_LOSS:
+            return super().spreads(heterogeneity)
+        return [Spread(float(sd)) for sd in np.sqrt(variances)]
 
     def pictures(self, heterogeneity: Heterogeneity) -> list[Picture]:
-        shown = list(zip(heterogeneity.names, self.x, self.centres, strict=True))[: MOST_PICTURES - 1]
-        pictures = [self._picture(name, x, centre) for name, x, centre in shown]
-        if "trials" not in self.data.extra:
-            pictures.append(Rootogram(self.data.response, self.data.y, self.sample.model.mean[0]))
+        rows = self.sample.rows
+        assert isinstance(rows, CountRows | FreeIntercepts)
+        pictures = [self._picture(coefficient) for coefficient in self.tested[: MOST_PICTURES - 1]]
+        if rows.trials is None:
+            pictures.append(Rootogram(self.data.response, self.data.y, rows.mean[0]))
         return pictures
 
-    def _picture(self, name: str, x: Array, centre: float) -> Picture:
-        mean, variance = self.sample.model.mean[0], self._variance
-        e = self.data.y - mean
+    def _picture(self, coefficient: Coefficient) -> Picture:
         if self.groups is not None:
-            if isinstance(self.sample, GroupSample) and isinstance(self.sample.model, FreeIntercepts):
-                x = self.sample.centred(x[None])[0, 0]
-            information = self._sum(x**2 * variance)
-            estimates = centre + self._sum(x * e) / information
-            return Intervals(f"{name}, one step from the fit", self.labels(), estimates, information**-0.5, centre)
-        if np.ptp(x) == 0:
-            return Squares("fitted mean", "variance", x=mean, squares=e**2, expected=variance)
-        return Squares(name, "Pearson residual²", x=x, squares=e**2 / variance, expected=np.ones(len(e)))
+            return self.groups_own(coefficient)
+        e, variance = self.index_scores(owner=0)
+        if np.ptp(coefficient.x) == 0:
+            return Squares("fitted mean", "variance", x=self._rows.mean[0], squares=e**2, expected=variance)
+        squares = e**2 / variance
+        return Squares(
+            coefficient.name, "Pearson residual²", x=coefficient.x, squares=squares, expected=np.ones(len(e))
+        )
 
 
 def _log_intercept_sd(relative_variance: float) -> float:

@@ -13,12 +13,13 @@ from calpha.errors import CalphaError, DegenerateScoreError, listing
 from calpha.inference.fit_checks import check_fit
 from calpha.inference.problem import Problem, Simulation
 from calpha.inference.resampling import Resampling
-from calpha.models.counts.checks import with_absorbed_checked, with_dispersion_checked
+from calpha.models.counts.checks import absorbed_checks, dispersion_checks
 from calpha.models.counts.detail import AbsorbedDetail, DispersionDetail
 from calpha.models.counts.fixed_effects import fit_with_free_intercepts, regressors
 from calpha.models.counts.kernel.absorbed import AbsorbedSample
 from calpha.models.counts.kernel.poisson import PoissonSample
 from calpha.models.counts.null import AbsorbedNull, DispersionNull
+from calpha.models.counts.too_even import evenness_checks, evenness_given_totals_checks
 from calpha.numerics.linalg import Array
 from calpha.result.parts import Heterogeneity, Wording
 from calpha.simulation.null import FittedNull
@@ -38,18 +39,23 @@ def dispersion_problem(model: ModelData, k: Alternative, resampling: Resampling)
         sample = replace(sample, k=function, start=sample.fit.theta)
     null = DispersionNull(x=np.sqrt(scale) * np.ones((1, len(mean))), scales=np.ones(1), sample=sample)
     limit = LimitExperiment.of(sample.score(), Cone.of(1))
-    problem = Problem(
+    heterogeneity = Heterogeneity(limit=limit, names=(_varying_part(k),), n=model.nobs)
+    with np.errstate(all="ignore"):  # Dean and Lawless's correction measures what the fit takes from the statistic
+        loss = float(sample.dean_lawless().value[0] - sample.second_moment().value[0])
+    detail = DispersionDetail(data=model, mean=mean, loss=loss, scale=scale)
+    return Problem(
         data=model.noting(*resampling.describe("the parametric bootstrap")),
         sample=sample,
         tests=_in_order(sample.tests, k),
         resampling=resampling,
         wording=_wording(resampling),
         coefficients=model.coefficients(R, sample.fit.theta[0]),
-        heterogeneity=Heterogeneity(limit=limit, names=(_varying_part(k),), n=model.nobs),
-        detail=DispersionDetail(data=model, mean=mean, scale=scale),
+        heterogeneity=heterogeneity,
+        detail=detail,
         simulation=partial(_simulation, model, null, k),
+        findings=dispersion_checks(detail, heterogeneity, resampling) + evenness_checks(sample),
+        unknown_power=_unknown_power(k),
     )
-    return problem if resampling.n else with_dispersion_checked(problem, sample)
 
 
 def absorbed_problem(model: ModelData, k: Alternative, resampling: Resampling) -> Problem:
@@ -64,7 +70,7 @@ def absorbed_problem(model: ModelData, k: Alternative, resampling: Resampling) -
     x = np.sqrt(sample.scale) * np.ones((1, len(model.y)))
     null = AbsorbedNull(x=x, scales=np.ones(1), sample=sample)
     limit = LimitExperiment.of(sample.score(), Cone.of(1))
-    problem = Problem(
+    return Problem(
         data=model.noting(*resampling.describe("a parametric bootstrap that keeps each group's total")),
         sample=sample,
         tests=_in_order(sample.tests, k),
@@ -74,8 +80,9 @@ def absorbed_problem(model: ModelData, k: Alternative, resampling: Resampling) -
         heterogeneity=Heterogeneity(limit=limit, names=(_varying_part(k),), n=len(groups.sizes)),
         detail=AbsorbedDetail(data=model, groups=groups, sample=sample),
         simulation=partial(_simulation, model, null, k),
+        findings=absorbed_checks(sample, resampling) + evenness_given_totals_checks(sample),
+        unknown_power=_unknown_power(k),
     )
-    return problem if resampling.n else with_absorbed_checked(problem, sample)
 
 
 def _in_order(tests: Sequence[str], k: Alternative) -> list[str]:
@@ -84,17 +91,26 @@ def _in_order(tests: Sequence[str], k: Alternative) -> list[str]:
     return others if k is None else ["calpha", *others]
 
 
+def _unknown_power(k: Alternative) -> str:
+    """A result that held a user's function could not be pickled."""
+    return "is not simulated for a function k" if callable(k) else ""
+
+
 def _varying_part(k: Alternative) -> str:
     return "λ / λ₀" if k is None else "λ / k(λ₀)"
 
 
 def _checked_function(k: float | Callable[[Array], Array], mean: Array) -> Callable[[Array], Array]:
     """k(λ), from the user's function or power."""
-    function = k if callable(k) else lambda values: values**k
+    function = k if callable(k) else partial(_to_the, k)
     with np.errstate(all="ignore"):
         if not (np.isfinite(function(mean)).all() and np.any(function(mean))):
             raise CalphaError("k(λ) must be finite at every fitted mean, and not zero at all of them")
     return function
+
+
+def _to_the(power: float, values: Array) -> Array:
+    return np.asarray(values**power)
 
 
 def _simulation(model: ModelData, null: FittedNull, k: Alternative) -> Simulation:

@@ -11,14 +11,14 @@ import numpy as np
 from calpha import limits
 from calpha.data.model_data import ModelData
 from calpha.errors import CalphaError, listing
+from calpha.inference.by_group import CONSTANT_WITHIN
 from calpha.inference.fit_checks import check_fit, separated_rows
 from calpha.models.counts.inputs import SEPARATED_COUNTS
-from calpha.models.counts.kernel.groups import FreeIntercepts
+from calpha.models.counts.kernel.intercepts import FreeIntercepts
 from calpha.numerics.arrays import Groups
 from calpha.numerics.factor import quick_qr
 from calpha.numerics.linalg import Array, independent_columns
 
-CONSTANT_WITHIN = 1e-10  # what demeaning leaves of a regressor is rounding below this share of its length
 SHIFT = re.compile(r"\b(lag|lead|diff)\(|\b[LFD]\d*\.")
 
 
@@ -81,11 +81,6 @@ def _separated(model: ModelData, groups: Groups) -> Array:
     centres = groups.sum(x * is_positive) / groups.sum(is_positive)
     centred = _of_full_rank(model, x - groups.spread(centres))
     return separated_rows(centred.orthonormal()[0], side=is_positive - 1)
-
-
-def within_groups(columns: Array, groups: Groups) -> Array:
-    """The columns (n, k) less their groups' means, and exactly zero where that leaves only rounding."""
-    return _without_rounding(groups.demean(columns.T), columns.T).T
 
 
 def _without_rounding(centred: Array, x: Array) -> Array:

@@ -63,14 +63,17 @@ def with_mixture(problem: Problem) -> Problem:
         combine=WITH_MIXTURE._replace(tests=(problem.tests[0], "mixture_lr")),
         wording=replace(problem.wording, if_combined=FINDING),
         detail=replace(problem.detail, addition=estimate),
-        objections=[_runnable(objection, has_groups) for objection in problem.objections],
-        excuses=[_runnable(excuse, has_groups) for excuse in problem.excuses],
+        findings=replace(
+            problem.findings,
+            objections=[_runnable(objection, has_groups) for objection in problem.findings.objections],
+            excuses=[_runnable(excuse, has_groups) for excuse in problem.findings.excuses],
+        ),
     )
 
 
 def _runnable(objection: Objection, has_groups: bool) -> Objection:
     """The call that it advises leaves `mixture` out, if that would be refused: with fixed effects, or robust groups."""
-    if has_groups or "formula" in objection.changes:
+    if objection.changes is not None and (has_groups or "formula" in objection.changes):
         return objection._replace(changes={**objection.changes, "mixture": None})
     return objection
 
@@ -88,7 +91,7 @@ def _units(problem: Problem) -> Units:
     elif problem.heterogeneity.names != ("Intercept",):
         raise CalphaError("the mixture test is of the intercept alone; leave out `random` or `mixture`")
     elif isinstance(sample, EffectsSample):
-        mean, groups = sample.model.mean, sample.groups
+        mean, groups = sample.rows.mean, sample.groups
     else:
         raise CalphaError(
             "with groups, robust=True allows for overdispersed rows, and the mixture test cannot; "

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betaln, expit, gammaln, logit
 
-from calpha.models.counts.kernel.groups import LEAST_CHANCE, variances
+from calpha.models.counts.kernel.overdispersed import LEAST_CHANCE, variances
 from calpha.numerics.arrays import Groups
 from calpha.numerics.linalg import TINY, Array
 

@@ -11,7 +11,7 @@ from calpha.data.model_data import ModelData, Names
 from calpha.data.periods.steps import Step
 from calpha.data.selection import Guesses, Totals
 from calpha.errors import CalphaError, check_choice
-from calpha.inference.conclusion import public_test
+from calpha.inference.conclusion import conclude, remembers_its_call
 from calpha.inference.problem import Problem
 from calpha.inference.resampling import Resampling, Seed
 from calpha.models.counts.checks import pointing_to_the_bar
@@ -21,9 +21,10 @@ from calpha.models.counts.inputs import PoissonRules, checked_counts, usable_cou
 from calpha.models.counts.mixture import checked_switch, with_mixture
 from calpha.models.counts.random_coefficients import effects_problem
 from calpha.numerics.linalg import Array
+from calpha.result import Result
 
 
-@public_test
+@remembers_its_call
 def poisson_test(
     formula: Model,
     data: Data = None,
@@ -42,7 +43,7 @@ def poisson_test(
     n_resamples: int | None = None,
     rng: Seed = None,
     workers: int = 1,
-) -> Problem:
+) -> Result:
     """Test a Poisson regression for unobserved heterogeneity (§3.1, §4.2).
 
     Parameters
@@ -66,7 +67,7 @@ def poisson_test(
         stay as they are.
     robust : bool
         The parametric bootstrap. With ``entity``, a score that overdispersed rows do not move; and if only slopes
-        are ``random``, a free intercept for each group.
+        are ``random``, a free intercept for each group, and allowance for errors that persist in time.
     n_resamples, rng : optional
         The size and seed of a parametric bootstrap.
     workers : int
@@ -91,6 +92,46 @@ def poisson_test(
     >>> result.nobs, round(result.statistic, 3), round(result.pvalue, 3)
     (200, -0.034, 0.514)
     """
+    problem = poisson_problem(
+        formula,
+        data,
+        exposure=exposure,
+        weights=weights,
+        k=k,
+        random=random,
+        entity=entity,
+        correlated=correlated,
+        cone=cone,
+        mixture=mixture,
+        step=step,
+        totals=totals,
+        robust=robust,
+        n_resamples=n_resamples,
+        rng=rng,
+        workers=workers,
+    )
+    return conclude(problem)
+
+
+def poisson_problem(
+    formula: Model,
+    data: Data,
+    *,
+    exposure: Column,
+    weights: Column,
+    k: float | Callable[[Array], Array] | None,
+    random: Names | None,
+    entity: Column,
+    correlated: bool,
+    cone: ConeName,
+    mixture: bool,
+    step: Step,
+    totals: Totals,
+    robust: bool,
+    n_resamples: int | None,
+    rng: Seed,
+    workers: int,
+) -> Problem:
     resampling = Resampling.checked(n_resamples, rng, workers, robust=robust)
     check_choice("cone", cone, get_args(ConeName))
     mixture = checked_switch(mixture, n_resamples)

@@ -12,23 +12,27 @@ from calpha.data.model_data import ModelData
 from calpha.data.periods.steps import Step
 from calpha.data.selection import Guesses, Totals
 from calpha.errors import CalphaError, check_choice
-from calpha.inference.conclusion import public_test
+from calpha.inference.conclusion import conclude, remembers_its_call
 from calpha.inference.problem import Problem, Simulation
 from calpha.inference.resampling import ROBUST, Resampling, Seed
-from calpha.models.hazard.checks import with_baseline_checked
+from calpha.models.hazard.bins import censoring_checks, reading_of, rounding_checks, rounding_of
+from calpha.models.hazard.checks import baseline_checks
 from calpha.models.hazard.detail import HazardDetail
-from calpha.models.hazard.fits import parametric_fit
+from calpha.models.hazard.fits import named_coefficients, parametric_fit
 from calpha.models.hazard.inputs import CoxRules, HazardRules, usable_spells
+from calpha.models.hazard.kernel.binned import BinnedSample
 from calpha.models.hazard.kernel.parametric import HazardSample
-from calpha.models.hazard.null import HazardNull
+from calpha.models.hazard.null import BinnedNull, HazardNull
 from calpha.models.hazard.shared import shared_problem
+from calpha.result import Result
 from calpha.result.parts import Heterogeneity, Wording
+from calpha.simulation.null import FittedNull
 
 Baseline = Literal["weibull", "exponential", "cox"]
 CONSERVATIVE = f"the asymptotic test is conservative: it rejects too seldom, even with hundreds of spells; use {ROBUST}"
 
 
-@public_test
+@remembers_its_call
 def hazard_test(
     formula: Model,
     data: Data = None,
@@ -42,7 +46,7 @@ def hazard_test(
     n_resamples: int | None = None,
     rng: Seed = None,
     workers: int = 1,
-) -> Problem:
+) -> Result:
     """Test a proportional hazards model for frailty, in each spell or shared by a group.
 
     For single spells these are the tests of Kiefer (1984) and Lancaster (1985). For groups under Cox's baseline it is
@@ -60,8 +64,8 @@ def hazard_test(
     baseline : {"weibull", "exponential", "cox"}
         The baseline hazard. Cox's is free, takes tied times as Efron does, and needs ``entity``.
     robust : bool
-        The parametric bootstrap. With ``entity``, a score that neither a wrong baseline nor a frailty of the single
-        spells moves.
+        The parametric bootstrap; for durations in coarse bins, with the likelihood of those bins. With ``entity``, a
+        score that neither a wrong baseline nor a frailty of the single spells moves.
     n_resamples, rng : optional
         The size and seed of a parametric bootstrap, which keeps the pattern of censoring.
     workers : int
@@ -74,6 +78,36 @@ def hazard_test(
     Result
         With the tests ``calpha`` and ``information_matrix``. The coefficients are log hazard ratios.
     """
+    problem = hazard_problem(
+        formula,
+        data,
+        event=event,
+        entity=entity,
+        baseline=baseline,
+        step=step,
+        totals=totals,
+        robust=robust,
+        n_resamples=n_resamples,
+        rng=rng,
+        workers=workers,
+    )
+    return conclude(problem)
+
+
+def hazard_problem(
+    formula: Model,
+    data: Data,
+    *,
+    event: Column,
+    entity: Column,
+    baseline: Baseline,
+    step: Step,
+    totals: Totals,
+    robust: bool,
+    n_resamples: int | None,
+    rng: Seed,
+    workers: int,
+) -> Problem:
     resampling = Resampling.checked(n_resamples, rng, workers, robust=robust)
     check_choice("baseline", baseline, get_args(Baseline))
     event = 1 if event is None else event
@@ -93,10 +127,27 @@ def hazard_test(
 
 
 def _problem_of_spells(model: ModelData, baseline: str, resampling: Resampling) -> Problem:
-    sample, coefficients = parametric_fit(model, weibull=baseline == "weibull")
-    notes = resampling.describe("the parametric bootstrap") if resampling.n else [CONSERVATIVE]
+    exact, coefficients = parametric_fit(model, weibull=baseline == "weibull")
+    sample: HazardSample | BinnedSample = exact
+    rounding = rounding_of(exact)
+    notes = resampling.describe("the parametric bootstrap") if resampling.n or rounding else (CONSERVATIVE,)
+    if rounding is None:
+        findings = baseline_checks(exact)
+    elif rounding.binned is None or not resampling.robust:
+        findings = rounding_checks(rounding, resampling)
+        if rounding.binned is not None:
+            findings += baseline_checks(rounding.binned)
+    else:
+        sample = rounding.binned
+        coefficients = named_coefficients(model, sample.fit.theta[0], sample.weibull)
+        notes = (
+            *resampling.describe("the likelihood of durations in bins, and its bootstrap"),
+            reading_of(sample.bins),
+        )
+        findings = baseline_checks(sample) + censoring_checks(sample)
+
     limit = LimitExperiment.of(sample.score(), Cone.of(1))
-    problem = Problem(
+    return Problem(
         data=model.noting(*notes),
         sample=sample,
         tests=sample.tests,
@@ -106,13 +157,19 @@ def _problem_of_spells(model: ModelData, baseline: str, resampling: Resampling) 
         heterogeneity=Heterogeneity(limit=limit, names=("frailty",), n=len(model.y)),
         detail=HazardDetail(data=model, sample=sample),
         simulation=partial(_simulation, model, sample),
+        findings=findings,
     )
-    return problem if sample.weibull else with_baseline_checked(problem, sample)
 
 
-def _simulation(model: ModelData, sample: HazardSample) -> Simulation:
+def _simulation(model: ModelData, sample: HazardSample | BinnedSample) -> Simulation:
+    x, scales = np.ones((1, len(model.y))), np.ones(1)
+    null: FittedNull
+    if isinstance(sample, BinnedSample):
+        null = BinnedNull(x=x, scales=scales, spells=sample)
+    else:
+        null = HazardNull(x=x, scales=scales, spells=sample)
     return Simulation(
-        null=HazardNull(x=np.ones((1, len(model.y))), scales=np.ones(1), spells=sample),
+        null=null,
         meaning_of_h="h is the standard deviation of the log frailty",
         data=model,
         switches={"weibull": sample.weibull},

@@ -18,17 +18,22 @@ MOST_MEDIANS = 100  # in that mean, or a few huge times would tie all the others
 
 
 def parametric_fit(model: ModelData, weibull: bool) -> tuple[HazardSample, dict[str, float]]:
-    Q, R = model.orthonormal()
+    Q, _ = model.orthonormal()
     sample = HazardSample(time=model.y[None], event=model.extra["event"][None], X=Q, weibull=weibull)
     if weibull:  # if the regressors fix the durations, the shape is infinite
         refuse_perfect_fit(ols_residuals(np.log(sample.time), Q), np.log(model.y))
     check_fit(sample.fit)
     if not np.isfinite(sample.statistic("calpha").value[0]):
         raise CalphaError("the fitted hazard is degenerate; there are too few distinct durations for this model")
-    coefficients = model.coefficients(R, sample.fit.theta[0, :-1])
+    return sample, named_coefficients(model, sample.fit.theta[0], weibull)
+
+
+def named_coefficients(model: ModelData, theta: Array, weibull: bool) -> dict[str, float]:
+    """From those on the orthonormal regressors, followed by any shape."""
+    coefficients = model.coefficients(model.orthonormal()[1], theta[: len(model.names)])
     if weibull:
-        coefficients["(shape)"] = float(sample.alpha[0, 0])
-    return sample, coefficients
+        coefficients["(shape)"] = float(theta[-1])
+    return coefficients
 
 
 def with_constant_first(model: ModelData) -> ModelData:

@@ -4,9 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from calpha.core.by_group import GroupedSample
+from calpha.models.hazard.kernel.binned import BinnedSample
 from calpha.models.hazard.kernel.cox import CoxSpells
 from calpha.models.hazard.kernel.parametric import HazardSample
-from calpha.models.hazard.kernel.shared import SharedSample
+from calpha.models.hazard.kernel.shared import SpellRows
 from calpha.numerics.linalg import Array
 from calpha.simulation.null import FittedNull, Laws
 
@@ -21,15 +23,17 @@ class HazardNull(FittedNull):
     """
 
     spells: HazardSample | CoxSpells
-    shared: SharedSample | None = None
+    shared: GroupedSample | None = None
 
     error_laws = ("normal", "bathtub")
 
-    def draw(self, laws: Laws, rng: np.random.Generator, size: int) -> HazardSample | SharedSample:
+    def draw(self, laws: Laws, rng: np.random.Generator, size: int) -> HazardSample | GroupedSample:
         drawn = self.spells.with_frailty(self.index_shift(laws, rng, size), rng, size)
         time = self._on_bathtub_clock(drawn.time) if laws.errors == "bathtub" else drawn.time
         if self.shared is not None:
-            return replace(self.shared, spells=self.shared.spells.with_times(time, drawn.event))
+            rows = self.shared.rows
+            assert isinstance(rows, SpellRows)
+            return replace(self.shared, rows=replace(rows, spells=rows.spells.with_times(time, drawn.event)))
         assert isinstance(drawn, HazardSample)
         return drawn.with_times(time, drawn.event)
 
@@ -42,3 +46,13 @@ class HazardNull(FittedNull):
         shape = spells.alpha if isinstance(spells, HazardSample) else 1.0
         relative_hazard = (time / np.median(spells.time[spells.event == 1])) ** shape
         return np.asarray(np.log1p(np.expm1(TYPICAL_BATHTUB_TIME) * relative_hazard**2))
+
+
+@dataclass(frozen=True, kw_only=True)
+class BinnedNull(FittedNull):
+    """The same for single spells, whose new times are put in the data's own bins."""
+
+    spells: BinnedSample
+
+    def draw(self, laws: Laws, rng: np.random.Generator, size: int) -> BinnedSample:
+        return self.spells.with_frailty(self.index_shift(laws, rng, size), rng, size)

@@ -4,72 +4,70 @@ from functools import partial
 
 import numpy as np
 
-from calpha.core.cone import Cone
-from calpha.core.limit import LimitExperiment
+from calpha.core.by_group import GroupedSample
 from calpha.data.model_data import ModelData
 from calpha.errors import DegenerateScoreError
+from calpha.inference import by_group
+from calpha.inference.by_group import Coefficient
 from calpha.inference.problem import Problem, Simulation
 from calpha.inference.resampling import Resampling
-from calpha.models.hazard.checks import with_shared_checked
+from calpha.models.hazard.checks import shared_checks
 from calpha.models.hazard.detail import SharedDetail
 from calpha.models.hazard.fits import cox_fit, parametric_fit
 from calpha.models.hazard.kernel.cox import CoxSpells
 from calpha.models.hazard.kernel.parametric import HazardSample
-from calpha.models.hazard.kernel.shared import CoxProductsSample, CoxSharedSample, ParametricSharedSample, SharedSample
+from calpha.models.hazard.kernel.shared import CoxRows, ParametricRows, SpellRows
 from calpha.models.hazard.null import HazardNull
-from calpha.numerics.arrays import Groups
-from calpha.result.parts import Heterogeneity, Wording
+from calpha.result.parts import Wording
 
-ROBUST_METHOD = "a score built from pairs of different spells in a group, Cox's baseline, and a bootstrap from that fit"
-FITTED_EXACTLY = 1e-6  # the groups' residuals are rounding below this share of the single spells'
+BOOTSTRAP = "Cox's baseline, with a bootstrap from that fit"
 
 
 def shared_problem(model: ModelData, baseline: str, resampling: Resampling) -> Problem:
     model, groups = model.by_entity()
     free, coefficients = cox_fit(model)
     spells: HazardSample | CoxSpells = free
-    sample: SharedSample = CoxSharedSample(free, groups)
-    notes = resampling.describe(ROBUST_METHOD)
+    rows: SpellRows = CoxRows(free)
+    notes = []
     if baseline != "cox":
         spells, coefficients = parametric_fit(model, weibull=baseline == "weibull")
-        sample = ParametricSharedSample(spells, groups)
-    if resampling.robust:
-        sample = CoxProductsSample(free, groups)
-        if baseline != "cox":
-            notes = (*notes, f"the coefficients are still those of the fit with {baseline} baseline")
-    _refuse_fitted_groups(sample, groups)
+        if resampling.robust:
+            notes.append(f"the coefficients are still those of the fit with {baseline} baseline")
+        else:
+            rows = ParametricRows(spells)
 
+    frailty = Coefficient("frailty", np.ones(len(model.y)))
+    by_group.refuse_fitted_groups(frailty._replace(name="a hazard"), rows.first()[0, 0], groups)
+    sample = by_group.sample_of(rows, groups, resampling.robust)
     if not np.isfinite(sample.statistic("calpha").value[0]):
         raise DegenerateScoreError("too few events fall while other groups are at risk to tell whether groups differ")
-    limit = LimitExperiment.of(sample.score, Cone.of(1))
-    problem = Problem(
-        data=model.noting(*notes),
+    heterogeneity = by_group.heterogeneity_of(sample, [frailty], "orthant")
+    detail = SharedDetail(data=model, groups=groups, sample=sample, tested=[frailty], spells=rows.spells)
+    return Problem(
+        data=model.noting(*resampling.describe(by_group.method_of(sample, BOOTSTRAP)), *notes),
         sample=sample,
-        tests=sample.tests,
+        tests=("calpha", "information_matrix"),  # as a tuple, which the names of the random streams spell out
         resampling=resampling,
         wording=_wording(baseline, resampling),
         coefficients=coefficients,
-        heterogeneity=Heterogeneity(limit=limit, names=("frailty",), n=len(groups.sizes), local=not resampling.robust),
-        detail=SharedDetail(data=model, groups=groups, sample=sample),
-        simulation=partial(_simulation, model, spells, sample, baseline),
+        heterogeneity=heterogeneity,
+        detail=detail,
+        simulation=partial(_simulation, model, spells, sample, baseline, resampling.robust),
+        findings=shared_checks(detail, free, heterogeneity, resampling),
     )
-    with np.errstate(all="ignore"):
-        return with_shared_checked(problem, sample, free)
 
 
-def _refuse_fitted_groups(sample: SharedSample, groups: Groups) -> None:
-    M = sample.residuals[0]
-    if np.linalg.norm(groups.sum(M)) <= FITTED_EXACTLY * np.linalg.norm(M):
-        raise DegenerateScoreError("the formula already fits a hazard for each group; leave the group dummies out")
-
-
-def _simulation(model: ModelData, spells: HazardSample | CoxSpells, sample: SharedSample, baseline: str) -> Simulation:
+def _simulation(
+    model: ModelData, spells: HazardSample | CoxSpells, sample: GroupedSample, baseline: str, robust: bool
+) -> Simulation:
+    kind = "CoxSharedSample" if baseline == "cox" else "ParametricSharedSample"
     x = np.ones((1, len(model.y)))
     return Simulation(
         null=HazardNull(x=x, scales=np.ones(1), groups=sample.groups, spells=spells, shared=sample),
         meaning_of_h="h is the standard deviation of a group's log frailty",
         data=model,
         switches={"baseline": baseline},
+        kind="CoxProductsSample" if robust else kind,
     )
 
 

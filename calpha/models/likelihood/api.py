@@ -80,6 +80,7 @@ def likelihood_test(
     robust : bool
         The Monte Carlo test, with 999 resamples unless told otherwise. It needs the ``sampler``. A fit's resamples
         are fitted again, and with ``groups`` its score is one that a wrong law of the single rows does not move.
+        If only slopes are ``random``, each group then has its own intercept, as in `poisson_test`.
     n_resamples, rng : optional
         The size of a Monte Carlo test at the estimate, and the seed of all simulation.
     workers : int

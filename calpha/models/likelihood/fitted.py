@@ -7,37 +7,36 @@ from typing import Any, get_args
 import numpy as np
 from scipy.linalg import block_diag
 
-from calpha.core.cone import Cone, ConeName, calpha_method, check_dimension
+from calpha.core.by_group import GroupedSample, WholeSample
+from calpha.core.cone import ConeName, check_dimension
+from calpha.core.sample import Sample
+from calpha.core.within import WithinSample
 from calpha.data.fitted import is_fitted
 from calpha.data.inputs import Column, model_data
 from calpha.data.model_data import ModelData, Names
 from calpha.data.selection import Guesses
 from calpha.errors import CalphaError, DegenerateScoreError, check_choice
-from calpha.inference.coefficients import (
-    identified_cone,
-    is_by_row,
-    on_cone,
-    rank_notes,
-    refuse_lone_group,
-    varying,
-    whiten,
-)
+from calpha.inference import by_group
+from calpha.inference.by_group import Coefficient, names_of, regressors_of
+from calpha.inference.coefficients import are_all_slopes, is_by_row, rank_notes, varying, whiten
 from calpha.inference.problem import Problem, Simulation
 from calpha.inference.resampling import Resampling, Seed
 from calpha.models.fits import accepted
-from calpha.models.likelihood.fit_checks import with_alpha_checked, with_fit_checked
-from calpha.models.likelihood.fit_detail import Coefficient, FitDetail
+from calpha.models.likelihood.as_counts import as_counts_problem, has_formula
+from calpha.models.likelihood.fit_checks import alpha_checks, pooled_checks
+from calpha.models.likelihood.fit_detail import FitDetail
 from calpha.models.likelihood.inputs import FitRules, read
-from calpha.models.likelihood.kernel.laws import Binomial, Law, ZeroInflated
-from calpha.models.likelihood.kernel.samples import FittedRows, LikelihoodProductsSample, LikelihoodSample
+from calpha.models.likelihood.kernel.intercepts import FreedLikelihood
+from calpha.models.likelihood.kernel.laws import Binomial, Normal, ZeroInflated
+from calpha.models.likelihood.kernel.links import IDENTITY
+from calpha.models.likelihood.kernel.scores import FittedRows, LikelihoodRows
 from calpha.models.likelihood.null import LikelihoodNull
 from calpha.models.likelihood.refit import Refit, refit, usable_rows
 from calpha.numerics.arrays import Groups, pairs
-from calpha.result.parts import ON_SD, Heterogeneity, Wording
+from calpha.result.parts import ON_SD, Wording
 from calpha.simulation.null import coefficient_scales, meaning_of_h
 
 LEAST_SHARE = 1e-9  # of a score's variance that must outlast the projection; the derivatives leave about 1e-13
-FITTED_EXACTLY = 1e-4  # the groups' scores are what a fit leaves, below this share of the single rows'
 ABSORBED = (
     "these data cannot tell this heterogeneity from a change in the model's own parameters, as a random intercept by "
     "row only rescales a probit or a normal law; name the `groups` that it varies by, or a slope in `random`"
@@ -46,7 +45,6 @@ ONE_TRIAL = (
     "with one trial a row, heterogeneity shows only as a departure from the link's curve; "
     "group the rows with `groups` to test more"
 )
-BY_PRODUCTS = "a score built from pairs of different rows in a group, and the parametric bootstrap"
 
 
 def fit_problem(
@@ -77,40 +75,46 @@ def fit_problem(
     if model.units is not None:
         model, units = model.by_entity()
     again = refit(model, reading, has_every_row=has_every_row)
-    tested = _tested(again, random)
-    names = tuple(coefficient.name for coefficient in tested)
-
-    has_groups = not is_by_row(units)
-    by_products = resampling.robust and has_groups
-    with np.errstate(all="ignore"):  # a point of the quadrature may underflow
-        sample = _sample(again.rows, tested, units, by_products=by_products, correlated=correlated, cone=cone)
-    notes = [*resampling.describe(BY_PRODUCTS if by_products else "the parametric bootstrap"), ON_SD]
-    if not has_groups and isinstance(reading.law, Binomial) and "row weight" not in model.extra:
-        notes.append(ONE_TRIAL)
     formula = getattr(fit.model, "formula", None)
     model = replace(again.model, formula=formula if isinstance(formula, str) else None)
-    detail = FitDetail(data=model, groups=units, sample=sample, tested=tested)
-    problem = Problem(
-        data=model.noting(*notes, *rank_notes(sample.cone, names)),
+    tested = _tested(again, random)
+    if is_by_row(units) and isinstance(reading.law, Binomial) and "row weight" not in model.extra:
+        model = model.noting(ONE_TRIAL)
+    if has_formula(reading):
+        problem = as_counts_problem(model, reading, tested, resampling, correlated=correlated, cone=cone)
+        return replace(problem, simulation=partial(_simulation_of_counts, problem, model, again.rows))
+
+    sample: GroupedSample
+    freed = _freed(again.rows, tested, units, correlated) if resampling.robust else None
+    with np.errstate(all="ignore"):  # a point of the quadrature may underflow
+        if freed is None:
+            sample = _pooled_sample(again.rows, tested, units, resampling.robust, correlated=correlated, cone=cone)
+        else:
+            sample, findings = by_group.within_sample(
+                freed, tested, model, freed.groups, correlated=correlated, cone=cone
+            )
+            tested = _centred_within(tested, again, freed)
+    notes = [*resampling.describe(by_group.method_of(sample, "the parametric bootstrap")), ON_SD]
+
+    heterogeneity = by_group.heterogeneity_of(sample, tested, cone)
+    detail = FitDetail(data=model, groups=units, sample=sample, tested=tested, pooled=again.rows)
+    if freed is None:
+        findings = pooled_checks(detail, heterogeneity, resampling)
+    if accepted.model_of(fit).form == "glm":
+        findings += alpha_checks(reading.law, rests_on_the_law=isinstance(sample, WholeSample))
+    return Problem(
+        data=model.noting(*notes, *rank_notes(sample.cone, heterogeneity.names)),
         sample=sample,
         tests=["calpha", "information_matrix"],
         resampling=resampling,
-        wording=_wording(reading.law, names, resampling, has_groups=has_groups, correlated=correlated),
+        wording=_wording(detail, resampling, correlated),
         coefficients=again.coefficients,
-        heterogeneity=Heterogeneity(
-            limit=on_cone(sample.limit, cone),
-            names=names,
-            n=len(units.sizes) if units else len(model.y),
-            scale=np.array([coefficient.scale for coefficient in tested]),
-            local=not by_products,
-        ),
+        heterogeneity=heterogeneity,
         detail=detail,
-        simulation=partial(_simulation, model, sample, tested),
+        simulation=partial(_simulation, detail),
+        findings=findings,
+        unknown_power="takes long to find in this model",
     )
-    with np.errstate(all="ignore"):
-        problem = with_fit_checked(problem, detail)
-    is_glm = accepted.model_of(fit).form == "glm"
-    return with_alpha_checked(problem, reading.law, by_products) if is_glm else problem
 
 
 def _tested(again: Refit, random: Names | None) -> list[Coefficient]:
@@ -119,7 +123,7 @@ def _tested(again: Refit, random: Names | None) -> list[Coefficient]:
     if random is None:
         constants = [j for j in np.flatnonzero(model.constant) if model.names[j] in parts[0].names]
         if not constants:
-            return [Coefficient(name="Intercept", x=np.ones(len(model.y)), owner=0, centre=0.0, scale=1.0)]
+            return [Coefficient("Intercept", np.ones(len(model.y)))]
         random = model.names[constants[0]]
     tested = []
     for j in model.select(random):
@@ -132,80 +136,102 @@ def _tested(again: Refit, random: Names | None) -> list[Coefficient]:
     return sorted(tested, key=lambda coefficient: coefficient.owner)
 
 
-def _sample(
+def _pooled_sample(
     rows: FittedRows,
     tested: list[Coefficient],
     groups: Groups | None,
+    robust: bool,
     *,
-    by_products: bool,
     correlated: bool,
     cone: ConeName,
-) -> LikelihoodSample:
+) -> GroupedSample:
     # Each index's tested regressors are whitened, and scaled so that a row's score has a variance near one.
     bases, to_coefficients, owners = [], [], []
     for owner in sorted({coefficient.owner for coefficient in tested}):
         w, C = whiten(np.column_stack([coefficient.x for coefficient in tested if coefficient.owner == owner]))
-        sd = np.sqrt(np.mean(rows.features[rows.likelihood.first_order(np.array(owner))] ** 2))
+        sd = np.sqrt(np.mean(rows.derivatives.first[owner] ** 2))
         bases.append(w / sd)
         to_coefficients.append(C * sd)
         owners += [owner] * len(w)
     z = np.vstack(bases)
-    sample = LikelihoodSample(rows=rows, z=z, owners=np.array(owners), groups=groups, cone=Cone.of(len(z)))
     if groups is not None:
-        _refuse_degenerate_groups(rows, tested, groups)
+        for coefficient in tested:
+            by_group.refuse_fitted_groups(coefficient, rows.derivatives.first[coefficient.owner, 0], groups)
 
-    if groups is not None and by_products:
-        sample = LikelihoodProductsSample(rows=rows, z=z, owners=sample.owners, groups=groups, cone=sample.cone)
-        noise = 0.0
-    else:
+    scores = LikelihoodRows(rows, z, np.array(owners))
+    sample, noise = by_group.sample_of(scores, groups, robust), 0.0
+    if isinstance(sample, WholeSample):
         d = len(pairs(len(z))[0])
-        noise = LEAST_SHARE * (np.trace(sample.joint_score.covariance[0, :d, :d]) + z.shape[1])
-    covariance = sample.score().covariance
-    if not np.isfinite(covariance).all():
-        raise CalphaError("the likelihood's information is not finite; some fitted mean is at the edge of its range")
+        noise = LEAST_SHARE * (np.trace(scores.joint_score.covariance[0, :d, :d]) + z.shape[1])
     try:
-        identified = identified_cone(covariance, block_diag(*to_coefficients), correlated, noise)
+        return by_group.identified(sample, block_diag(*to_coefficients), correlated=correlated, cone=cone, noise=noise)
     except DegenerateScoreError:
         raise DegenerateScoreError(ABSORBED) from None
-    return replace(sample, cone=identified, calpha_method=calpha_method(cone, identified))
 
 
-def _refuse_degenerate_groups(rows: FittedRows, tested: list[Coefficient], groups: Groups) -> None:
-    for coefficient in tested:
-        refuse_lone_group(coefficient.name, coefficient.x != 0, groups)
-        scores = coefficient.x * rows.features[rows.likelihood.first_order(np.array(coefficient.owner)), 0]
-        if np.linalg.norm(groups.sum(scores)) <= FITTED_EXACTLY * np.linalg.norm(scores):
-            raise DegenerateScoreError(
-                f"the model already fits {coefficient.name} for each group; leave the group dummies out"
-            )
+def _freed(
+    rows: FittedRows, tested: list[Coefficient], groups: Groups | None, correlated: bool
+) -> FreedLikelihood | None:
+    """The fit with an intercept for each group, if only slopes of the mean are tested and there is such a fit."""
+    if groups is None or by_group.too_few_groups(tested, groups, correlated):
+        return None
+    if not all(by_group.varies_within(coefficient, groups) for coefficient in tested):
+        return None
+    if any(coefficient.owner for coefficient in tested) or not are_all_slopes(regressors_of(tested)):
+        return None
+    law, link = rows.likelihood.law, rows.likelihood.predictors[0].link
+    if link.has_units and not (isinstance(law, Normal) and link == IDENTITY):  # an intercept could leave its range
+        return None
+    by_group.refuse_constant_within(tested, groups)
+    freed = FreedLikelihood(rows.likelihood, rows.y, start=rows.indices, groups=groups)
+    with np.errstate(all="ignore"):
+        return freed if np.isfinite(freed.scores).all() else None
 
 
-def _simulation(model: ModelData, sample: LikelihoodSample, tested: list[Coefficient]) -> Simulation:
-    likelihood = sample.rows.likelihood
-    x = np.array([coefficient.x for coefficient in tested])
+def _centred_within(tested: list[Coefficient], again: Refit, freed: FreedLikelihood) -> list[Coefficient]:
+    """With their estimates beside the groups' intercepts."""
+    names = [name for name in again.model.names if name in again.parts[0].names]
+    X = again.model.X.T[[again.model.names.index(name) for name in names]]
+    change = freed.groups.demean(freed.index[0] - again.rows.indices[0, 0])
+    moves = dict(zip(names, np.linalg.lstsq(freed.groups.demean(X).T, change)[0], strict=True))
+    return [coefficient._replace(centre=coefficient.centre + moves[coefficient.name]) for coefficient in tested]
+
+
+def _simulation(detail: FitDetail) -> Simulation:
+    sample, tested, units = detail.sample, detail.tested, detail.pooled.likelihood.typical_units
+    x = regressors_of(tested).T
     owners = np.array([coefficient.owner for coefficient in tested])
-    units = likelihood.typical_units[owners]
-    scales = np.ones(1) if len(tested) == 1 else coefficient_scales(x, error_sd=1.0) * units
+    scales = np.ones(1) if len(tested) == 1 else coefficient_scales(x, error_sd=1.0) * units[owners]
     names = tuple(f"log {own.name}" if own.scale != 1 else own.name for own in tested)
-    return Simulation(
-        null=LikelihoodNull(x=x, scales=scales, groups=sample.groups, sample=sample, owners=owners, unit=units[0]),
-        meaning_of_h=meaning_of_h(names, scales),
-        data=model,
+    null = LikelihoodNull(x=x, scales=scales, groups=sample.groups, sample=sample, owners=owners, units=units)
+    simulation = Simulation(null=null, meaning_of_h=meaning_of_h(names, scales), data=detail.data)
+    return _with_streams_named(simulation, sample, detail.pooled)
+
+
+def _simulation_of_counts(problem: Problem, model: ModelData, pooled: FittedRows) -> Simulation:
+    return _with_streams_named(replace(problem.simulation(), data=model), problem.sample, pooled)
+
+
+def _with_streams_named(simulation: Simulation, sample: Sample, pooled: FittedRows) -> Simulation:
+    likelihood = pooled.likelihood
+    return replace(
+        simulation,
         switches={"law": repr(likelihood.law), "links": [repr(predictor.link) for predictor in likelihood.predictors]},
+        kind="LikelihoodSample" if isinstance(sample, WholeSample) else "LikelihoodProductsSample",
     )
 
 
-def _wording(
-    law: Law, names: tuple[str, ...], resampling: Resampling, *, has_groups: bool, correlated: bool
-) -> Wording:
+def _wording(detail: FitDetail, resampling: Resampling, correlated: bool) -> Wording:
+    law, names, has_groups = detail.pooled.likelihood.law, names_of(detail.tested), not is_by_row(detail.groups)
     family = f"{law.name} {law.counts.name}" if isinstance(law, ZeroInflated) else law.name
     across = "groups" if has_groups else "observations"
-    if has_groups and resampling.robust:
-        null = "the coefficients are the same for all groups, whatever the law of the single rows"
-        assumes = "that each row's score has mean zero, and rows that are independent, within groups too"
-    else:
+    if isinstance(detail.sample, WholeSample):
         null = f"the outcomes are {family}, with the same coefficients for all {across}"
         assumes = f"a correct likelihood, independent observations, and {resampling.qualify(f'many {across}')}"
+    else:
+        tested = "slopes" if isinstance(detail.sample, WithinSample) else "coefficients"
+        null = f"the {tested} are the same for all groups, whatever the law of the single rows"
+        assumes = f"that each row's score has mean zero, and {by_group.rows_assumed(detail.sample)}"
     if not has_groups:
         remedy = "look first at the form of the mean, which can pass for this; then fit a mixture of such models"
     else:

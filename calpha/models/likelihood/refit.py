@@ -14,7 +14,7 @@ from calpha.models.fits.reading import Part, Reading
 from calpha.models.likelihood.kernel import laws
 from calpha.models.likelihood.kernel.links import IDENTITY
 from calpha.models.likelihood.kernel.rows import Likelihood, Predictor
-from calpha.models.likelihood.kernel.samples import FittedRows
+from calpha.models.likelihood.kernel.scores import FittedRows
 from calpha.numerics.linalg import Array
 
 # Twice the log likelihood that a fit may leave ungained. statsmodels' optimisers stop well within it.
@@ -138,8 +138,7 @@ def _refuse_boundary(rows: FittedRows) -> None:
     likelihood = rows.likelihood
     if not isinstance(likelihood.law, laws.CountLaw):
         return
-    every = np.arange(len(likelihood.predictors))
-    information = (rows.features[likelihood.first_order(every), 0] ** 2).sum(axis=1)
+    information = (rows.derivatives.first[:, 0] ** 2).sum(axis=1)
     for predictor, its_information in zip(likelihood.predictors[1:], information[1:], strict=True):
         if its_information < LEAST_INFORMATION:
             raise CalphaError(

@@ -12,7 +12,7 @@ from calpha.data.roles import Layout
 from calpha.data.selection import Guesses, Totals
 from calpha.errors import CalphaError
 from calpha.inference.coefficients import on_cone
-from calpha.inference.conclusion import public_test
+from calpha.inference.conclusion import conclude, remembers_its_call
 from calpha.inference.fit_checks import refuse_perfect_fit
 from calpha.inference.problem import Problem, Simulation
 from calpha.inference.resampling import Resampling, Seed
@@ -21,6 +21,7 @@ from calpha.models.location_scale.checks import normality_checks
 from calpha.models.location_scale.detail import LocationScaleDetail
 from calpha.models.location_scale.kernel import LocationScaleSample
 from calpha.models.location_scale.null import LocationScaleNull
+from calpha.result import Result
 from calpha.result.parts import Heterogeneity, Wording
 from calpha.simulation.null import meaning_of_h
 
@@ -35,7 +36,7 @@ class LocationScaleRules(LeastSquaresRules):
         return super().random_coefficients(group, names) if slopes_among(names) else names
 
 
-@public_test
+@remembers_its_call
 def location_scale_test(
     formula: Model,
     data: Data = None,
@@ -50,7 +51,7 @@ def location_scale_test(
     n_resamples: int | None = None,
     rng: Seed = None,
     workers: int = 1,
-) -> Problem:
+) -> Result:
     """Test whether the units of a Gaussian panel differ in mean or in variance (§3.3).
 
     Parameters
@@ -79,6 +80,38 @@ def location_scale_test(
     Result
         With the tests ``calpha``, ``location`` (Honda's), ``scale`` and ``breusch_pagan``.
     """
+    problem = location_scale_problem(
+        formula,
+        data,
+        entity=entity,
+        time=time,
+        correlated=correlated,
+        cone=cone,
+        step=step,
+        totals=totals,
+        robust=robust,
+        n_resamples=n_resamples,
+        rng=rng,
+        workers=workers,
+    )
+    return conclude(problem)
+
+
+def location_scale_problem(
+    formula: Model,
+    data: Data,
+    *,
+    entity: Column,
+    time: Column,
+    correlated: bool,
+    cone: ConeName,
+    step: Step,
+    totals: Totals,
+    robust: bool,
+    n_resamples: int | None,
+    rng: Seed,
+    workers: int,
+) -> Problem:
     resampling = Resampling.checked(n_resamples, rng, workers, robust=robust)
     given = model_data(formula, data, LocationScaleRules(), Guesses(step, totals), entity=entity, time=time)
     model, units = given.full_rank().by_entity()
@@ -93,7 +126,6 @@ def location_scale_test(
         calpha_method=calpha_method(cone, two_variances),
     )
     _check_residuals(sample)
-    warnings, objections = normality_checks(sample, resampling)
     sigma = np.sqrt(np.mean(sample.residuals[0] ** 2))
     return Problem(
         data=model.noting(*resampling.describe("products of different rows in a unit, against permuted residuals")),
@@ -111,8 +143,7 @@ def location_scale_test(
         ),
         detail=LocationScaleDetail(data=model, groups=units, sample=sample),
         simulation=partial(_simulation, model, sample),
-        warnings=warnings,
-        objections=objections,
+        findings=normality_checks(sample, resampling),
     )
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from calpha.inference.diagnostics import PLAIN_Z, non_normal, plainly_nonzero
+from calpha.inference.findings import NOTHING, Findings
 from calpha.inference.resampling import ROBUST, Resampling
 from calpha.models.location_scale.kernel import LocationScaleSample
 from calpha.numerics.arrays import Groups
@@ -19,22 +20,22 @@ NOT_NORMAL = (
 )
 
 
-def normality_checks(sample: LocationScaleSample, resampling: Resampling) -> tuple[list[str], list[Objection]]:
+def normality_checks(sample: LocationScaleSample, resampling: Resampling) -> Findings:
     """A warning of errors that are not normal, and an objection unless the robust score confirms the rejection."""
     if sample.robust:
-        return [], []
+        return NOTHING
     e = sample.residuals[0]
     warnings = [NOT_NORMAL] if non_normal_within(e, sample.units) else []
     skewness_z, kurtosis_z = shape_within(e, sample.units)
     # Variances that differ raise the pooled kurtosis too, so it counts only with some sign of it within units.
     has_heavy_tails = non_normal(e) and (kurtosis_z > ONE_SIDED_Z or np.isnan(kurtosis_z))
     if not (warnings or abs(skewness_z) > PLAIN_Z or has_heavy_tails):
-        return warnings, []
+        return Findings(warnings=warnings)
     with np.errstate(all="ignore"):
         if replace(sample, robust=True).calpha().pvalue[0] <= CONFIRMED:
-            return warnings, []
+            return Findings(warnings=warnings)
     reason = "the errors are not normal, and the units differ little more than shuffled rows would"
-    return warnings, [Objection(reason, resampling.to_robust())]
+    return Findings(warnings=warnings, objections=[Objection(reason, resampling.to_robust())])
 
 
 def non_normal_within(e: Array, units: Groups) -> bool:

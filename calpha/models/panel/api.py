@@ -11,7 +11,8 @@ from calpha.data.periods.steps import Step
 from calpha.data.selection import Guesses, Totals
 from calpha.errors import CalphaError
 from calpha.inference.coefficients import on_cone, varying
-from calpha.inference.conclusion import public_test
+from calpha.inference.conclusion import conclude, remembers_its_call
+from calpha.inference.findings import Findings
 from calpha.inference.problem import Problem, Simulation
 from calpha.inference.resampling import Resampling, Seed
 from calpha.models.panel.checks import panel_checks
@@ -24,6 +25,8 @@ from calpha.models.panel.kernel.robust import RobustPanelSample
 from calpha.models.panel.kernel.rows import Bootstrap, PanelSample
 from calpha.models.panel.own_slopes import own_slopes
 from calpha.models.panel.samples import fitted_null, plain_sample, robust_sample
+from calpha.models.panel.trends import Doubt, trend_checks, trends_of
+from calpha.result import Result
 from calpha.result.parts import Heterogeneity, Wording
 from calpha.simulation.null import meaning_of_h
 
@@ -36,10 +39,11 @@ BOOTSTRAP_ERRORS = {
 }
 WHITENED_ERRORS = "errors that are independent across units and close to AR(1) or AR(2) within them"
 UNWHITENED_ERRORS = "errors that are independent across units and periods, though their variance may change"
+ON_THE_ERRORS = "depends on how persistent and uneven the errors are"
 SHOWN_IN_STUDIES = ("calpha", "information_matrix", "pesaran_yamagata", "pesaran_yamagata_one_sided")
 
 
-@public_test
+@remembers_its_call
 def panel_slope_test(
     formula: Model,
     data: Data = None,
@@ -59,7 +63,7 @@ def panel_slope_test(
     n_resamples: int | None = None,
     rng: Seed = None,
     workers: int = 1,
-) -> Problem:
+) -> Result:
     """Test whether slopes differ across the units of a panel with fixed effects (§3.4).
 
     Parameters
@@ -100,6 +104,48 @@ def panel_slope_test(
         ``pesaran_yamagata_one_sided``, ``delta``, ``delta_xthst``, ``swamy``, ``swamy_joint`` and ``delta_hac``.
         Resampling adds ``combined``, which joins ``calpha`` and the one-sided test.
     """
+    problem = panel_slope_problem(
+        formula,
+        data,
+        entity=entity,
+        time=time,
+        random=random,
+        correlated=correlated,
+        cone=cone,
+        controls=controls,
+        time_effects=time_effects,
+        cce=cce,
+        bootstrap=bootstrap,
+        step=step,
+        totals=totals,
+        robust=robust,
+        n_resamples=n_resamples,
+        rng=rng,
+        workers=workers,
+    )
+    return conclude(problem)
+
+
+def panel_slope_problem(
+    formula: Model,
+    data: Data,
+    *,
+    entity: Column,
+    time: Column,
+    random: Names | None,
+    correlated: bool,
+    cone: ConeName,
+    controls: str | Sequence[str] | None,
+    time_effects: bool,
+    cce: bool,
+    bootstrap: Bootstrap | None,
+    step: Step,
+    totals: Totals,
+    robust: bool,
+    n_resamples: int | None,
+    rng: Seed,
+    workers: int,
+) -> Problem:
     resampling = Resampling.checked(n_resamples, rng, workers, robust=robust, bootstrap=bootstrap, kinds=Bootstrap)
     guesses = Guesses(step, totals, needs_order=robust or bootstrap == "block")
     given = model_data(formula, data, PanelRules(), guesses, controls=controls, entity=entity, time=time)
@@ -111,13 +157,16 @@ def panel_slope_test(
 
     plain, basis = plain_sample(panel, correlated=correlated, cone=cone, bootstrap=bootstrap or "parametric")
     sample: PanelSample | RobustPanelSample = plain
-    model = panel.raw
+    model, findings = panel.raw, panel_checks(panel, plain, resampling)
+    doubt = None
     if robust:
         sample = robust_sample(panel, plain, basis)
         model = model.noting(*resampling.describe(_robust_method(sample)))
+        if sample.has_trend:
+            doubt = Doubt.of(sample)
+            findings += trend_checks(doubt, trends_of(panel))
     own = own_slopes(panel, plain, sample, basis)
     others = comparisons(panel, plain, basis, resampling)
-    findings = panel_checks(panel, plain, resampling)
     return Problem(
         data=model.noting(*others.notes),
         sample=sample,
@@ -131,12 +180,12 @@ def panel_slope_test(
             n=len(panel.units.sizes),
             scale=attenuation(panel.within.m) ** -0.5,
         ),
-        detail=PanelDetail(data=model, groups=panel.units, own=own, tested=sample.moments, basis=basis),
+        detail=PanelDetail(data=model, groups=panel.units, own=own, tested=sample.moments, basis=basis, doubt=doubt),
         simulation=partial(_simulation, panel, sample, plain, basis),
         asymptotic_only=others.asymptotic_only,
         combine=Combination(("calpha", "pesaran_yamagata_one_sided"), fisher),
-        warnings=[*own.warnings, *findings.warnings],
-        objections=findings.objections,
+        findings=Findings(warnings=own.warnings) + findings,
+        unknown_power=ON_THE_ERRORS if robust or bootstrap in ("wild", "block") else "",
     )
 
 
@@ -161,7 +210,8 @@ def _robust_method(sample: RobustPanelSample) -> str:
     if sample.feedback:
         return "a recursive wild bootstrap, as the panel is dynamic"
     if sample.spacing:
-        return "whitening by each unit's autocorrelation, and a wild bootstrap that estimates it again"
+        weights = "even weights for the units, as a trend is tested, " if sample.has_trend else ""
+        return f"whitening by each unit's autocorrelation, {weights}and a wild bootstrap that estimates it again"
     return "the wild bootstrap"
 
 

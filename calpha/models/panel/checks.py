@@ -1,10 +1,10 @@
 """What to tell the user when a panel contradicts what its p-value assumes, and which call would mend that."""
 
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from calpha.inference.findings import NOTHING, Findings
 from calpha.inference.resampling import ROBUST, Resampling
 from calpha.models.panel.data import Panel
 from calpha.models.panel.departures import Departures, departures, move_together
@@ -16,67 +16,58 @@ from calpha.result.verdict import Objection
 TRENDING = 0.6  # a regressor's first autocorrelation, beyond which the block bootstrap loses its size
 
 
-@dataclass
-class Findings:
-    """Warnings of what the data contradict, and those of them that could alone explain a rejection."""
-
-    warnings: list[str] = field(default_factory=list)
-    objections: list[Objection] = field(default_factory=list)
-
-
 def panel_checks(panel: Panel, sample: PanelSample, resampling: Resampling) -> Findings:
     errors = departures(sample.y[0], sample.x[0], panel.within, panel.periods, _order_in_time(panel))
     to_robust = resampling.to_robust()
-    findings = Findings()
+    findings = NOTHING
 
     if errors.common_factor and not panel.cce:
-        findings.warnings.append(f"the residuals move together across units; use cce=True (--cce) with {ROBUST}")
+        findings += Findings(warnings=[f"the residuals move together across units; use cce=True (--cce) with {ROBUST}"])
         if removal := _removal_of_factor(panel, sample):
             reason = "residuals and regressors both move together across units"
-            findings.objections.append(Objection(reason, removal | to_robust))
+            findings += Findings(objections=[Objection(reason, removal | to_robust)])
 
     if not resampling.robust:
-        _add_what_robust_would_mend(findings, errors, panel, sample, resampling)
+        findings += _what_robust_would_mend(errors, panel, sample, resampling)
     elif panel.doubt and not panel.lags:
-        findings.warnings.append(f"robust=True cannot allow for autocorrelation here, as {panel.doubt}")
+        findings += Findings(warnings=[f"robust=True cannot allow for autocorrelation here, as {panel.doubt}"])
 
     if errors.autocorrelated and panel.doubt:
         reason = "in the order of the rows, the residuals are autocorrelated"
-        findings.warnings.append(
-            f"{reason}; give `time` in a known order, or step='next' (--step next), and use {ROBUST}"
-        )
         advice = "Give `time` in a known order, or if each unit's rows are in order, run"
-        findings.objections.append(Objection(reason, {"step": "next", **to_robust}, advice))
+        findings += Findings(
+            warnings=[f"{reason}; give `time` in a known order, or step='next' (--step next), and use {ROBUST}"],
+            objections=[Objection(reason, {"step": "next", **to_robust}, advice)],
+        )
     return findings
 
 
-def _add_what_robust_would_mend(
-    findings: Findings, errors: Departures, panel: Panel, sample: PanelSample, resampling: Resampling
-) -> None:
-    def add(reason: str, advice: str = f"; use {ROBUST}") -> None:
-        findings.warnings.append(reason + advice)
-        findings.objections.append(Objection(reason, resampling.to_robust()))
+def _what_robust_would_mend(errors: Departures, panel: Panel, sample: PanelSample, resampling: Resampling) -> Findings:
+    def fault(reason: str, advice: str = f"; use {ROBUST}") -> Findings:
+        return Findings(warnings=[reason + advice], objections=[Objection(reason, resampling.to_robust())])
 
+    findings = NOTHING
     if panel.lags:
         advice = f", and this p-value does not hold in a dynamic panel; use {ROBUST}"
-        add("a lagged outcome is among the regressors", advice)
+        findings += fault("a lagged outcome is among the regressors", advice)
 
     bootstrap = resampling.bootstrap if resampling.n else None
     fails = "the block bootstrap rejects a true null far too often"
     if bootstrap == "block":
         if panel.cce:
-            add(f"with cce, {fails}")
+            findings += fault(f"with cce, {fails}")
         elif errors.autocorrelated and _regressors_trend(sample):
-            add(f"with autocorrelated errors and regressors that trend, {fails}")
+            findings += fault(f"with autocorrelated errors and regressors that trend, {fails}")
     elif errors.autocorrelated and not panel.doubt:
-        add("the residuals are autocorrelated")
+        findings += fault("the residuals are autocorrelated")
 
     if errors.heteroskedastic and bootstrap not in ("wild", "block"):
         reason = "the residuals are heteroskedastic within units"
-        if findings.warnings:
-            add(reason)
+        if findings.warnings or (errors.common_factor and not panel.cce):
+            findings += fault(reason)
         else:  # it is the only fault, so the wild bootstrap would do
-            add(reason, f"; use {ROBUST}, or --bootstrap wild")
+            findings += fault(reason, f"; use {ROBUST}, or --bootstrap wild")
+    return findings
 
 
 def _order_in_time(panel: Panel) -> Array | None:

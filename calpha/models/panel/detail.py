@@ -12,6 +12,7 @@ from calpha.inference.spread import between_units, pooled_variances
 from calpha.models.panel.data import Basis
 from calpha.models.panel.kernel.moments import PanelMoments
 from calpha.models.panel.own_slopes import OwnSlopes
+from calpha.models.panel.trends import Doubt
 from calpha.numerics.by_unit import inverse_of_each
 from calpha.numerics.linalg import Array, dot
 from calpha.result.parts import Heterogeneity, Slopes, Spread, Terms
@@ -63,11 +64,12 @@ def spread_in_batch(moments: PanelMoments, member: int) -> Spread:
 
 @dataclass(frozen=True, kw_only=True)
 class PanelDetail(DataDetail):
-    """``tested`` are the moments behind the statistic, and perhaps whitened."""
+    """``tested`` are the moments behind the statistic, and perhaps whitened. A trend leaves a ``doubt`` of how."""
 
     own: OwnSlopes
     tested: PanelMoments
     basis: Basis
+    doubt: Doubt | None = None
 
     def slopes(self) -> Slopes:
         """NaN for a unit that has none."""
@@ -80,20 +82,28 @@ class PanelDetail(DataDetail):
     def terms(self) -> Terms:
         """The g² − A of `slope_score`, for each of the user's regressors."""
         moments, r = self.tested, self.tested.random
-        variance = moments.fit.variance[0]
+        xe, variance = (part[0] for part in moments.scored)
         regressors = self.basis.R[:r, :r].T  # on the orthonormal ones
-        g = regressors @ moments.fit.xe[0, :r] / variance
+        g = regressors @ xe[:r] / variance
         A = np.tensordot(regressors[:, :, None] * regressors[:, None], moments.xx[0, :r, :r]) / variance
         return zip(g**2 - A, 2 * A**2 * (1 - 1 / moments.m), strict=True)
 
     def by_chance(self, coefficient: int, unit: int) -> bool:
         _, information = list(self.terms())[coefficient]
-        variance = self.tested.fit.variance[0]
+        variance = self.tested.scored[1][0]
         steadied = information * (variance / pooled_variances(variance, self.tested.m)) ** 2
         return bool(steadied[unit] < STEADY_SHARE * steadied.sum())
 
     def spreads(self, heterogeneity: Heterogeneity) -> list[Spread]:
-        return slope_spreads(self.own.tested, self.own.basis)
+        spreads = slope_spreads(self.own.tested, self.own.basis)
+        if self.doubt is None:
+            return spreads
+        if self.doubt.decides:
+            return super().spreads(heterogeneity)
+        for end in self.doubt.ends:
+            at_this_end = slope_spreads(end, self.basis)
+            spreads = [spread.widened_to(other) for spread, other in zip(spreads, at_this_end, strict=True)]
+        return spreads
 
     def pictures(self, heterogeneity: Heterogeneity) -> list[Picture]:
         estimates, errors = self.slopes()

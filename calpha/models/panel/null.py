@@ -21,6 +21,7 @@ class PanelNull(FittedNull):
     """``source`` holds the untransformed series, from which lags and cross-sectional averages are made again.
 
     ``lag_positions`` gives, for each lag of the outcome, its place among the random coefficients, if it is one.
+    The units' error ``variances`` are (1, N), and the ``steadied`` ones have been shrunk towards each other.
     """
 
     sample: PanelSample | RobustPanelSample
@@ -28,6 +29,8 @@ class PanelNull(FittedNull):
     spacing: Spacing
     periods: Periods | None
     lag_positions: tuple[int | None, ...]
+    variances: Array
+    steadied: Array
 
     error_laws = tuple(ERROR_LAWS)
 
@@ -43,7 +46,11 @@ class PanelNull(FittedNull):
     @cached_property
     def _row_sd(self) -> Array:
         """The fitted σᵢ of each row's unit."""
-        return self.spacing.units.spread(np.sqrt(self.source.moments.fit.variance))
+        return self.spacing.units.spread(np.sqrt(self.variances))
+
+    def like_the_data(self, laws: Laws, rng: np.random.Generator, size: int) -> PanelSample | RobustPanelSample:
+        """A unit whose variance came out small by chance would otherwise decide every draw."""
+        return replace(self, variances=self.steadied).draw(laws, rng, size)
 
     def draw(self, laws: Laws, rng: np.random.Generator, size: int) -> PanelSample | RobustPanelSample:
         errors = self.unit_errors(laws, rng, size, self.spacing)

@@ -8,10 +8,12 @@ from calpha.core.cone import Cone, ConeName, calpha_method
 from calpha.errors import CalphaError
 from calpha.inference.coefficients import identified_cone
 from calpha.inference.fit_checks import refuse_perfect_fit
+from calpha.inference.spread import pooled_variances
 from calpha.models.panel.data import Basis, Panel
 from calpha.models.panel.kernel.robust import Feedback, RobustPanelSample
 from calpha.models.panel.kernel.rows import Bootstrap, PanelSample
 from calpha.models.panel.null import PanelNull
+from calpha.models.panel.trends import trends_of
 from calpha.numerics.arrays import Regressors, ols_residuals
 from calpha.numerics.autoregression import Spacing
 from calpha.numerics.factor import qr
@@ -62,6 +64,7 @@ def robust_sample(panel: Panel, plain: PanelSample, basis: Basis) -> RobustPanel
         calpha_method=plain.calpha_method,
         contrast=plain.contrast,
         to_basis=to_basis[len(controls) :, len(controls) :],
+        has_trend=is_whitened and bool(trends_of(panel)),
     )
 
 
@@ -85,6 +88,7 @@ def fitted_null(panel: Panel, sample: PanelSample | RobustPanelSample, plain: Pa
     error_sd = float(np.sqrt(np.median(plain.moments.fit.variance)))
     source = replace(robust_sample(panel, plain, basis), spacing=None)
     in_X = [lag.column - source.controls for lag in panel.lags]
+    variances = source.moments.fit.variance
     return PanelNull(
         x=x,
         scales=coefficient_scales(x, error_sd),
@@ -94,6 +98,8 @@ def fitted_null(panel: Panel, sample: PanelSample | RobustPanelSample, plain: Pa
         spacing=Spacing.of(panel.units, _places(panel)),
         periods=panel.periods,
         lag_positions=tuple(j if 0 <= j < panel.random else None for j in in_X),
+        variances=variances,
+        steadied=pooled_variances(variances[0], panel.within.m)[None],
     )
 
 

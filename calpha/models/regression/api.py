@@ -12,7 +12,7 @@ from calpha.data.periods.steps import Step
 from calpha.data.selection import Guesses, Totals
 from calpha.errors import CalphaError
 from calpha.inference.coefficients import identified_cone, on_cone, rank_notes, varying, whiten
-from calpha.inference.conclusion import public_test
+from calpha.inference.conclusion import conclude, remembers_its_call
 from calpha.inference.fit_checks import refuse_perfect_fit
 from calpha.inference.problem import Problem, Simulation
 from calpha.inference.resampling import Resampling, Seed
@@ -22,6 +22,7 @@ from calpha.models.regression.detail import RegressionDetail
 from calpha.models.regression.kernel import Bootstrap, LongProducts, RegressionSample, centred_products, squares_sd
 from calpha.models.regression.null import RegressionNull
 from calpha.numerics.arrays import ols_residuals
+from calpha.result import Result
 from calpha.result.parts import Heterogeneity, Wording
 from calpha.simulation.null import coefficient_scales, meaning_of_h
 
@@ -31,7 +32,7 @@ ROUNDING_A_ROW = 1e-12  # in the covariance of products of size 1
 ROBUST_METHOD = "a permutation test that looks only for covariance matrices that slopes can have"
 
 
-@public_test
+@remembers_its_call
 def regression_test(
     formula: Model,
     data: Data = None,
@@ -47,7 +48,7 @@ def regression_test(
     n_resamples: int | None = None,
     rng: Seed = None,
     workers: int = 1,
-) -> Problem:
+) -> Result:
     """Test whether the slopes of a linear regression vary across observations (§3.2).
 
     Parameters
@@ -86,6 +87,40 @@ def regression_test(
     >>> result.pvalue < 0.001, result.components[0].name
     (True, 'x')
     """
+    problem = regression_problem(
+        formula,
+        data,
+        random=random,
+        correlated=correlated,
+        studentize=studentize,
+        cone=cone,
+        bootstrap=bootstrap,
+        step=step,
+        totals=totals,
+        robust=robust,
+        n_resamples=n_resamples,
+        rng=rng,
+        workers=workers,
+    )
+    return conclude(problem)
+
+
+def regression_problem(
+    formula: Model,
+    data: Data,
+    *,
+    random: Names | None,
+    correlated: bool,
+    studentize: bool,
+    cone: ConeName,
+    bootstrap: Bootstrap | None,
+    step: Step,
+    totals: Totals,
+    robust: bool,
+    n_resamples: int | None,
+    rng: Seed,
+    workers: int,
+) -> Problem:
     resampling = Resampling.checked(n_resamples, rng, workers, robust=robust, bootstrap=bootstrap, kinds=Bootstrap)
     model = model_data(formula, data, LeastSquaresRules(), Guesses(step, totals)).full_rank()
     chosen = model.select(random)
@@ -94,7 +129,7 @@ def regression_test(
     model = model.noting(*rank_notes(sample.cone, names), *resampling.describe(ROBUST_METHOD))
 
     assumes_normal = sample.bootstrap == "parametric" if resampling.n else not studentize
-    warnings, objections = regression_checks(model, chosen, sample, resampling, assumes_normal=assumes_normal)
+    findings = regression_checks(model, chosen, sample, resampling, assumes_normal=assumes_normal)
     Q, R = model.orthonormal()
     return Problem(
         data=model,
@@ -113,8 +148,7 @@ def regression_test(
         ),
         detail=RegressionDetail(data=model, sample=sample, chosen=chosen),
         simulation=partial(_simulation, model, chosen, sample),
-        warnings=warnings,
-        objections=objections,
+        findings=findings,
     )
 
 

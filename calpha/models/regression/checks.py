@@ -4,6 +4,7 @@ import numpy as np
 
 from calpha.data.model_data import ModelData
 from calpha.inference.diagnostics import ENOUGH_ROWS, PLAIN_Z, PLAINLY, non_normal
+from calpha.inference.findings import Findings
 from calpha.inference.resampling import ROBUST, Resampling
 from calpha.models.regression.kernel import RegressionSample
 from calpha.numerics.linalg import TINY, Array
@@ -15,7 +16,7 @@ MOST_INFLATION = 1.4  # of the score's variance, at which a 5% test rejects abou
 
 def regression_checks(
     model: ModelData, chosen: list[int], sample: RegressionSample, resampling: Resampling, *, assumes_normal: bool
-) -> tuple[list[str], list[Objection]]:
+) -> Findings:
     """Warnings of what the residuals contradict, and those of them that could alone explain a rejection."""
     warnings, objections = [], []
     residuals = sample.y[0]
@@ -34,7 +35,7 @@ def regression_checks(
         statistic = sample.calpha()
         if statistic.value[0] / inflation < statistic.critical_value(PLAINLY):
             objections.append(_to_panel_test(reason, model, resampling))
-    return warnings, objections
+    return Findings(warnings=warnings, objections=objections)
 
 
 def _to_panel_test(reason: str, model: ModelData, resampling: Resampling) -> Objection:

@@ -3,13 +3,16 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from calpha.inference.detail import MOST_PICTURES, DataDetail
 from calpha.inference.spread import from_terms
 from calpha.models.regression.kernel import RegressionSample
+from calpha.numerics.linalg import Array
 from calpha.result.parts import Heterogeneity, Spread, Terms
 from calpha.result.pictures import Picture, Squares
 
+FEW_ROWS, FEWEST_ROWS = 15, 6  # that in effect carry an estimate: from which it is near normal; and a floor
 LEAST_LEVEL = 0.2  # of a row's fitted variance, as a share of the mean; a linear fit can make it negative
 
 
@@ -48,6 +51,7 @@ class RegressionDetail(DataDetail):
             shortfall = np.linalg.norm(row_weights * expected_size) / np.linalg.norm(row_weights * residuals)
             errors = row_weights * residuals * max(float(shortfall), 1)
             low, high = from_terms(float(row_weights @ squares[0]), errors).interval or (0, 0)
+            high = max(high, _bound_from_few_rows(variance, row_weights * expected_size))
             # The interval ignores the cone, and the estimate does not, so it is stretched to hold the estimate.
             spreads.append(Spread(sd, (min(low, sd), max(high, sd))))
         return spreads
@@ -62,3 +66,12 @@ class RegressionDetail(DataDetail):
             )
             for j in np.sort(strongest)
         ]
+
+
+def _bound_from_few_rows(variance: float, errors: Array) -> float:
+    """The upper end for the sd, if a few rows carry its estimate, which is then as skewed as a χ². Otherwise 0."""
+    rows = max(np.sum(errors**2) ** 2 / np.sum(errors**4), FEWEST_ROWS)
+    if rows >= FEW_ROWS:
+        return 0.0
+    mean_of_chi_square = np.linalg.norm(errors) * np.sqrt(rows / 2)
+    return float(np.sqrt(variance + mean_of_chi_square * (rows / special.chdtri(rows, 0.975) - 1)))

@@ -75,5 +75,5 @@ def test_each_known_failure_is_flagged():
     ]:
         assert any(said in warning and "robust=True" in warning for warning in result.warnings), said
     assert "conservative" in str(calpha.poisson_test("trips ~ .", load("recreation_demand")).notes)
-    assert "conservative" in str(calpha.binomial_test("count ~ C(unit)", DATA, trials=30).notes)
+    assert "conservative" in str(calpha.binomial_test("count ~ C(unit)", DATA, trials=30).warnings)
     assert "swamy, swamy_joint, delta_hac are unreliable" in str(panel("y ~ x", DATA).notes)

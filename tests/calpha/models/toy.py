@@ -12,7 +12,7 @@ from calpha.core.score import Score
 from calpha.data.inputs import model_data
 from calpha.data.rules import InputRules
 from calpha.data.selection import Guesses
-from calpha.inference.conclusion import public_test
+from calpha.inference.conclusion import conclude, remembers_its_call
 from calpha.inference.detail import DataDetail
 from calpha.inference.problem import Problem, Simulation
 from calpha.inference.resampling import Resampling
@@ -24,6 +24,7 @@ from calpha.simulation.null import FittedNull
 
 ROW = Entry(
     function="toy_test",
+    prepares="toy_problem",
     module=__name__,
     about="more variance than the errors have",
     options=(
@@ -71,7 +72,7 @@ class ToyDetail(DataDetail):
         yield self.sample.terms()[0], np.full(len(self.data.y), 2.0)
 
 
-@public_test
+@remembers_its_call
 def toy_test(
     formula,
     data=None,
@@ -85,6 +86,22 @@ def toy_test(
     rng=None,
     workers=1,
 ):
+    problem = toy_problem(
+        formula,
+        data,
+        sigma=sigma,
+        two_sided=two_sided,
+        step=step,
+        totals=totals,
+        robust=robust,
+        n_resamples=n_resamples,
+        rng=rng,
+        workers=workers,
+    )
+    return conclude(problem)
+
+
+def toy_problem(formula, data, *, sigma, two_sided, step, totals, robust, n_resamples, rng, workers):
     model = model_data(formula, data, InputRules(), Guesses(step, totals)).full_rank()
     Q, R = model.orthonormal()
     n = len(model.y)

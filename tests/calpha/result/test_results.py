@@ -1,6 +1,7 @@
 """What a result says: its verdict, its units, how much heterogeneity there is, and its picture."""
 
 import pickle
+import re
 import subprocess
 import sys
 
@@ -76,11 +77,43 @@ def test_every_result_leads_with_its_answer_and_has_units_and_a_picture(call):
     assert result.plot().axes[-1].get_ylabel() == "resamples"
 
 
-def test_not_rejecting_says_what_could_have_been_seen():
-    result = calpha.poisson_test("y ~ 1", {"y": [3, 5] * 100})
-    sd = result._heterogeneity.detectable()["λ / λ₀"]
-    assert calpha.local_power(result, sd) == pytest.approx(0.8)
-    assert f"about {sd:.2g}" in " ".join(str(result).split())
+def promise(result):
+    return float(re.search(r"a standard deviation of about (\S+) in", " ".join(str(result).split()))[1])
+
+
+@pytest.mark.parametrize(("model", "N", "T"), [(panel, 30, 12), (groups, 6, 5), (counts, 8, 5)])
+def test_not_rejecting_says_what_would_have_been_seen(model, N, T):
+    rng = np.random.default_rng(1)
+    pilots = [result for result in (model(rng, N, T, 0) for _ in range(8)) if "80%" in str(result)]
+    powers = [model(rng, N, T, promise(pilot)).pvalue <= 0.05 for pilot in pilots for _ in range(40)]
+    assert 0.7 <= np.mean(powers) <= 0.93
+    assert promise(pickle.loads(pickle.dumps(pilots[0]))) == promise(pilots[0])
+
+
+def test_a_power_that_never_gets_there_is_no_promise():
+    """Each unit's variance is fitted under the null, so in a small panel it takes up even the widest slopes."""
+    rng = np.random.default_rng(1)
+    assert "would often be missed" in " ".join(str(panel(rng, 12, 8, 0)).split())
+    assert np.mean([panel(rng, 12, 8, 20).pvalue <= 0.05 for _ in range(100)]) < 0.75
+
+
+def test_weights_promise_what_their_rows_do():
+    table = {"y": [0, 1, 2, 3, 4], "times": [109, 65, 22, 3, 1]}
+    written_out = calpha.poisson_test("y ~ 1", {"y": np.repeat(table["y"], table["times"])})
+    assert promise(calpha.poisson_test("y ~ 1", table, weights="times")) == pytest.approx(
+        promise(written_out), rel=0.05
+    )
+
+
+def test_nothing_is_promised_that_was_not_simulated():
+    data = mixed_frame()
+    for result, reason in [
+        (calpha.panel_slope_test("z ~ x", data, entity="unit", time="year", robust=True, rng=0), "how persistent"),
+        (calpha.poisson_test("y ~ 1", {"y": [3, 5] * 100}), "while a warning stands"),
+        (counts(np.random.default_rng(0), 2000, 10, 0), "so many rows"),
+    ]:
+        printed = " ".join(str(result).split())
+        assert (reason in printed, "80%" in printed) == (True, False)
 
 
 def test_labels_stay_text_in_a_plot(tmp_path, capsys):

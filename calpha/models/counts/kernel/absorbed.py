@@ -15,7 +15,8 @@ from calpha.concurrency import cached_property
 from calpha.core.distributions import ChiSquare, Normal, Statistic
 from calpha.core.sample import Sample
 from calpha.core.score import Score
-from calpha.models.counts.kernel.groups import FreeIntercepts
+from calpha.core.within import leverage_of_intercepts
+from calpha.models.counts.kernel.intercepts import FreeIntercepts
 from calpha.numerics.arrays import Groups, Regressors
 from calpha.numerics.linalg import TINY, Array, cholesky, dot, inverse
 
@@ -77,8 +78,7 @@ class AbsorbedSample(Sample):
     @cached_property
     def shares(self) -> Array:
         """p, (B, n)."""
-        mean, groups = self.model.mean, self.model.groups
-        return np.asarray(mean / groups.spread(groups.sum(mean) + TINY))
+        return leverage_of_intercepts(self.model.mean, self.model.groups)
 
     def _centred(self, rows: Array) -> Array:
         """Rows (B or 1, j, n) less their means in each group, under the chances p."""

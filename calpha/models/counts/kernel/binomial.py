@@ -1,4 +1,4 @@
-"""The fit of a binomial regression with a logit link. Its tests are those of `effects` and `groups`."""
+"""The fit of a binomial regression with a logit link. `effects` has its scores."""
 
 from dataclasses import dataclass, replace
 
@@ -50,6 +50,13 @@ class BinomialSample:
         pq = self._p * (1 - self._p)
         variance = self.trials * pq
         return variance, variance * (1 - 2 * self._p), variance * (1 - 6 * pq)
+
+    @property
+    def higher_cumulants(self) -> tuple[Array, Array]:
+        """The fifth and sixth."""
+        pq = self._p * (1 - self._p)
+        variance, third, _ = self.cumulants
+        return third * (1 - 12 * pq), variance * (1 - 30 * pq + 120 * pq**2)
 
     def resample(self, rng: np.random.Generator, size: int) -> "BinomialSample":
         y = rng.binomial(self.trials.astype(int), np.nan_to_num(self._p), (size, len(self.trials)))

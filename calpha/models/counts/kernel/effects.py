@@ -1,84 +1,80 @@
-"""Random coefficients in a Poisson or binomial regression, by observation or by group (§2.5)."""
+"""The row scores of a Poisson or binomial regression, for random coefficients by row or by group (§2.5)."""
 
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from calpha.core.cone import Cone
+from calpha.concurrency import cached_property
+from calpha.core.by_group import RowScores, WholeSample
 from calpha.core.distributions import Statistic
-from calpha.core.sample import ConeSample
-from calpha.core.score import Score, pair_covariance
+from calpha.core.score import Score
 from calpha.models.counts.kernel.binomial import BinomialSample
 from calpha.models.counts.kernel.mixture import mixture_statistic
+from calpha.models.counts.kernel.overdispersed import overdispersed_like
 from calpha.models.counts.kernel.poisson import PoissonSample
-from calpha.numerics.arrays import Groups, Regressors, pairs, products
-from calpha.numerics.linalg import Array, cholesky, solve_matrix
-
-
-def effects_score(
-    e: Array, cumulants: tuple[Array, Array, Array], X: Regressors, z: Array, groups: Groups | None
-) -> Score:
-    """The second-order scores of the coefficients on z (..., r, n), followed by the scores of β.
-
-    Under a canonical link a group has p''/p = gg' − A, with g = Σ z e and A = Σ κ₂ z z'. Its covariances
-    need only the cumulants κ of y. ``e`` (B, n) is y less its fitted mean.
-    """
-    k2, k3, k4 = cumulants
-    zz = Regressors(products(z))
-    if groups is None:
-        value, covariance = zz.cross(e * e - k2), zz.gram(k4 + 2 * k2**2)
-    else:
-        r = z.shape[-2]
-        a, b = pairs(r)
-        g, A = groups.sum(z * e[:, None]), groups.outer(z * k2[:, None], z)
-        value = (g @ g.mT - A.sum(axis=-1))[:, a, b]
-        flat = A.reshape(len(A), r * r, -1)
-        covariance = zz.gram(k4) + pair_covariance((flat @ flat.mT).reshape(-1, r, r, r, r))
-    with_beta = zz.x @ (X.x * k3[:, None]).mT / 2
-    information = np.block([[covariance / 4, with_beta], [with_beta.mT, X.gram(k2)]])
-    return Score(np.hstack([value / 2, X.cross(e)]), information)
-
-
-def fitting_loss(k2: Array, X: Regressors, z: Array, groups: Groups | None) -> Array:
-    """About how far fitting β lowers the mean of those second-order scores, (d,), for one data set's κ₂ (n,)."""
-    white = solve_matrix(cholesky(X.gram(k2[None]))[0], np.eye(len(X.x))) @ X.x
-    if groups is None:
-        return np.asarray(products(z) @ (k2**2 * np.einsum("kn,kn->n", white, white)) / 2)
-    return np.asarray(sum(products(groups.sum(z * k2 * row)).sum(axis=-1) for row in white) / 2)
+from calpha.numerics.arrays import Regressors, pairs, products
+from calpha.numerics.linalg import Array
 
 
 @dataclass(frozen=True)
-class EffectsSample(ConeSample):
-    """A count regression whose coefficients on z (r, n) may be random, by row or by group of rows."""
+class CountRows(RowScores):
+    """The coefficients on z (..., r, n) may be random.
+
+    Under a canonical link a row has the score z e, where e is y less its mean, and p''/p = (e² − κ₂) zz'. So all
+    covariances follow from the cumulants κ of y.
+    """
 
     model: PoissonSample | BinomialSample
     z: Array
-    groups: Groups | None
-    cone: Cone
-    calpha_method: str = "calpha"
+
+    @property
+    def mean(self) -> Array:
+        return self.model.mean
+
+    @property
+    def trials(self) -> Array | None:
+        return self.model.trials if isinstance(self.model, BinomialSample) else None
+
+    def first(self) -> Array:
+        return np.asarray(self.z * (self.model.y - self.mean)[:, None])
+
+    def covariances(self) -> Array:
+        weighted = self.z * self.model.cumulants[0][:, None]
+        return np.asarray(weighted[:, :, None] * self.z[..., None, :, :])
+
+    @cached_property
+    def joint_score(self) -> Score:
+        """The single rows' second-order scores, followed by the scores of β."""
+        k2, k3, k4 = self.model.cumulants
+        e, X, zz = self.model.y - self.mean, self.model.X, Regressors(products(self.z))
+        with_beta = zz.x @ (X.x * k3[:, None]).mT / 2
+        information = np.block([[zz.gram(k4 + 2 * k2**2) / 4, with_beta], [with_beta.mT, X.gram(k2)]])
+        return Score(np.hstack([zz.cross(e * e - k2) / 2, X.cross(e)]), information)
+
+    def own(self) -> Score:
+        return self.joint_score.residual(tested=len(pairs(self.z.shape[-2])[0]))
+
+    def outcomes(self) -> dict[str, Array]:
+        return {"y": self.model.y}
+
+    def with_outcomes(self, y: Array) -> Self:
+        return replace(self, model=replace(self.model, y=y, start=self.model.fit.theta))
+
+    def redrawn(self, rng: np.random.Generator, size: int, robust: bool) -> Self:
+        if robust:
+            return self.with_outcomes(overdispersed_like(self.model.y, self.mean, self.trials, rng, size))
+        return replace(self, model=self.model.resample(rng, size))
+
+
+@dataclass(frozen=True, kw_only=True)
+class EffectsSample(WholeSample):
+    """Counts and proportions also have the mixture test."""
+
+    rows: CountRows
 
     costly_tests = ("mixture_lr",)
 
-    def joint_score(self) -> Score:
-        model = self.model
-        return effects_score(model.y - model.mean, model.cumulants, model.X, self.z, self.groups)
-
-    def score(self) -> Score:
-        return self.joint_score().residual(tested=self.second_order)
-
-    @property
-    def second_order(self) -> int:
-        """The number of second-order scores: one for each variance and covariance."""
-        return len(pairs(self.z.shape[-2])[0])
-
-    def calpha(self) -> Statistic:
-        return self.limit.headline()
-
     def mixture_lr(self) -> Statistic:
         """Of the intercept, whichever coefficients the score is for."""
-        model = self.model
-        trials = model.trials if isinstance(model, BinomialSample) else None
-        return mixture_statistic(model.y, model.mean, trials, self.groups)
-
-    def resample(self, rng: np.random.Generator, size: int) -> "EffectsSample":
-        return replace(self, model=self.model.resample(rng, size))
+        return mixture_statistic(self.rows.model.y, self.rows.mean, self.rows.trials, self.groups)

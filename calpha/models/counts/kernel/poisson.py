@@ -15,7 +15,6 @@ from calpha.core.given import Given, for_each
 from calpha.core.sample import Sample
 from calpha.core.score import Score
 from calpha.errors import CalphaError
-from calpha.models.counts.kernel.means import Means, MeansOfOneRegressor
 from calpha.models.counts.kernel.mixture import mixture_statistic
 from calpha.models.counts.kernel.negative_binomial import negative_binomial_ratio
 from calpha.numerics.arrays import Regressors
@@ -27,13 +26,19 @@ PERFECT_FIT = 1e-12  # a residual sum of squares below this share of the total i
 LARGEST_MEAN = 1e15  # that a simulation draws from; NumPy refuses one near 2⁶³
 
 
-def fit_poisson(y: Array, means: Means, start: Array | None = None) -> Fit:
-    """The MLE of β in y ~ Poisson(means(β)), for y (B, n). All-zero counts have none."""
-    X, exposure = means.X, means.exposure
+def poisson_means(beta: Array, X: Regressors, exposure: Array | None) -> Array:
+    """exposure · exp(x'β), (B, n)."""
+    means = X.index(beta)
+    np.exp(means, out=means)
+    return means if exposure is None else np.asarray(means * exposure)
+
+
+def fit_poisson(y: Array, X: Regressors, exposure: Array | None = None, start: Array | None = None) -> Fit:
+    """The MLE of β, for y (B, n). All-zero counts have none."""
     xy = X.cross(y)
 
     def evaluate(beta: Array) -> tuple[Array, Array, Array]:
-        total, expected_xy, information = means.sums(beta)
+        total, expected_xy, information = X.sums(poisson_means(beta, X, exposure))
         return dot(xy, beta) - total, xy - expected_xy, information
 
     if start is None:  # weighted least squares on the log counts
@@ -96,27 +101,26 @@ class PoissonSample(Sample):
         return Given({"y": self.y, "x": for_each(x, size, 2), **others})
 
     @cached_property
-    def _means(self) -> Means:
-        if self.exposure is None and self.start is not None and MeansOfOneRegressor.suits(self.X, self.start):
-            return MeansOfOneRegressor(self.X, centre=self.start)
-        return Means(self.X, self.exposure)
-
-    @cached_property
     def fit(self) -> Fit:
         if self.weights is None:
-            return fit_poisson(self.y, self._means, self.start)
+            return fit_poisson(self.y, self.X, self.exposure, self.start)
         # w equal rows have the likelihood of one row with w times the count and the exposure.
         exposure = self.weights if self.exposure is None else self.weights * self.exposure
-        return fit_poisson(self.y * self.weights, Means(self.X, exposure), self.start)
+        return fit_poisson(self.y * self.weights, self.X, exposure, self.start)
 
     @cached_property
     def mean(self) -> Array:
-        return self._means(self.fit.theta)
+        return poisson_means(self.fit.theta, self.X, self.exposure)
 
     @property
     def cumulants(self) -> tuple[Array, Array, Array]:
         """The second, third and fourth cumulants of y."""
         return self.mean, self.mean, self.mean
+
+    @property
+    def higher_cumulants(self) -> tuple[Array, Array]:
+        """The fifth and sixth."""
+        return self.mean, self.mean
 
     @cached_property
     def _excess(self) -> Array:

@@ -12,7 +12,6 @@ from calpha.concurrency import cached_property
 from calpha.core.distributions import ChiSquare, Statistic
 from calpha.core.sample import Sample
 from calpha.core.score import Score
-from calpha.models.counts.kernel.means import Means
 from calpha.models.counts.kernel.poisson import fit_poisson
 from calpha.numerics.arrays import Regressors
 from calpha.numerics.linalg import TINY, Array, dot, solve
@@ -140,7 +139,7 @@ class HazardSample(Sample):
         if self.weibull:
             return fit_weibull(np.log(self.time), self.event, self.X)
         # Events with the times as their exposure have a Poisson likelihood.
-        beta, converged = fit_poisson(self.event, Means(self.X, exposure=self.time))
+        beta, converged = fit_poisson(self.event, self.X, exposure=self.time)
         return Fit(np.column_stack([beta, np.ones(len(beta))]), converged)
 
     @property
@@ -157,6 +156,11 @@ class HazardSample(Sample):
     def hazard(self) -> Array:
         """H, the fitted cumulative hazard at exit, (B, n)."""
         return np.asarray(np.exp(self.index + self.alpha * np.log(self.time)))
+
+    def log_likelihood(self) -> Array:
+        """Σ δ log λ(t) − H, where the hazard rate is λ(t) = α H / t."""
+        rate = self.alpha * self.hazard / self.time
+        return np.asarray(np.sum(self.event * np.log(rate + TINY) - self.hazard, axis=1))
 
     @cached_property
     def _score(self) -> Score:

@@ -1,19 +1,16 @@
-"""The score of a frailty that multiplies the hazards of all the spells in a group.
+"""The row scores of a frailty that multiplies the hazards of all the spells in a group.
 
 A spell's first-order score is its martingale residual M = δ − H, and M_g is the sum over a group. All scores here are
 those of the variance of the log frailty, so each is ½ Σ M_g² less what that sum would be by chance.
 """
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from calpha.concurrency import cached_property
-from calpha.core.distributions import ChiSquare, Statistic
-from calpha.core.products import product_score
-from calpha.core.sample import Sample
+from calpha.core.by_group import RowScores
 from calpha.core.score import Score
 from calpha.models.hazard.kernel.cox import CoxSpells, PartialLikelihood, at, sums_before, sums_from
 from calpha.models.hazard.kernel.parametric import HazardSample
@@ -112,71 +109,52 @@ class GroupsAtRisk:
 
 
 @dataclass(frozen=True)
-class SharedSample(Sample, ABC):
-    """Spells whose rows lie in consecutive ``groups``."""
+class SpellRows(RowScores):
+    """What both kinds of baseline share."""
 
     spells: HazardSample | CoxSpells
-    groups: Groups
 
-    tests = ("calpha", "information_matrix")
+    def first(self) -> Array:
+        """M."""
+        return np.asarray(self.spells.event - self.spells.hazard)[:, None]
 
-    @property
-    def residuals(self) -> Array:
-        """M, (B, n)."""
-        return np.asarray(self.spells.event - self.spells.hazard)
+    def covariances(self) -> Array:
+        """The variance of M is E H, which is 1 where no spell is censored."""
+        return np.where(self.spells.event.all(axis=1, keepdims=True), 1.0, self.spells.hazard)[:, None, None]
 
-    @property
-    @abstractmethod
-    def score(self) -> Score: ...
+    def outcomes(self) -> dict[str, Array]:
+        return {"time": self.spells.time, "event": self.spells.event}
 
-    def calpha(self) -> Statistic:
-        return self.score.z()
-
-    def information_matrix(self) -> Statistic:
-        return Statistic(self.calpha().value ** 2, ChiSquare(1))
-
-    def resample(self, rng: np.random.Generator, size: int) -> Self:
+    def redrawn(self, rng: np.random.Generator, size: int, robust: bool) -> Self:
         return replace(self, spells=self.spells.with_frailty(0.0, rng, size))
 
 
 @dataclass(frozen=True)
-class ParametricSharedSample(SharedSample):
+class ParametricRows(SpellRows):
     spells: HazardSample
 
-    @cached_property
-    def score(self) -> Score:
-        """The spells' own frailty scores, plus the products of different spells, whose M have the variances E H."""
-        spells = self.spells
-        variances = np.where(spells.event.all(axis=1, keepdims=True), 1.0, spells.hazard)
-        between = product_score(self.residuals[:, None], self.groups, variances[:, None, None])
-        own = spells.score()
-        return Score(own.value + between.value, own.covariance + between.covariance)
+    def own(self) -> Score:
+        return self.spells.score()
 
 
 @dataclass(frozen=True)
-class CoxSharedSample(SharedSample):
+class CoxRows(SpellRows):
+    """The fitted baseline ties the spells together."""
+
     spells: CoxSpells
 
-    @cached_property
-    def score(self) -> Score:
+    def own(self) -> Score:
+        return self.whole(Groups(np.ones(self.spells.time.shape[1], dtype=int)))
+
+    def whole(self, groups: Groups) -> Score:
         """That of Commenges and Andersen (1995): Σ M_g², less 1 − Σ p_g² for each event."""
-        at_risk = GroupsAtRisk(self.spells.fitted, self.groups)
+        at_risk = GroupsAtRisk(self.spells.fitted, groups)
         by_chance = dot(at_risk.weight, 1 - at_risk.shares_to_the(2, at_risk.R))
-        value = (self.groups.sum(self.residuals) ** 2).sum(axis=1) - by_chance
+        value = (groups.sum(self.first()[:, 0]) ** 2).sum(axis=1) - by_chance
         return Score(value[:, None] / 2, at_risk.variance()[:, None, None] / 4)
 
-
-@dataclass(frozen=True)
-class CoxProductsSample(SharedSample):
-    spells: CoxSpells
-
-    @cached_property
-    def score(self) -> Score:
-        """The part of that score which comes from different spells, so that no fault of the single ones moves it.
-
-        The fitted baseline gives two spells' M the covariance −Σ p_i p_j, over the events.
-        """
-        at_risk = GroupsAtRisk(self.spells.fitted, self.groups)
+    def lost(self, groups: Groups) -> Array:
+        """Two spells' M have the covariance −Σ p_i p_j, over the events."""
+        at_risk = GroupsAtRisk(self.spells.fitted, groups)
         different_spells = at_risk.shares_to_the(2, at_risk.R) - at_risk.shares_to_the(2, self.spells.fitted.risk)
-        between = product_score(self.residuals[:, None], self.groups)
-        return Score(between.value + dot(at_risk.weight, different_spells)[:, None] / 2, between.covariance)
+        return np.asarray(dot(at_risk.weight, different_spells)[:, None] / 2)

@@ -1,4 +1,4 @@
-"""The laws of one row: each one's log density, its draws, and its points for an expectation."""
+"""The laws of one row: each one's log density, its moments, its draws, and its points for an expectation."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -49,6 +49,10 @@ class Law(ABC):
     def log_density(self, y: Array, p: Parameters) -> Array: ...
 
     @abstractmethod
+    def moments(self, p: Parameters) -> tuple[Array, Array]:
+        """The mean and the variance."""
+
+    @abstractmethod
     def draw(self, p: Parameters, rng: np.random.Generator) -> Array: ...
 
     @abstractmethod
@@ -57,10 +61,6 @@ class Law(ABC):
 
 class CountLaw(Law):
     is_discrete = True
-
-    @abstractmethod
-    def moments(self, p: Parameters) -> tuple[Array, Array]:
-        """The mean and variance of the counts, or any that cover the same range."""
 
     def nodes(self, p: Parameters) -> Nodes:
         points, weights = count_nodes(*self.moments(p))
@@ -157,7 +157,13 @@ class ZeroInflated(CountLaw):
     name = "zero-inflated"
 
     def moments(self, p: Parameters) -> tuple[Array, Array]:
-        return self.counts.moments(p)
+        mean, variance = self.counts.moments(p)
+        share = p.one_less("inflation")
+        return share * mean, share * (variance + p["inflation"] * mean**2)
+
+    def nodes(self, p: Parameters) -> Nodes:
+        points, weights = count_nodes(*self.counts.moments(p))
+        return Nodes(points, weights * np.exp(self.log_density(points, p)))
 
     def log_density(self, y: Array, p: Parameters) -> Array:
         as_count = np.log(p.one_less("inflation")) + self.counts.log_density(y, p)
@@ -174,6 +180,9 @@ class Binomial(Law):
 
     name = "binomial"
     is_discrete = True
+
+    def moments(self, p: Parameters) -> tuple[Array, Array]:
+        return p.weight * p["mean"], p.weight * p["mean"] * p.one_less("mean")
 
     def log_density(self, y: Array, p: Parameters) -> Array:
         failures = p.weight - y
@@ -197,6 +206,9 @@ class Normal(Law):
 
     name = "normal"
 
+    def moments(self, p: Parameters) -> tuple[Array, Array]:
+        return p["mean"], np.broadcast_to(p.scale / p.weight, p["mean"].shape)
+
     def log_density(self, y: Array, p: Parameters) -> Array:
         phi = p.scale / p.weight
         return np.asarray(-((y - p["mean"]) ** 2) / (2 * phi) - np.log(2 * np.pi * phi) / 2)
@@ -212,6 +224,9 @@ class Normal(Law):
 @dataclass(frozen=True)
 class Gamma(Law):
     name = "gamma"
+
+    def moments(self, p: Parameters) -> tuple[Array, Array]:
+        return p["mean"], p.scale / p.weight * p["mean"] ** 2
 
     def log_density(self, y: Array, p: Parameters) -> Array:
         shape, ratio = p.weight / p.scale, y / p["mean"]
@@ -235,6 +250,9 @@ class Gamma(Law):
 class InverseGaussian(Law):
     name = "inverse Gaussian"
 
+    def moments(self, p: Parameters) -> tuple[Array, Array]:
+        return p["mean"], p.scale / p.weight * p["mean"] ** 3
+
     def log_density(self, y: Array, p: Parameters) -> Array:
         phi = p.scale / p.weight
         return np.asarray(-((y / p["mean"] - 1) ** 2) / (2 * phi * y) - np.log(2 * np.pi * phi * y**3) / 2)
@@ -254,6 +272,9 @@ class Beta(Law):
     """The "dispersion" is the precision a + b."""
 
     name = "beta"
+
+    def moments(self, p: Parameters) -> tuple[Array, Array]:
+        return p["mean"], p["mean"] * p.one_less("mean") / (1 + p["dispersion"])
 
     def _shapes(self, p: Parameters) -> tuple[Array, Array]:
         precision = p["dispersion"]

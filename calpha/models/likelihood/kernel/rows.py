@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calpha.concurrency import cached_property
+from calpha.models.likelihood.kernel.closed_forms import Derivatives, closed_form
 from calpha.models.likelihood.kernel.differences import contributions, derivatives
 from calpha.models.likelihood.kernel.laws import Law, Parameters
 from calpha.models.likelihood.kernel.links import Link
@@ -105,6 +106,16 @@ class Likelihood:
         a, b = pairs(J)
         return np.asarray(in_units.reshape(len(in_units), -1, y.shape[-1]) / np.vstack([units[a] * units[b], units]))
 
+    def derivatives(self, y: Array, indices: Array) -> Derivatives:
+        """Of the rows' log densities, for outcomes (B, n)."""
+        parameters = self.parameters(indices)
+        if known := closed_form(self.law, y, parameters):
+            return known
+        every, features = np.arange(len(self.predictors)), self.features(y, indices)
+        first = features[self.first_order(every)]
+        second = 2 * features[self.second_order(every[:, None], every)] - first[:, None] * first
+        return Derivatives(self.law.log_density(y, parameters), first, second)
+
     def at_nodes(self, indices: Array) -> Iterator[tuple[Array, Array, Array]]:
         """For each run of m rows: their places, their features (F, Q, m) at Q points, and the points' weights (Q, m).
 
@@ -144,14 +155,10 @@ class Likelihood:
 
     def _derivatives(self, y: Array, theta: Array) -> tuple[Array, Array, Array]:
         """The log likelihood, its gradient, and a positive definite curvature."""
-        every = np.arange(len(self.predictors))
-        indices = self.indices(theta)
-        features = self.features(y, indices)
-        first = features[self.first_order(every)]
-        second = 2 * features[self.second_order(every[:, None], every)] - first[:, None] * first
+        value, first, second = self.derivatives(y, self.indices(theta))
         gradient = sum_over_rows(self.x, self.owners, first)
-        curvature = sum_of_products(self.x, self.owners, -second)
-        return self.log_likelihood(y, indices), gradient, _safe(curvature, gradient, self.typical_units[self.owners])
+        curvature = -sum_of_products(self.x, self.owners, second)
+        return value.sum(axis=-1), gradient, _safe(curvature, gradient, self.typical_units[self.owners])
 
 
 def sum_over_rows(x: Array, which: Array, values: Array) -> Array:

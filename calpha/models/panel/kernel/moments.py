@@ -124,7 +124,10 @@ def outcome_moments(root: Array, errors: tuple[Array, Array], slopes: Array | No
 
 @dataclass(frozen=True)
 class PanelMoments(ConeSample):
-    """A batch of panels as their sufficient statistics. The first ``random`` of the k slopes are under test."""
+    """A batch of panels as their sufficient statistics. The first ``random`` of the k slopes are under test.
+
+    With ``even_weights`` the score weights the units as if their errors had one variance.
+    """
 
     xx: Array
     xy: Array
@@ -134,6 +137,7 @@ class PanelMoments(ConeSample):
     cone: Cone
     calpha_method: str = "calpha"
     contrast: Array | None = None  # as in `rivals.swamy`
+    even_weights: bool = False
 
     tests = (
         "calpha",
@@ -151,10 +155,19 @@ class PanelMoments(ConeSample):
     def fit(self) -> PanelFit:
         return fit_panel(self.xx, self.xy, self.yy, self.m)
 
+    @cached_property
+    def scored(self) -> tuple[Array, Array]:
+        """The Xᵢ'eᵢ and σᵢ² in the score. For even weights, each unit's residuals are scaled to the mean variance."""
+        fit = self.fit
+        if not self.even_weights:
+            return fit.xe, fit.variance
+        common = np.broadcast_to(fit.variance.mean(axis=1, keepdims=True), fit.variance.shape)
+        return fit.xe * np.sqrt(common / fit.variance)[:, None], common
+
     def score(self) -> Score:
-        r, fit = self.random, self.fit
+        r, (xe, variance) = self.random, self.scored
         parts = [
-            slope_score(self.xx[:, :r, :r, units], fit.xe[:, :r, units], fit.variance[:, units], self.m[units])
+            slope_score(self.xx[:, :r, :r, units], xe[:, :r, units], variance[:, units], self.m[units])
             for units in pieces(self.xx, SCORED_AT_ONCE)
         ]
         return reduce(add, parts)

@@ -21,15 +21,24 @@ UNITS_AT_ONCE = 1024  # whose likelihoods under every prior stay in the processo
 
 
 class Persistence(NamedTuple):
-    """``posterior`` (B, N, G) holds each unit's chances of the G points of the grid. ``psi`` is (B, 1)."""
+    """``posterior`` (B, N, G) holds each unit's chances of the G points of the grid. ``psi`` is (B, 1).
+
+    ``common`` (B, G) is the log likelihood of a ρ that all units share, in their own regressions.
+    """
 
     posterior: Array
     psi: Array
+    common: Array
 
     @property
     def rho(self) -> Array:
         """At the posterior mean, (B, N)."""
         return np.asarray(np.tanh(self.posterior @ GRID))
+
+    def common_range(self, drop: float) -> tuple[float, float]:
+        """The least and the greatest ρ of the first data set whose log likelihood is within ``drop`` of the best."""
+        near = np.tanh(GRID[self.common[0] >= self.common[0].max() - drop])
+        return float(near[0]), float(near[-1])
 
     def draw_rho(self, rng: np.random.Generator, size: int) -> Array:
         uniform = rng.random((size, self.posterior.shape[1], 1))
@@ -47,7 +56,7 @@ def estimate_persistence(likelihood: RestrictedLikelihood, damping: float) -> Pe
     blended = NULL_SHARE * under_null + (1 - NULL_SHARE) * own_slopes
     prior = _fit_prior(own_slopes).chances + TINY
     posterior = prior * np.exp(blended - blended.max(axis=-1, keepdims=True))
-    return Persistence(posterior / posterior.sum(axis=-1, keepdims=True), psi)
+    return Persistence(posterior / posterior.sum(axis=-1, keepdims=True), psi, common=own_slopes.sum(axis=1))
 
 
 def _estimate_psi(likelihood: RestrictedLikelihood, damping: float) -> Array:

@@ -25,7 +25,8 @@ from calpha.numerics.linalg import Array, ceil_divide, eliminate
 BIAS_UNITS = 200  # in all, in the resamples that measure the bias of a lag's coefficient
 BIAS_ROUNDS = 2  # since the bias itself depends on the coefficient
 # A negative ψ may come from a moving average, whose long-run variance AR(2) understates. So the data's ψ is cut to
-# this share. That of a resample is not, since resamples are AR(2).
+# this share. That of a resample is not, since resamples are AR(2). A trend feels that variance alone, and
+# there it is cut twice.
 DAMPING = 0.75
 
 
@@ -46,6 +47,12 @@ class NullFit(NamedTuple):
     errors: Array
     white: Array
     lag_slopes: list[Array]
+
+
+def are_trends(x: Array, units: Groups) -> Array:
+    """Which of the regressors (..., k, n) rise from each period to the next in every unit, or fall so, as time does."""
+    changes = np.diff(x, axis=-1)[..., units.position[1:] > 0]
+    return np.asarray((changes > 0).all(axis=-1) | (changes < 0).all(axis=-1))
 
 
 def propagate(
@@ -78,6 +85,9 @@ class RobustPanelSample(Sample):
     ``averaged`` adds the averages over these periods to the controls, and ``two_way`` removes time effects. A resample
     that differs from its ``parent`` in y alone takes from it all that depends on the other series. ``to_basis`` is the
     matrix that took the regressors and y from the user's basis to another, if any did.
+
+    If it ``has_trend`` among the tested regressors, the units get even weights. A unit whose slope stands out has large
+    residuals under the null, so the usual 1/σ̂ᵢ² would all but silence it.
     """
 
     series: Array
@@ -95,6 +105,7 @@ class RobustPanelSample(Sample):
     contrast: Array | None = None
     parent: "RobustPanelSample | None" = None
     to_basis: Array | None = None
+    has_trend: bool = False
 
     tests = PanelMoments.tests
     costly_tests = PanelMoments.costly_tests
@@ -166,6 +177,7 @@ class RobustPanelSample(Sample):
             cone=self.cone,
             calpha_method=self.calpha_method,
             contrast=self.contrast,
+            even_weights=self.has_trend,
         )
         return moments, M
 
@@ -174,7 +186,8 @@ class RobustPanelSample(Sample):
         """Of y less its pooled fit, given each unit's own columns and the tested regressors."""
         unwhitened, _ = self._fit(self._gram.copy())
         y = self.columns[:, -1:] - unwhitened.fit.weighted[:, None] @ self.columns[:, self.own_columns : -1]
-        return estimate_persistence(RestrictedLikelihood(self._regressors, y[:, 0]), damping=self.damping)
+        damping = self.damping**2 if self.has_trend else self.damping
+        return estimate_persistence(RestrictedLikelihood(self._regressors, y[:, 0]), damping=damping)
 
     @cached_property
     def _regressors(self) -> UnitRegressors:
@@ -192,6 +205,11 @@ class RobustPanelSample(Sample):
     @cached_property
     def _whitened_fit(self) -> tuple[PanelMoments, Array]:
         return self._fit(self.units.gram(self._whiten(self.columns)))
+
+    def moments_at(self, rho: Array, psi: Array) -> PanelMoments:
+        """Of the rows whitened at another ρ (B, N) and ψ (B, 1)."""
+        assert self.spacing is not None
+        return self._fit(self.units.gram(self.spacing.whiten(self.columns, rho, psi)))[0]
 
     # The bootstrap
 

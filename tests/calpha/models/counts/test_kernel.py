@@ -1,12 +1,13 @@
 """The fits and scores for counts, against statsmodels and plain loops."""
 
+from itertools import combinations
+
 import numpy as np
 import pytest
 import statsmodels.api as sm
 from scipy import stats
 
 import calpha
-from calpha.models.counts.kernel.means import Means, MeansOfOneRegressor
 from calpha.models.counts.kernel.poisson import fit_poisson
 from calpha.numerics.arrays import Regressors
 from tests.helpers import mixed_frame, statistics
@@ -20,7 +21,7 @@ def test_newton_matches_statsmodels_and_reports_the_member_that_fails():
     y = rng.poisson(np.exp(X @ [1, 1]), (3, 50)).astype(float)
     y[1] = 0
     for start in (None, np.array([[-8.0, 0.0]])):  # the second overshoots unless steps are halved
-        fit = fit_poisson(y, Means(Regressors(X.T), None), start)
+        fit = fit_poisson(y, Regressors(X.T), start=start)
         assert fit.converged.tolist() == [True, False, True]
         assert np.isnan(fit.theta[1]).all()
         np.testing.assert_allclose(fit.theta[2], sm.GLM(y[2], X, sm.families.Poisson()).fit().params, rtol=1e-8)
@@ -42,7 +43,7 @@ def test_dean_lawless_and_general_k():
 
 def test_the_group_score_keeps_products_of_different_rows():
     residuals = DATA["count"] - sm.Poisson.from_formula("count ~ x", DATA).fit(disp=0).predict()
-    s = np.array([r.sum() ** 2 - r @ r for _, r in residuals.groupby(DATA.unit)])
+    s = np.array([a * b for _, r in residuals.groupby(DATA.unit) for a, b in combinations(r, 2)])
     found = calpha.poisson_test("count ~ x", DATA, entity="unit", robust=True, n_resamples=9)
     assert found.statistic == pytest.approx(s.sum() / np.sqrt(s @ s))
 
@@ -53,24 +54,3 @@ def test_free_intercepts_are_group_dummies():
         free, dummies = test("count ~ x + z", DATA, **options, **more), test("count ~ x + z + C(unit)", DATA, **more)
         assert free.coefficients == pytest.approx({name: dummies.coefficients[name] for name in "xz"})
         assert test("count ~ x + z + C(unit)", DATA, **options, **more).statistic == pytest.approx(free.statistic)
-
-
-@pytest.mark.parametrize("step", np.geomspace(1e-10, 0.1, 10))
-def test_means_after_a_small_step_are_exact_to_rounding(step):
-    x, beta = np.array([np.ones(50), np.linspace(-2, 2, 50)]), np.array([[0.5, 0.25], [-1, 0.5]])
-    means = Means(Regressors(x), exposure=np.full(50, 2.0))
-    means(beta)
-    np.testing.assert_allclose(means(beta + step), 2 * np.exp((beta + step) @ x), rtol=2e-15)
-
-
-@pytest.mark.parametrize("step", [0, 1e-6, 0.05, 0.114, 0.3, np.nan])
-def test_means_of_one_regressor_are_exact_to_rounding_near_the_centre_and_far_from_it(step):
-    x, centre = np.array([np.ones(50), np.linspace(-2, 2, 50)]), np.array([[0.5, 0.25]])
-    beta = centre + np.array([[1, step], [-0.01, -step], [0.1, 0]])
-    assert MeansOfOneRegressor.suits(Regressors(x), centre)
-    assert not MeansOfOneRegressor.suits(Regressors(x[::-1]), centre)
-    means, exact = MeansOfOneRegressor(Regressors(x), centre), np.exp(beta @ x)
-    np.testing.assert_allclose(means(beta), exact, rtol=5e-15)  # some 20 roundings, in any BLAS
-    sums = exact.sum(axis=1), exact @ x.T, np.einsum("bn,in,jn->bij", exact, x, x)
-    for found, expected in zip(means.sums(beta), sums, strict=True):
-        np.testing.assert_allclose(found, expected, rtol=1e-13)

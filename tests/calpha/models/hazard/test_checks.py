@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize, stats
 
 import calpha
-from calpha.models.hazard.checks import gamma_frailty_log_likelihood
+from calpha.models.hazard.kernel.gamma_frailty import gamma_frailty_log_likelihood
 from tests.calpha.contradicting import DATA, D
 from tests.helpers import problem_of
 

@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 import calpha
 import sims
 from calpha.cli import main
+from calpha.inference.by_group import sample_of
 from calpha.models.hazard.kernel.cox import CoxSpells
-from calpha.models.hazard.kernel.shared import CoxProductsSample, CoxSharedSample
+from calpha.models.hazard.kernel.shared import CoxRows
 from calpha.numerics.arrays import Groups, Regressors
 from tests.datasets import load
 from tests.helpers import assert_rate, assert_same, problem_of
@@ -60,7 +61,9 @@ def test_martingale_residuals_agree_with_r_where_times_are_tied():
     problem = problem_of(
         calpha.hazard_test, "Surv(time, status) ~ karno + celltype", load("veteran"), entity="trt", baseline="cox"
     )
-    assert problem.sample.residuals[0, :4] == pytest.approx([0.6403573024, -0.8264663786, -0.2258977120, 0.2917165473])
+    assert problem.sample.rows.first()[0, 0, :4] == pytest.approx(
+        [0.6403573024, -0.8264663786, -0.2258977120, 0.2917165473]
+    )
 
 
 @pytest.mark.parametrize(
@@ -160,8 +163,8 @@ def test_the_cox_scores_have_mean_zero_and_variance_one_with_ties_too(groups, si
     if width:
         spell, end = np.ceil(spell / width), np.ceil(end / width)
     drawn = CoxSpells(np.minimum(spell, end), 1.0 * (spell <= end), Regressors(x))
-    for kind in (CoxSharedSample, CoxProductsSample):
-        z = kind(drawn, Groups(np.full(groups, size))).calpha().value
+    for robust in (False, True):
+        z = sample_of(CoxRows(drawn), Groups(np.full(groups, size)), robust).calpha().value
         assert (z.mean(), z.std()) == (pytest.approx(0, abs=0.2), pytest.approx(1, abs=0.08))
 
 

@@ -18,9 +18,14 @@ from statsmodels.othermod.betareg import BetaModel
 import calpha
 import sims
 from calpha import likelihood_test
+from calpha.data.inputs import model_data
+from calpha.data.selection import Guesses
 from calpha.models.likelihood.fitted import fit_problem
+from calpha.models.likelihood.inputs import FitRules, read
+from calpha.models.likelihood.kernel.closed_forms import closed_form
 from calpha.models.likelihood.kernel.laws import Beta, Parameters
 from calpha.models.likelihood.kernel.links import LOG, Link
+from calpha.models.likelihood.refit import refit, usable_rows
 from tests.datasets import load
 from tests.helpers import assert_rate, assert_same
 
@@ -98,6 +103,11 @@ def log_density_of(fit):
     return log_density
 
 
+def rows_of(fit):
+    reading = read(fit)
+    return refit(usable_rows(model_data(fit, None, FitRules(reading), Guesses()), reading), reading).rows
+
+
 @pytest.mark.parametrize("name", FITS)
 def test_the_statistic_is_that_of_the_models_own_log_density(name):
     """The information is simulated there, and our sampler is refused unless it draws from that density."""
@@ -105,7 +115,7 @@ def test_the_statistic_is_that_of_the_models_own_log_density(name):
     slope = list(fit.params.index).index("x")
     groups = D.g if name in ("nb1", "zip", "probit", "gamma") else None
     result = likelihood_test(fit, random="x", groups=groups)
-    rows = fit_problem(fit, random="x").sample.rows
+    rows = rows_of(fit)
     assert list(result.coefficients.values())[: len(fit.params)] == pytest.approx(fit.params.tolist(), abs=2e-3)
     by_hand = likelihood_test(
         log_density_of(fit),
@@ -122,7 +132,7 @@ def test_the_statistic_is_that_of_the_models_own_log_density(name):
 
 @pytest.mark.parametrize("name", FITS)
 def test_the_quadrature_gives_each_score_the_mean_zero(name):
-    rows = fit_problem(FITS[name](), random="x").sample.rows
+    rows = rows_of(FITS[name]())
     with np.errstate(all="ignore"):
         _, features, weights = next(rows.likelihood.at_nodes(rows.indices))
     assert weights.sum(axis=0) == pytest.approx(1, abs=1e-3)
@@ -183,7 +193,7 @@ def test_the_fits_agree_with_r():
     # The same with a logit link and (1 | herd), as d = glmer(..., devFunOnly = TRUE), at glm's coefficients b:
     # (d(c(0, b)) - d(c(1e-3, b))) / 2e-6, which is the slope of the log likelihood in the variance.
     problem = fit_problem(glm("incidence + healthy ~ C(period)", FAMILIES.Binomial(), herds), groups="herd")
-    assert next(problem.detail.terms())[0].sum() == pytest.approx(78.58553744, rel=1e-4)
+    assert problem.sample.score().value[0, 0] == pytest.approx(78.58553744, rel=1e-4)
 
 
 @pytest.mark.parametrize(("random", "groups"), [("Intercept", None), (["Intercept", "x"], "g"), (["x", "z"], None)])
@@ -380,3 +390,24 @@ def test_the_full_result_and_a_study(tmp_path):
         "import pickle, sys; pickle.load(sys.stdin.buffer); assert not {'pandas', 'statsmodels'} & set(sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", on_a_worker], input=pickle.dumps(design)).returncode == 0
+
+
+@pytest.mark.parametrize("log_alpha", [-6.0, 0.0, 2.0])
+def test_the_negative_binomials_closed_form_is_its_differences(log_alpha):
+    rows = rows_of(FITS["nb2"]())
+    likelihood, indices = rows.likelihood, rows.indices.copy()
+    indices[1] = log_alpha
+    value, first, second = closed_form(likelihood.law, rows.y, likelihood.parameters(indices))
+    a, b = [0, 1, 0], [0, 1, 1]
+    features = np.vstack([(second[a, b] + first[a] * first[b]) / 2, first])
+    np.testing.assert_allclose(features, likelihood.features(rows.y, indices), rtol=1e-4, atol=1e-4)
+    assert value.sum() == pytest.approx(likelihood.log_likelihood(rows.y, indices)[0])
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_a_laws_moments_are_those_of_its_density(name):
+    rows = rows_of(FITS[name]())
+    law, parameters = rows.likelihood.law, rows.likelihood.parameters(rows.indices[:, 0])
+    (points, weights), (mean, variance) = law.nodes(parameters), law.moments(parameters)
+    assert (weights * points).sum(axis=0) == pytest.approx(mean, rel=2e-3)
+    assert (weights * (points - mean) ** 2).sum(axis=0) == pytest.approx(variance, rel=1e-2)

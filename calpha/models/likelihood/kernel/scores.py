@@ -1,4 +1,4 @@
-"""The tests of §2.5 on a fitted Likelihood: its coefficients on z may be random, by row or by group."""
+"""The row scores of a fitted Likelihood, for random coefficients by row or by group (§2.5)."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -6,13 +6,11 @@ from typing import Self
 import numpy as np
 
 from calpha.concurrency import cached_property
-from calpha.core.cone import Cone
-from calpha.core.distributions import Statistic
-from calpha.core.products import product_score
-from calpha.core.sample import ConeSample
+from calpha.core.by_group import RowScores
 from calpha.core.score import Score
+from calpha.models.likelihood.kernel.closed_forms import Derivatives
 from calpha.models.likelihood.kernel.rows import Likelihood, sum_of_products, sum_over_rows
-from calpha.numerics.arrays import Groups, pairs, products
+from calpha.numerics.arrays import pairs, products
 from calpha.numerics.linalg import Array
 from calpha.numerics.newton import Fit
 
@@ -40,8 +38,14 @@ class FittedRows:
         return self.likelihood.indices(self.fit.theta)
 
     @cached_property
+    def derivatives(self) -> Derivatives:
+        return self.likelihood.derivatives(self.y, self.indices)
+
+    @cached_property
     def features(self) -> Array:
-        return self.likelihood.features(self.y, self.indices)
+        _, first, second = self.derivatives
+        a, b = pairs(len(first))
+        return np.vstack([(second[a, b] + first[a] * first[b]) / 2, first])
 
     @cached_property
     def moments(self) -> Array:
@@ -58,63 +62,42 @@ class FittedRows:
 
 
 @dataclass(frozen=True)
-class LikelihoodSample(ConeSample):
+class LikelihoodRows(RowScores):
     """Each row of z (r, n) multiplies a random coefficient in the index that ``owners`` (r,) names."""
 
-    rows: FittedRows
+    fitted: FittedRows
     z: Array
     owners: Array
-    groups: Groups | None
-    cone: Cone
-    calpha_method: str = "calpha"
 
-    def first_order_scores(self) -> Array:
-        """Each row's, of the tested coefficients, (B, r, n)."""
-        features = self.rows.features[self.rows.likelihood.first_order(self.owners)]
-        return np.asarray(features.swapaxes(0, 1) * self.z)
+    def first(self) -> Array:
+        return np.asarray(self.fitted.derivatives.first[self.owners].swapaxes(0, 1) * self.z)
+
+    def covariances(self) -> Array:
+        first = self.fitted.likelihood.first_order(self.owners)
+        return np.asarray(np.moveaxis(self.fitted.moments[first[:, None], first], 2, 0) * self.z[:, None] * self.z)
 
     @cached_property
     def joint_score(self) -> Score:
         """The single rows' second-order scores, followed by the scores of θ."""
-        likelihood = self.rows.likelihood
+        likelihood = self.fitted.likelihood
         a, b = pairs(len(self.z))
         x = np.vstack([products(self.z), likelihood.x])
         which = np.r_[
             likelihood.second_order(self.owners[a], self.owners[b]), likelihood.first_order(likelihood.owners)
         ]
-        return Score(sum_over_rows(x, which, self.rows.features), sum_of_products(x, which, self.rows.moments))
+        return Score(sum_over_rows(x, which, self.fitted.features), sum_of_products(x, which, self.fitted.moments))
 
-    def own_score(self) -> Score:
-        """Those second-order scores, with θ projected out."""
+    def own(self) -> Score:
         return self.joint_score.residual(tested=len(pairs(len(self.z))[0]))
 
-    def score(self) -> Score:
-        own = self.own_score()
-        if self.groups is None:
-            return own
-        first = self.rows.likelihood.first_order(self.owners)
-        covariances = np.moveaxis(self.rows.moments[first[:, None], first], 2, 0) * self.z[:, None] * self.z
-        between = product_score(self.first_order_scores(), self.groups, covariances)
-        return Score(own.value + between.value, own.covariance + between.covariance)
+    def outcomes(self) -> dict[str, Array]:
+        return {"y": self.fitted.y}
 
-    def calpha(self) -> Statistic:
-        return self.limit.headline()
+    def shifted(self, shifts: Array | float, rng: np.random.Generator, size: int) -> Self:
+        return replace(self, fitted=self.fitted.redrawn(shifts, rng, size))
 
-    def resample(self, rng: np.random.Generator, size: int) -> Self:
-        drawn = self.rows.redrawn(0.0, rng, size)
-        if drawn.y.shape[1] > FEW_ROWS:
-            drawn = replace(drawn, known_moments=self.rows.moments)
-        return replace(self, rows=drawn)
-
-
-@dataclass(frozen=True)
-class LikelihoodProductsSample(LikelihoodSample):
-    """Only the products of different rows of a group, so that a wrong law of the single rows is no group effect."""
-
-    groups: Groups
-
-    def score(self) -> Score:
-        return product_score(self.first_order_scores(), self.groups)
-
-    def resample(self, rng: np.random.Generator, size: int) -> Self:
-        return replace(self, rows=self.rows.redrawn(0.0, rng, size))
+    def redrawn(self, rng: np.random.Generator, size: int, robust: bool) -> Self:
+        drawn = self.fitted.redrawn(0.0, rng, size)
+        if not robust and drawn.y.shape[1] > FEW_ROWS:
+            drawn = replace(drawn, known_moments=self.fitted.moments)
+        return replace(self, fitted=drawn)
