@@ -141,3 +141,56 @@ herds:
   model: binomial
   data: lme4/cbpp
   formula: cbind(incidence, size - incidence) ~ C(period) + (1 | herd)
+robberies:
+  _target_: sims.designs.from_data.RData
+  label: Guns, a count panel
+  model: poisson
+  data: AER/Guns
+  formula: round(10 * robbery * population) ~ log(prisoners) + offset(log(population)) + (0 + log(prisoners) | state) | state + year
+crashes:
+  _target_: sims.designs.from_data.RData
+  label: Fatalities, a count panel
+  model: poisson
+  data: AER/Fatalities
+  formula: fatal ~ unemp + offset(log(pop)) + (0 + unemp | state) | state + year
+patents:
+  _target_: sims.designs.from_data.RData
+  label: PatentsRD, a count panel
+  model: poisson
+  data: Ecdat/PatentsRD
+  formula: patent ~ rdexp + (0 + rdexp | fi) | fi + year
+sleepstudy:
+  _target_: sims.designs.from_data.RData
+  label: sleepstudy, trends
+  model: panel
+  data: lme4/sleepstudy
+  formula: Reaction ~ Days
+  entity: Subject
+  time: Days
+milk:
+  _target_: sims.designs.from_data.RData
+  label: Milk, unbalanced trends
+  model: panel
+  data: nlme/Milk
+  formula: protein ~ Time
+  entity: Cow
+  time: Time
+weaning:
+  _target_: sims.designs.from_data.RData
+  label: bfeed, in quarters
+  model: hazard
+  data: KMsurv/bfeed
+  formula: Surv(ceiling(duration / 13), delta) ~ smoke + yschool
+unemployment:
+  _target_: sims.designs.from_data.RData
+  label: UnempDur, in fortnights
+  model: hazard
+  data: Ecdat/UnempDur
+  formula: Surv(spell, censor1) ~ ui + logwage
+veteran_bins:
+  _target_: sims.designs.from_data.RData
+  label: veteran, in quarters
+  model: hazard
+  data: survival/veteran
+  formula: Surv(ceiling(time / 90), status) ~ karno
+  baseline: exponential

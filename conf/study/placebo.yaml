@@ -1,4 +1,5 @@
 # Null outcomes on real regressors. The rows with robust=true and critical=bootstrap are what robust=True gives.
+# Without robust=true, the designs in bins draw exact times.
 defaults:
   - /designs@dgps: real
   - _self_
@@ -53,6 +54,21 @@ dgps:
   herds:
     grid:
       errors: *groups
+  robberies:
+    grid:
+      errors: &count_panel [normal, overdispersed, autocorrelated]
+  crashes:
+    grid:
+      errors: *count_panel
+  patents:
+    grid:
+      errors: *count_panel
+  sleepstudy:
+    grid:
+      errors: &trends [normal, t, autocorrelated, uneven_autocorrelation, ar2, ma1]
+  milk:
+    grid:
+      errors: *trends
 grid:
   robust: [false, true]
   rho: [0.7]

@@ -25,6 +25,14 @@ dgps:
   epilepsy: {grid: {h: [0.09, 0.13]}}
   epilepsy_slopes: {grid: {h: [0.035, 0.05]}}
   herds: {grid: {h: [0.37, 0.55]}}
+  robberies: {grid: {h: [0.035, 0.06]}}
+  crashes: {grid: {h: [0.03, 0.06]}}
+  patents: {grid: {h: [0.17, 0.26]}}
+  sleepstudy: {grid: {h: [3.5, 6.5]}}
+  milk: {grid: {h: [0.006, 0.009]}}
+  weaning: {grid: {h: [0.5, 1]}}
+  unemployment: {grid: {h: [0.7, 1]}}
+  veteran_bins: {grid: {h: [0.6, 0.9]}}
 grid:
   robust: [false, true]
 tests: [calpha]
