@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no
 TESTING := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1
 PYTEST := -m pytest -q --numprocesses=2 --dist=worksteal
 
-.PHONY: reproduce studies optimality placebo verdicts figures tables test test-all planted lint lowest newest locks bench docs pictures
+.PHONY: reproduce studies optimality placebo verdicts claims figures tables test test-all planted lint lowest newest locks bench docs pictures
 
 reproduce: .venv/installed  ## Figures 1 to 3 and Table 1
 	$(BIN)/python run.py
@@ -21,6 +21,9 @@ placebo: .venv/installed-dev  ## the committed studies on real regressors, which
 
 verdicts: .venv/installed-dev  ## how often a default call asserts heterogeneity, for docs/p-values.md
 	$(BIN)/python tools/verdicts.py
+
+claims: .venv/installed-dev  ## whether the printed intervals and detectable sizes hold, for docs/p-values.md
+	$(BIN)/python tools/claims.py
 
 figures: .venv/installed  ## every report again, from the stored results
 	$(BIN)/python run.py redraw=true
