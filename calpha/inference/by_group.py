@@ -83,6 +83,12 @@ def within_sample(
     return identified(sample, C, correlated=correlated, cone=cone), findings
 
 
+def can_free_intercepts(tested: Sequence[Coefficient], groups: Groups | None, correlated: bool) -> bool:
+    if groups is None or too_few_groups(tested, groups, correlated):
+        return False
+    return all(varies_within(coefficient, groups) for coefficient in tested)
+
+
 def too_few_groups(tested: Sequence[Coefficient], groups: Groups, correlated: bool) -> str:
     """What the test beside free intercepts lacks, if anything. Its score is scaled by its own spread."""
     fewest = len(pairs(len(tested), correlated)[0]) + 2

@@ -15,7 +15,7 @@ from calpha.inference.by_group import Coefficient, names_of, regressors_of
 from calpha.inference.coefficients import are_all_slopes, is_by_row, rank_notes, varying, whiten
 from calpha.inference.findings import NOTHING
 from calpha.inference.fit_checks import check_fit
-from calpha.inference.group_checks import own_spread_checks
+from calpha.inference.group_checks import intercepts_checks, own_spread_checks
 from calpha.inference.problem import Problem, Simulation
 from calpha.inference.resampling import Resampling
 from calpha.models.counts.checks import effects_checks
@@ -35,17 +35,26 @@ BOOTSTRAP = "a bootstrap that draws overdispersed rows"
 
 
 def effects_problem(
-    model: ModelData, resampling: Resampling, *, random: Names | None, correlated: bool, cone: ConeName
+    model: ModelData,
+    resampling: Resampling,
+    *,
+    random: Names | None,
+    correlated: bool,
+    cone: ConeName,
+    may_pool: bool = False,
 ) -> Problem:
-    """The coefficients in ``random`` may vary, by default the intercept."""
+    """The coefficients in ``random`` may vary, by default the intercept.
+
+    A robust test of slopes gives each group an intercept. Where that cannot be done it refuses, unless it ``may_pool``.
+    """
     groups = None
     if model.units is not None:
         model, groups = model.by_entity()
     tested = _tested(model, random)
     names = names_of(tested)
-    has_groups = not is_by_row(groups)
-    has_only_slopes = are_all_slopes(regressors_of(tested))
-    has_free_intercepts = bool(model.absorbed) or (resampling.robust and has_groups and has_only_slopes)
+    is_robust_for_slopes = resampling.robust and not is_by_row(groups) and are_all_slopes(regressors_of(tested))
+    pools_instead = may_pool and is_robust_for_slopes and not by_group.can_free_intercepts(tested, groups, correlated)
+    has_free_intercepts = bool(model.absorbed) or (is_robust_for_slopes and not pools_instead)
 
     sample: GroupedSample
     findings = NOTHING
@@ -65,6 +74,8 @@ def effects_problem(
     detail = EffectsDetail(data=model, groups=groups, sample=sample, tested=tested)
     if isinstance(sample, EffectsSample):
         findings = effects_checks(detail, sample.rows, heterogeneity, resampling)
+    if pools_instead:
+        findings = intercepts_checks(detail)
     method = by_group.method_of(sample, BOOTSTRAP)
     return Problem(
         data=model.noting(*resampling.describe(method), *rank_notes(sample.cone, names)),

@@ -39,4 +39,5 @@ def as_counts_problem(
     else:
         extra["exposure"] = weight * np.exp(extra.pop("offset", 0.0))
     random = list(names_of(tested))
-    return effects_problem(replace(model, extra=extra), resampling, random=random, correlated=correlated, cone=cone)
+    counts = replace(model, extra=extra)
+    return effects_problem(counts, resampling, random=random, correlated=correlated, cone=cone, may_pool=True)

@@ -173,9 +173,7 @@ def _freed(
     rows: FittedRows, tested: list[Coefficient], groups: Groups | None, correlated: bool
 ) -> FreedLikelihood | None:
     """The fit with an intercept for each group, if only slopes of the mean are tested and there is such a fit."""
-    if groups is None or by_group.too_few_groups(tested, groups, correlated):
-        return None
-    if not all(by_group.varies_within(coefficient, groups) for coefficient in tested):
+    if groups is None or not by_group.can_free_intercepts(tested, groups, correlated):
         return None
     if any(coefficient.owner for coefficient in tested) or not are_all_slopes(regressors_of(tested)):
         return None

@@ -118,3 +118,15 @@ def test_robust_holds_on_real_counts_in_random_groups():
     groups = (rng.permutation(len(data)) % 80 for _ in range(300))
     results = (calpha.poisson_test("trips ~ 1", data, entity=g, robust=True, n_resamples=19, rng=rng) for g in groups)
     assert_rate([result.pvalue <= 0.1 for result in results], 0.1)
+
+
+@pytest.mark.parametrize("slope", ["x", "of_the_group"])
+def test_a_fit_pools_the_groups_that_cannot_have_intercepts_of_their_own(slope):
+    rng, group = np.random.default_rng(0), np.arange(600) // 2
+    data = pd.DataFrame({"x": rng.normal(1, 1, 600), "of_the_group": rng.normal(1, 1, 300)[group], "g": group})
+    data["y"] = rng.poisson(np.exp(1 + rng.normal(0, 0.6, 300)[group]))
+    fit = smf.poisson("y ~ x + of_the_group", data).fit(disp=0)
+    result = calpha.likelihood_test(fit, groups="g", random=slope, robust=True, n_resamples=39, rng=0)
+    first, second = (data[slope] * fit.resid_response).to_numpy().reshape(-1, 2).T
+    assert result.statistic == pytest.approx(first @ second / np.linalg.norm(first * second))
+    assert "the groups differ in their intercepts" in result.warnings[0]
