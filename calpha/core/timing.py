@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from calpha.numerics.arrays import Groups, Periods
-from calpha.numerics.linalg import RANK_TOLERANCE, TINY, Array
+from calpha.numerics.linalg import TINY, Array
 
 PERSISTENT_PATH = 3.1  # a z that chance gives once in a thousand
 NO_RESIDUALS = 1e-10  # a group's sum of squares below this share of the largest is rounding
@@ -35,7 +35,7 @@ def persistence_z(series: Array, basis: Array, timing: Timing, groups: Groups) -
     A group's term is e'Le/s², where L averages a row's two neighbours. Its mean and variance for independent normal
     rows follow from the traces of ML and (ML)², where M makes the residuals.
     """
-    hat = _orthonormal_within(basis[:, timing.order], groups)
+    hat = groups.orthonormal(basis[:, timing.order])
     e = series[timing.order]
     for row in hat:
         e = groups.without(e, row)
@@ -49,18 +49,6 @@ def persistence_z(series: Array, basis: Array, timing: Timing, groups: Groups) -
     variances = 2 * (df * of_the_square - means**2) / (df + 2)
     terms = groups.sum(e * groups.lag(e)) * df / (squares + TINY) - means
     return float(terms[usable].sum() / np.sqrt(variances[usable].sum() + TINY))
-
-
-def _orthonormal_within(rows: Array, groups: Groups) -> Array:
-    """Gram and Schmidt's, in each group. What the earlier rows explain becomes zero."""
-    done: list[Array] = []
-    for row in rows:
-        length = np.sqrt(groups.sum(row**2))
-        for earlier in done:
-            row = groups.without(row, earlier)
-        left = np.sqrt(groups.sum(row**2))
-        done.append(row / groups.spread(np.where(left > RANK_TOLERANCE * length, left, np.inf)))
-    return np.array(done)
 
 
 def _neighbours(rows: Array, groups: Groups) -> Array:

@@ -11,6 +11,7 @@ from calpha.result.verdict import Objection
 ENOUGH_ROWS = 50_000  # a check looks at no more, since a departure that matters is plain by then
 PLAINLY = 0.001  # the level of a check
 PLAIN_Z = 3.1  # its normal quantile
+SOME_SIGN_Z = 2.3  # the 1% level, for a fault that counts only if the rejection goes once it is allowed for
 # Stricter bars, for statistics whose tails are longer than their limit law's.
 LONG_TAILED_Z = 4.5
 T_QUANTILE = 0.9998

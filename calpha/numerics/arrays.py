@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 
 from calpha.concurrency import cached_property
-from calpha.numerics.linalg import Array, ceil_divide, times
+from calpha.numerics.linalg import RANK_TOLERANCE, Array, ceil_divide, times
 
 MOST_STORED_PRODUCTS = 2**22  # numbers; beyond 32 MB the products x x' are made afresh
 ROWS_AT_ONCE = 2**12  # so that a block of rows stays in the processor's cache
@@ -164,6 +164,17 @@ class Groups:
             return np.asarray(self._blocks(rows) - means[..., None]).reshape(rows.shape)
         by_row = self.spread(means)
         return np.asarray(np.subtract(rows, by_row, out=by_row))
+
+    def orthonormal(self, rows: Array) -> Array:
+        """Gram and Schmidt's basis of rows (k, n), in each group. What the earlier rows explain becomes zero."""
+        done: list[Array] = []
+        for row in rows:
+            length = np.sqrt(self.sum(row**2))
+            for earlier in done:
+                row = self.without(row, earlier)
+            left = np.sqrt(self.sum(row**2))
+            done.append(row / self.spread(np.where(left > RANK_TOLERANCE * length, left, np.inf)))
+        return np.array(done)
 
     def without(self, rows: Array, q: Array) -> Array:
         """``rows`` less their projection, within each group, on q of length 1."""

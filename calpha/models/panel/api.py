@@ -26,6 +26,7 @@ from calpha.models.panel.kernel.rows import Bootstrap, PanelSample
 from calpha.models.panel.own_slopes import own_slopes
 from calpha.models.panel.samples import fitted_null, plain_sample, robust_sample
 from calpha.models.panel.trends import Doubt, trend_checks, trends_of
+from calpha.models.panel.whitening import whitening_checks
 from calpha.result import Result
 from calpha.result.parts import Heterogeneity, Wording
 from calpha.simulation.null import meaning_of_h
@@ -162,6 +163,7 @@ def panel_slope_problem(
     if robust:
         sample = robust_sample(panel, plain, basis)
         model = model.noting(*resampling.describe(_robust_method(sample)))
+        findings += whitening_checks(panel, sample)
         if sample.has_trend:
             doubt = Doubt.of(sample)
             findings += trend_checks(doubt, trends_of(panel))

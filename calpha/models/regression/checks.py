@@ -1,17 +1,22 @@
-"""Whether a regression's residuals plainly contradict what its p-value assumes: normal errors, independent rows."""
+"""Whether a regression's residuals contradict what its p-value assumes: normal, independent errors of one variance."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from calpha.data.model_data import ModelData
-from calpha.inference.diagnostics import ENOUGH_ROWS, PLAIN_Z, PLAINLY, non_normal
+from calpha.inference.diagnostics import ENOUGH_ROWS, PLAIN_Z, PLAINLY, SOME_SIGN_Z, non_normal
 from calpha.inference.findings import Findings
 from calpha.inference.resampling import ROBUST, Resampling
-from calpha.models.regression.kernel import RegressionSample
+from calpha.models.regression.detail import LEAST_LEVEL
+from calpha.models.regression.kernel import RegressionSample, squares_sd
 from calpha.numerics.linalg import TINY, Array
 from calpha.result.call import Placeholder
+from calpha.result.parts import LEVEL
 from calpha.result.verdict import Objection
 
 MOST_INFLATION = 1.4  # of the score's variance, at which a 5% test rejects about 8% of true nulls
+LIKE_ITS_SQUARE = 0.5  # a correlation with x², from which a line in x may well be a random slope's variance
 
 
 def regression_checks(
@@ -35,7 +40,41 @@ def regression_checks(
         statistic = sample.calpha()
         if statistic.value[0] / inflation < statistic.critical_value(PLAINLY):
             objections.append(_to_panel_test(reason, model, resampling))
-    return Findings(warnings=warnings, objections=objections)
+    return Findings(warnings=warnings, objections=[*_uneven_variance(model, chosen, sample), *objections])
+
+
+def _uneven_variance(model: ModelData, chosen: list[int], sample: RegressionSample) -> list[Objection]:
+    """A variance that is linear in one regressor, and does not follow its square, can pass for correlated slopes.
+
+    The test is made again on residuals that are evened out by the plainest such line.
+    """
+    squares = sample.squares[0]
+    spread = squares_sd(sample.squares, studentize=True)[0]
+    plainest = None
+    most = SOME_SIGN_Z
+    for j in chosen:
+        x = model.X[:, j]
+        if np.ptp(x) == 0 or spread == 0:
+            continue
+        line = _of_length_one(x)
+        z = line @ squares / spread
+        if abs(z) > most and np.sign(z) * (line @ _of_length_one(x**2)) < LIKE_ITS_SQUARE:
+            most, plainest = abs(z), (j, z, line)
+    if plainest is None:
+        return []
+    j, z, line = plainest
+    variance = np.maximum(1 + z * spread * line / squares.mean(), LEAST_LEVEL)
+    if replace(sample, y=sample.y / np.sqrt(variance)).statistic("calpha").pvalue[0] <= LEVEL:
+        return []
+    name = model.names[j]
+    reason = f"the errors' variance {'rises' if z > 0 else 'falls'} with {name}, and not with its square"
+    advice = "Another scale for the outcome may even it out"
+    return [Objection(reason, None, advice)]
+
+
+def _of_length_one(x: Array) -> Array:
+    centred = x - x.mean()
+    return np.asarray(centred / (np.linalg.norm(centred) + TINY))
 
 
 def _to_panel_test(reason: str, model: ModelData, resampling: Resampling) -> Objection:

@@ -206,10 +206,10 @@ class RobustPanelSample(Sample):
     def _whitened_fit(self) -> tuple[PanelMoments, Array]:
         return self._fit(self.units.gram(self._whiten(self.columns)))
 
-    def moments_at(self, rho: Array, psi: Array) -> PanelMoments:
-        """Of the rows whitened at another ρ (B, N) and ψ (B, 1)."""
+    def moments_at(self, rho: Array, psi: Array, error_sd: Array | float = 1.0) -> PanelMoments:
+        """Of the rows divided by ``error_sd`` (n,), and then whitened at another ρ (B, N) and ψ (B, 1)."""
         assert self.spacing is not None
-        return self._fit(self.units.gram(self.spacing.whiten(self.columns, rho, psi)))[0]
+        return self._fit(self.units.gram(self.spacing.whiten(self.columns / error_sd, rho, psi)))[0]
 
     # The bootstrap
 
