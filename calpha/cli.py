@@ -12,10 +12,10 @@ from typing import Any, NoReturn
 
 import calpha
 from calpha.console import INTERRUPTED, exit_status
-from calpha.errors import CalphaError, system_errors, takes_no_weights
+from calpha.errors import CalphaError, has_no_correction, system_errors, takes_no_weights
 from calpha.files import is_same_file, with_home
 from calpha.models import MODELS, Entry, every_option
-from calpha.options import OF_EVERY_TEST, OF_RESAMPLING, OF_THE_FILE, Option
+from calpha.options import CORRECTED, OF_EVERY_TEST, OF_RESAMPLING, OF_THE_FILE, Option
 
 OUTPUTS = ("json", "plot", "save_data")
 
@@ -129,6 +129,8 @@ def _parse(arguments: Sequence[str]) -> Command:
     known, unknown = parser.parse_known_args(_with_missing_joined(arguments))
     if any(argument.partition("=")[0] == "--weights" for argument in unknown):
         raise takes_no_weights(f"calpha {known.model}")
+    if CORRECTED.flag in unknown:
+        raise has_no_correction(f"calpha {known.model}")
     if unknown:
         parser.error(f"unrecognized arguments: {' '.join(unknown)}")
     options = vars(known)

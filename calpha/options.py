@@ -54,6 +54,7 @@ INDEPENDENT = switch("--independent", "correlated", "they vary independently", s
 CONE = choice(
     "cone", ("orthant", "psd"), "the alternatives: any variances above zero (default), or only true covariance matrices"
 )
+CORRECTED = Option("--corrected", "corrected", "correct the p-value for the size of the sample", sets=True)
 RANDOM_COEFFICIENTS = (RANDOM, INDEPENDENT, CONE)
 
 OF_EVERY_TEST = (

@@ -14,7 +14,7 @@ from sims.designs.estimators import Estimate
 from sims.designs.handling import varied
 from sims.designs.values import as_label
 
-CRITICAL = ("asymptotic", "size_corrected", "bootstrap")
+CRITICAL = ("asymptotic", "size_corrected", "bootstrap", "corrected")
 EXHIBITS = {"poisson": "Figure 1", "breusch_pagan": "Figure 2", "panel_table": "Table 1", "panel_curves": "Figure 3"}
 BOUND, POINT_OPTIMAL = "power_bound", "point_optimal"
 ENVELOPES = (BOUND, POINT_OPTIMAL)  # names in `tests` that know the alternative, and so are no rivals

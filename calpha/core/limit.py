@@ -129,6 +129,21 @@ class LimitExperiment:
         t[:, kept[:free]] = solve(self.shifts[:, :free, kept[:free]], unexplained[:, :free])
         return t
 
+    def direction(self, constrained: bool = True) -> Array:
+        """The weights c, (B, d), on the score for which c'S is √T and the limit's variance is 1.
+
+        T is C(α)'s, or without ``constrained`` S'Σ⁻¹S. Where it is 0 they point along the first variance.
+        """
+        kept = self.cone.kept
+        t = np.zeros((len(self.w), self.shifts.shape[2]))
+        if constrained:
+            t = self.estimate()
+        else:
+            t[:, kept] = solve(self.shifts[:, :, kept], self.w)
+        t[~t.any(axis=1), kept[-1]] = 1
+        length = np.linalg.norm(times(self.shifts, t), axis=1, keepdims=True)
+        return np.asarray(t @ (self.cone.basis @ self.cone.generators).T / length)
+
     def mixture(self) -> Mixture:
         """The null distribution of T_n for each data set."""
         method = psd if self.semidefinite else orthant

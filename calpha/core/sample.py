@@ -10,6 +10,7 @@ import numpy as np
 
 from calpha.concurrency import cached_property
 from calpha.core.cone import Cone
+from calpha.core.correction import Cumulants, corrected
 from calpha.core.distributions import Mixture, Statistic
 from calpha.core.given import Given
 from calpha.core.limit import LimitExperiment
@@ -47,15 +48,33 @@ class Sample:
             statistic: Statistic = getattr(self, method)()
         return statistic
 
+    def corrected_statistic(self, name: str) -> Statistic | None:
+        """The same statistic under its law with the finite-sample correction; None if it has none."""
+        return None
+
 
 class ConeSample(Sample, ABC):
     """A model with several random coefficients. It supplies a residual score and its cone."""
 
     tests: ClassVar[tuple[str, ...]] = ("calpha", "information_matrix", "calpha_psd")
+    unconstrained_test: ClassVar[str] = "information_matrix"
     cone: Cone
 
     @abstractmethod
     def score(self) -> Score: ...
+
+    def score_cumulants(self, weights: Array) -> Cumulants | None:
+        """Those of the score's combination with these weights, (B, d), under the null; None if they are not known."""
+        return None
+
+    @np.errstate(all="ignore")
+    def corrected_statistic(self, name: str) -> Statistic | None:
+        method = self.calpha_method if name == "calpha" else name
+        if method not in ("calpha", "calpha_psd", self.unconstrained_test):
+            return None
+        limit = self.limit.on_psd_cone() if method == "calpha_psd" else self.limit
+        cumulants = self.score_cumulants(limit.direction(constrained=method != self.unconstrained_test))
+        return None if cumulants is None else corrected(self.statistic(name), cumulants)
 
     @cached_property
     def limit(self) -> LimitExperiment:

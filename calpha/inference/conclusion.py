@@ -10,7 +10,8 @@ import numpy as np
 
 from calpha.core.cone import MOST_SEMIDEFINITE
 from calpha.core.distributions import Statistic
-from calpha.errors import takes_no_weights
+from calpha.errors import has_no_correction, takes_no_weights
+from calpha.inference.corrected import with_corrections
 from calpha.inference.detectable import what_was_detectable
 from calpha.inference.diagnostics import PLAINLY
 from calpha.inference.influence import dominance, impossible_pattern
@@ -35,6 +36,8 @@ def remembers_its_call(test: Callable[Arguments, Result]) -> Callable[Arguments,
     def remembering(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
         if any(name.endswith("weights") and "weights" not in parameters for name in kwargs):
             raise takes_no_weights(test.__name__)
+        if "corrected" not in parameters and kwargs.pop("corrected", False):
+            raise has_no_correction(test.__name__)
         result = test(*args, **kwargs)
         given = {**dict(zip(positional, args, strict=False)), **kwargs}
         leading = {name: given.pop(name) for name in positional if name in given}
@@ -51,6 +54,9 @@ def conclude(problem: Problem) -> Result:
     resampling, draws = _resamples(problem, statistics)
     judged = {name: null for name, null in draws.items() if problem.resampling.n or statistics[name].reference is None}
     tests, notes = outcomes({**statistics, **problem.asymptotic_only}, judged)
+    if resampling.corrected:
+        tests, of_the_correction = with_corrections(problem.sample, tests)
+        findings += of_the_correction
     if problem.combine and set(problem.combine.tests) <= draws.keys() & tests.keys():
         tests["combined"] = combined(problem.combine, statistics, draws)
     if problem.sample.calpha_method == "calpha_psd":

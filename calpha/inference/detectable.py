@@ -39,7 +39,8 @@ def what_was_detectable(problem: Problem, headline: Outcome) -> Callable[[], str
     if problem.data.nobs * len(guesses) > MOST_NUMBERS:
         return partial(str, f"{NO_PROOF}. The test's power takes long to find on so many rows; {BY_STUDY}.")
     critical = headline.critical_value if headline.n_resamples else None
-    return Search(problem.simulation, problem.tests[0], critical, problem.heterogeneity.names, guesses).sentence
+    names, is_corrected = problem.heterogeneity.names, problem.resampling.corrected
+    return Search(problem.simulation, problem.tests[0], critical, names, guesses, is_corrected).sentence
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,7 @@ class Search:
     critical: float | None
     names: tuple[str, ...]
     guesses: Mapping[str, float]
+    is_corrected: bool
 
     def sentence(self) -> str:
         sizes = self.sizes()
@@ -89,7 +91,9 @@ class Search:
         rng, rejections = np.random.default_rng(0), 0
         laws = Laws(h=sd, mixing="normal", slopes="independent", errors="normal", rho=0.0)
         for size in batch_sizes(DRAWS, null.x.size):
-            statistic = null.like_the_data(laws, rng, size).statistic(self.test)
+            sample = null.like_the_data(laws, rng, size)
+            statistic = sample.corrected_statistic(self.test) if self.is_corrected else sample.statistic(self.test)
+            assert statistic is not None
             rejects = statistic.pvalue <= LEVEL if self.critical is None else beyond(statistic.evidence, self.critical)
             rejections += int(rejects.sum())
         return rejections / DRAWS

@@ -23,7 +23,10 @@ Batch = TypeVar("Batch")
 
 @dataclass(frozen=True)
 class Resampling:
-    """``n`` may be 0. ``bootstrap`` is the kind that the user named, if any. ``seed`` would start ``rng`` again."""
+    """``n`` may be 0, and the limit law may then be ``corrected``.
+
+    ``bootstrap`` is the kind that the user named, if any. ``seed`` would start ``rng`` again.
+    """
 
     n: int
     rng: np.random.Generator
@@ -31,6 +34,7 @@ class Resampling:
     bootstrap: str | None = None
     seed: Seed = None
     workers: int = 1
+    corrected: bool = False
 
     @staticmethod
     def checked(
@@ -39,11 +43,16 @@ class Resampling:
         workers: int,
         *,
         robust: bool = False,
+        corrected: bool = False,
         bootstrap: str | None = None,
         kinds: Any = None,
     ) -> "Resampling":
         """``bootstrap`` is one of the Literal ``kinds``."""
         check_choice("value of robust", robust, (True, False))
+        check_choice("value of corrected", corrected, (True, False))
+        if corrected and (robust or bootstrap or n_resamples):
+            other = "robust=True" if robust else "resampling"
+            raise CalphaError(f"corrected=True and {other} are two ways to a p-value; give one of them")
         if bootstrap is not None:
             check_choice("bootstrap", bootstrap, get_args(kinds))
             if robust:
@@ -68,6 +77,7 @@ class Resampling:
             bootstrap=bootstrap,
             seed=seed,
             workers=_count_of(workers),
+            corrected=bool(corrected),
         )
 
     def draw(self, sample: Sample, tests: Sequence[str], numbers: int) -> dict[str, Array]:
@@ -107,10 +117,19 @@ class Resampling:
         changes = {"bootstrap": None, "robust": True}
         if not self.n:
             changes["n_resamples"] = None  # the call may have said 0
+        if self.corrected:
+            changes["corrected"] = None
         return changes
+
+    @property
+    def is_asymptotic(self) -> bool:
+        """Whether the p-value comes from the limit law as it is."""
+        return not (self.n or self.corrected)
 
     def qualify(self, asymptotic: str) -> str:
         """What a p-value assumes beyond the model itself."""
+        if self.corrected:
+            return "that three cumulants describe the score's law"
         return "the fitted null model as the source of the resamples" if self.n else asymptotic
 
     def describe(self, method: str) -> tuple[str, ...]:

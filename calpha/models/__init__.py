@@ -19,6 +19,7 @@ from typing import Any, NamedTuple
 
 from calpha.options import (
     CONE,
+    CORRECTED,
     ENTITY,
     INDEPENDENT,
     OF_EVERY_TEST,
@@ -83,6 +84,7 @@ MODELS = {
             ENTITY,
             *RANDOM_COEFFICIENTS,
             _MIXTURE,
+            CORRECTED,
         ),
     ),
     "regression": Entry(
@@ -94,6 +96,7 @@ MODELS = {
             *RANDOM_COEFFICIENTS,
             switch("--no-studentize", "studentize", "the paper's form, for normal errors", sets=False),
             _BOOTSTRAP,
+            CORRECTED,
         ),
     ),
     "location-scale": Entry(
@@ -107,6 +110,7 @@ MODELS = {
             switch("--correlated", "correlated", "a unit's mean and variance may move together"),
             INDEPENDENT,
             CONE,
+            CORRECTED,
         ),
     ),
     "panel": Entry(
@@ -122,6 +126,7 @@ MODELS = {
             switch("--time-effects", "time_effects", "remove an effect for each period"),
             switch("--cce", "cce", "partial out cross-sectional averages"),
             _BOOTSTRAP,
+            CORRECTED,
         ),
         spread_in_batch="calpha.models.panel.detail:spread_in_batch",
     ),

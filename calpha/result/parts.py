@@ -32,7 +32,8 @@ class Outcome:
     """One test. ``critical_value`` is at 5%, and None if there were too few resamples to give one.
 
     ``df`` is set for a χ² reference, and ``weights``, on 0, 1, ... degrees of freedom, for a χ̄² one.
-    ``n_resamples`` is 0 where ``pvalue`` is the asymptotic one. ``combined`` and ``mixture_lr`` have none.
+    ``n_resamples`` is 0 where ``pvalue`` is the asymptotic one, or where ``distribution`` ends in "corrected".
+    ``combined`` and ``mixture_lr`` have no asymptotic one.
     """
 
     statistic: float

@@ -83,6 +83,8 @@ def _test(name: str, test: Outcome) -> tuple[str, ...]:
     if test.critical_value is not None:
         critical = f"{test.critical_value:.3f}" if test.critical_value < LARGE else f"{test.critical_value:.0f}"
     reference = test.distribution
+    if test.distribution.endswith("corrected"):
+        reference = "corrected"
     if test.n_resamples:
         reference = "resampled, two-sided" if "two-sided" in test.distribution else "resampled"
     pvalue = f"{test.pvalue:.3g}" if test.pvalue > SMALLEST_PVALUE else f"<{SMALLEST_PVALUE}"

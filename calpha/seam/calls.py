@@ -11,7 +11,7 @@ import numpy as np
 
 from calpha.core.sample import Sample
 from calpha.data.readers import DataFile
-from calpha.errors import check_choice, takes_no_weights
+from calpha.errors import CalphaError, check_choice, takes_no_weights
 from calpha.files import with_home
 from calpha.inference.conclusion import conclude
 from calpha.inference.problem import Problem
@@ -36,6 +36,8 @@ def prepared_call(model: str, formula: Any, data: Any, options: Mapping[str, Any
     of_the_test = [name for name in inspect.signature(entry.load()).parameters if name not in NOT_OPTIONS]
     if "weights" in options and "weights" not in of_the_test:
         raise takes_no_weights(f"the {model} test")
+    if options.get("corrected"):
+        raise CalphaError("a study takes corrected p-values as critical='corrected' (study.critical=[corrected])")
     for name in options:
         check_choice(f"option of {model}", name, [*of_the_test, *of_the_file])
     arguments = _with_lists_split(entry, options)

@@ -1,5 +1,6 @@
 """From a study to its blocks. A small pilot of each null design shows which tests it has, and that it works."""
 
+import logging
 import traceback
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -11,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from calpha.core.distributions import Reference
-from calpha.errors import CalphaError, check_choice, one_line
+from calpha.errors import CalphaError, check_choice, has_no_correction, listing, one_line
 from sims.designs.base import require
 from sims.designs.handling import describe
 from sims.engine.blocks import Block, BlockError, Probe
@@ -35,8 +36,9 @@ MOST_BLOCKS = 200_000
 class Curve:
     """Cells that differ only in h, and so share their critical values.
 
-    ``laws`` maps a test to its limit law, and ``predicted`` (h, test, level) to a local power. ``probes``
-    has one for each run of like blocks, by its identity, purpose and aim.
+    ``laws`` maps a test to its limit law, and ``predicted`` (h, test, level) to a local power. The tests in
+    ``corrected`` have a finite-sample correction. ``probes`` has one for each run of like blocks, by its identity,
+    purpose and aim.
     """
 
     study: Study
@@ -45,6 +47,7 @@ class Curve:
     laws: Mapping[str, Reference]
     two_sided: frozenset[str]
     predicted: Mapping[tuple[float, str, float], float | None]
+    corrected: frozenset[str]
     probes: Mapping[tuple[str, str, float | None], Probe | None] = field(default_factory=dict)
     _critical: dict[tuple[str, float], float] = field(default_factory=dict)
 
@@ -62,7 +65,8 @@ class Curve:
         """Those of the study's kinds of critical value that can judge this test."""
         if test in self.recipe.ratios:
             return [kind for kind in self.study.critical if kind == "size_corrected"]
-        return [kind for kind in self.study.critical if kind != "asymptotic" or test in self.laws]
+        is_possible = {"asymptotic": test in self.laws, "corrected": test in self.corrected}
+        return [kind for kind in self.study.critical if is_possible.get(kind, True)]
 
     def null_blocks(self) -> list[Block]:
         """Those for the tests that do not depend on a cell's alternative."""
@@ -145,13 +149,18 @@ def _as_the_pilot(cell: Cell) -> Iterator[None]:
 
 def _check_tests(study: Study, curves: Sequence[Curve]) -> None:
     """Each design must have some test, unless the study is of estimators alone."""
+    left_out: dict[str, None] = {}
     for curve in curves:
         has_work = curve.recipe.tests or (study.estimators and study.tests == ())
         require(bool(has_work), f"{curve.cells[0].dgp} has none of the tests in study.tests")
-        for test in curve.recipe.tests:
-            require(
-                bool(curve.kinds(test)), f"{test} needs simulated critical values; add size_corrected to study.critical"
-            )
+        if "corrected" in study.critical and curve.recipe.tests and not curve.corrected:
+            raise has_no_correction(f"the design {curve.cells[0].dgp}, with these tests and options")
+        unjudged = [test for test in curve.recipe.tests if not curve.kinds(test)]
+        if unjudged and study.critical != ("corrected",):
+            raise CalphaError(f"{unjudged[0]} needs simulated critical values; add size_corrected to study.critical")
+        left_out |= dict.fromkeys(unjudged)
+    if left_out:
+        logging.getLogger("sims").warning(f"left out, for want of a finite-sample correction: {listing(left_out)}")
     baseline = study.config.get("baseline")
     if baseline is not None:
         computed = dict.fromkeys(test for curve in curves for test in curve.recipe.tests)
@@ -181,6 +190,8 @@ def _recipe(study: Study, pilot: Pilot, available: Sequence[str]) -> Recipe:
     records = ["value"]
     if "asymptotic" in study.critical:
         records.append("pvalue")
+    if "corrected" in study.critical:
+        records.append("corrected")
     if "bootstrap" in study.critical:
         records += ["bootstrap"] if study.resamples == 1 else ["bootstrap", "failed_resamples"]
     return Recipe(
@@ -199,7 +210,7 @@ def _curve(study: Study, cells: tuple[Cell, ...], pilot: Pilot, available: Seque
     recipe = _recipe(study, pilot, available)
     if cells[0].automatic and recipe.columns:
         cells = tuple(cells[0].at(h) for h in strengths(cells[0].design, recipe, recipe.plain or available))
-    laws, two_sided, predicted = {}, set(), {}
+    laws, two_sided, predicted, corrected = {}, set(), {}, set()
     streams = Streams(study.seed, ("pilot",), by_batch=False)
     with np.errstate(all="ignore"):
         for estimator in recipe.estimators:
@@ -210,13 +221,15 @@ def _curve(study: Study, cells: tuple[Cell, ...], pilot: Pilot, available: Seque
             statistic = recipe.statistic(pilot.sample, pilot.size, test, streams)
             if statistic.two_sided:
                 two_sided.add(test)
+            if "corrected" in recipe.records and recipe.corrected_pvalues(pilot.sample, pilot.size, test) is not None:
+                corrected.add(test)
             if "pvalue" not in recipe.records or statistic.reference is None:
                 continue
             laws[test] = statistic.typical_law
             if study.overlay:
                 for level, cell in product(study.levels, cells):
                     predicted[cell.design.h, test, level] = cell.design.local_power(pilot.sample, test, level)
-    return Curve(study, cells, recipe, laws=laws, two_sided=frozenset(two_sided), predicted=predicted)
+    return Curve(study, cells, recipe, laws, frozenset(two_sided), predicted, frozenset(corrected))
 
 
 def _with_probes(curve: Curve) -> Curve:

@@ -37,7 +37,7 @@ def column_of(estimator: str) -> str:
 class Recipe:
     """What to record of each replication, and the code that must compute it.
 
-    ``records`` holds "value", and may hold "pvalue" and "bootstrap". The last is the evidence in one
+    ``records`` holds "value", and may hold "pvalue", "corrected" and "bootstrap". The last is the evidence in one
     resample, or with more ``resamples`` the bootstrap p-value; "failed_resamples" then counts those that failed.
 
     Of the ``tests``, the ``plain`` ones are functions of a sample, and `derived` explains the rest.
@@ -110,6 +110,13 @@ class Recipe:
             )
             parts.append((members, statistic))
         return parts[0][1] if len(parts) == 1 else joined(parts, size)
+
+    def corrected_pvalues(self, sample: Sample, size: int, test: str) -> Array | None:
+        """None if the test has no finite-sample correction, as a user's own has not."""
+        if test in self.extra_tests or test in DERIVED:
+            return None
+        statistic = sample.corrected_statistic(test)
+        return None if statistic is None else np.broadcast_to(statistic.pvalue, size)
 
     def estimates(self, sample: Sample, size: int, name: str, streams: Streams, design: Design) -> Array:
         """An estimator's records. A plain function's ``design`` is its keywords."""

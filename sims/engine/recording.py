@@ -30,6 +30,8 @@ class Recording:
             batch["value"][row], observed[row] = statistic.value, statistic.evidence
             if "pvalue" in batch and statistic.reference is not None:
                 batch["pvalue"][row] = statistic.pvalue
+            if "corrected" in batch and (pvalues := recipe.corrected_pvalues(sample, size, test)) is not None:
+                batch["corrected"][row] = pvalues
         for test, method in recipe.ratios.items():
             batch["value"][recipe.tests.index(test)] = log_ratio(self._alternative, sample, method, size)
         if "bootstrap" in batch and recipe.plain:

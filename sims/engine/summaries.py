@@ -145,7 +145,8 @@ class Drawn:
             return Judged(evidence, null=self.records["bootstrap"][j])
         if kind == "bootstrap":
             return self._by_own_resamples(j, np.isfinite(evidence))
-        return Judged(np.where(np.isfinite(evidence), self.records["pvalue"][j], nan))
+        pvalues = self.records["corrected" if kind == "corrected" else "pvalue"][j]
+        return Judged(np.where(np.isfinite(evidence), pvalues, nan))
 
     def _by_own_resamples(self, row: int, is_valid: Array) -> Judged:
         failed = int(self.records["failed_resamples"][row, is_valid].sum())

@@ -20,6 +20,7 @@ HIGHEST_GOOD_SIZE = 0.08
 POWER_BY = {
     "size_corrected": "size-corrected power",
     "bootstrap": "power by bootstrap critical values",
+    "corrected": "power by cumulant-corrected p-values",
     "asymptotic": "power (not corrected for size)",
 }
 

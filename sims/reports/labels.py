@@ -51,7 +51,12 @@ IN_SENTENCES = {
     },
     "mixture_lr": "the mixture test",
 }
-CRITICAL = {"asymptotic": "asymptotic", "size_corrected": "size-corrected", "bootstrap": "bootstrap"}
+CRITICAL = {
+    "asymptotic": "asymptotic",
+    "size_corrected": "size-corrected",
+    "bootstrap": "bootstrap",
+    "corrected": "cumulant-corrected",
+}
 MEASURE_HEADINGS = {
     "rate": "Rate",
     "critical_value": "Critical value",
@@ -169,12 +174,15 @@ def design_label(stored: Stored, dgp: str, as_labelled: bool = True) -> str:
 
 
 def shown(stored: Stored, tests: Sequence[str] = ()) -> pd.DataFrame:
-    """The rows of the kinds of critical value that the study shows; by default, the first that all its tests have."""
+    """The rows of the kinds of critical value that the study shows.
+
+    By default that is the first kind that all its tests have, and the corrected p-values if it asked for them.
+    """
     table = stored.table[stored.table["test"].isin(tests)] if tests else stored.table
     wanted = stored.config["show"] or kind_of(stored).shows
     kinds = [kind for kind in wanted if kind in stored.config["critical"]]
     fullest = table.groupby("critical", sort=False)["test"].nunique().idxmax()
-    return table[table["critical"].isin(kinds or [fullest])]
+    return table[table["critical"].isin(kinds or [fullest, "corrected"])]
 
 
 def main_level(rows: pd.DataFrame) -> float:

@@ -100,6 +100,7 @@ def critical_values(stored: Stored) -> pd.DataFrame:
         "asymptotic": {"critical_value": "asymptotic", "rate": "size", "mcse": "size_mcse"},
         "size_corrected": {"critical_value": "simulated", "critical_lower": "lower", "critical_upper": "upper"},
         "bootstrap": {"critical_value": "bootstrap", "rate": "bootstrap_size", "mcse": "bootstrap_size_mcse"},
+        "corrected": {"rate": "corrected_size", "mcse": "corrected_size_mcse"},
     }
     table = null[keys].drop_duplicates()
     for kind, new_names in sources.items():
@@ -125,6 +126,7 @@ def critical_value_tables(stored: Stored) -> list[Table]:
         "upper": ("95% interval", "to"),
         "size": ("True size", "Asymptotic"),
         "bootstrap_size": ("True size", "Bootstrap"),
+        "corrected_size": ("True size", "Corrected"),
     }
     tables = []
     for dgp, rows, axes in by_design(critical_values(stored), apart_from_h(stored)):

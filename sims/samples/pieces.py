@@ -95,6 +95,11 @@ class Pieced(Sample):
             check_choice("test of this sample", name, [*self.tests, *self.costly_tests])
         return self.by_piece(lambda sample: sample.statistic(name))
 
+    def corrected_statistic(self, name: str) -> Statistic | None:
+        parts = [(piece.members, piece.sample.corrected_statistic(name)) for piece in self.pieces]
+        known = [(members, statistic) for members, statistic in parts if statistic is not None]
+        return joined(known, self.count) if known else None
+
     def by_piece(self, test: Callable[[Sample], Statistic]) -> Statistic:
         return joined([(piece.members, test(piece.sample)) for piece in self.pieces], self.count)
 

@@ -33,7 +33,7 @@ EVEN_SPREAD = 4.5  # a log likelihood ratio that true random slopes give about a
 
 
 def dispersion_checks(detail: DispersionDetail, heterogeneity: Heterogeneity, resampling: Resampling) -> Findings:
-    if resampling.n:
+    if not resampling.is_asymptotic:
         return NOTHING
     with_bar = _with_bar(detail.data)
     remedy = {"formula": with_bar} if with_bar else resampling.to_robust()
@@ -50,7 +50,7 @@ def absorbed_checks(sample: AbsorbedSample, resampling: Resampling) -> Findings:
 def pointing_to_the_bar(model: ModelData, resampling: Resampling) -> ModelData:
     """A factor of many levels is better absorbed. Before resampling, that is said at once, and not after the wait."""
     term = _largest_factor(model)
-    if term is None:
+    if term is None or resampling.corrected:  # the correction allows for the dummies, and takes no bar
         return model
     advice = (
         f"{term} has {len(model.terms[term]):,} coefficients; absorb them after a bar, which is fast and which the "
@@ -88,7 +88,7 @@ def effects_checks(
 ) -> Findings:
     """For the likelihood's own score, which takes the law of the single rows for granted."""
     findings = NOTHING if detail.has_interval else Findings(notes=[ON_SD])
-    if not resampling.n:
+    if resampling.is_asymptotic:
         findings += shape_checks(detail.shapes, heterogeneity, resampling.to_robust(), notes_some_loss=True)
     findings += evenness_checks(rows.model)
     if detail.groups is None or is_by_row(detail.groups):

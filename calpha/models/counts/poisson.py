@@ -10,7 +10,7 @@ from calpha.data.inputs import Column, Data, Model, model_data
 from calpha.data.model_data import ModelData, Names
 from calpha.data.periods.steps import Step
 from calpha.data.selection import Guesses, Totals
-from calpha.errors import CalphaError, check_choice
+from calpha.errors import CalphaError, check_choice, has_no_correction
 from calpha.inference.conclusion import conclude, remembers_its_call
 from calpha.inference.problem import Problem
 from calpha.inference.resampling import Resampling, Seed
@@ -40,6 +40,7 @@ def poisson_test(
     step: Step = None,
     totals: Totals = "auto",
     robust: bool = False,
+    corrected: bool = False,
     n_resamples: int | None = None,
     rng: Seed = None,
     workers: int = 1,
@@ -68,6 +69,9 @@ def poisson_test(
     robust : bool
         The parametric bootstrap. With ``entity``, a score that overdispersed rows do not move; and if only slopes
         are ``random``, a free intercept for each group, and allowance for errors that persist in time.
+    corrected : bool
+        Correct the p-values for the size of the sample, without resampling (§6). The statistics stay. It assumes the
+        null model's law, so it is no substitute for ``robust``. It takes neither random slopes nor fixed effects.
     n_resamples, rng : optional
         The size and seed of a parametric bootstrap.
     workers : int
@@ -106,6 +110,7 @@ def poisson_test(
         step=step,
         totals=totals,
         robust=robust,
+        corrected=corrected,
         n_resamples=n_resamples,
         rng=rng,
         workers=workers,
@@ -128,11 +133,12 @@ def poisson_problem(
     step: Step,
     totals: Totals,
     robust: bool,
+    corrected: bool,
     n_resamples: int | None,
     rng: Seed,
     workers: int,
 ) -> Problem:
-    resampling = Resampling.checked(n_resamples, rng, workers, robust=robust)
+    resampling = Resampling.checked(n_resamples, rng, workers, robust=robust, corrected=corrected)
     check_choice("cone", cone, get_args(ConeName))
     mixture = checked_switch(mixture, n_resamples)
     guesses = Guesses(step, totals)
@@ -142,12 +148,16 @@ def poisson_problem(
         given = given.by_row_if_ungrouped()
         if given.units is None:  # (1 | obs) beside fixed effects is the test of overdispersion
             random = None
+    if corrected and given.absorbed:
+        raise has_no_correction("counts with fixed effects after a bar")
     if random is None and given.units is None:
         problem = _of_dispersion(given, k, resampling, needs_every_row=mixture or resampling.n > 0)
     elif k is not None:
         raise CalphaError("`k` describes one alternative, and `random` and `entity` another; give one of them")
     else:
         problem = effects_problem(_for_effects(given), resampling, random=random, correlated=correlated, cone=cone)
+        if corrected and problem.sample.corrected_statistic("calpha") is None:
+            raise has_no_correction("random slopes in counts, or a random intercept in a model that has none")
     return with_mixture(problem) if mixture else problem
 
 

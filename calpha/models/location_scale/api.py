@@ -48,6 +48,7 @@ def location_scale_test(
     step: Step = None,
     totals: Totals = "auto",
     robust: bool = False,
+    corrected: bool = False,
     n_resamples: int | None = None,
     rng: Seed = None,
     workers: int = 1,
@@ -68,6 +69,9 @@ def location_scale_test(
         As in `regression_test`.
     robust : bool
         A permutation test, for errors of any one law.
+    corrected : bool
+        Correct the p-values for the size of the sample, without resampling (§6). The statistics stay. It assumes the
+        null model's law, so it is no substitute for ``robust``.
     n_resamples, rng : optional
         The size and seed of a Monte Carlo test, which is exact under normal errors.
     workers : int
@@ -90,6 +94,7 @@ def location_scale_test(
         step=step,
         totals=totals,
         robust=robust,
+        corrected=corrected,
         n_resamples=n_resamples,
         rng=rng,
         workers=workers,
@@ -108,11 +113,12 @@ def location_scale_problem(
     step: Step,
     totals: Totals,
     robust: bool,
+    corrected: bool,
     n_resamples: int | None,
     rng: Seed,
     workers: int,
 ) -> Problem:
-    resampling = Resampling.checked(n_resamples, rng, workers, robust=robust)
+    resampling = Resampling.checked(n_resamples, rng, workers, robust=robust, corrected=corrected)
     given = model_data(formula, data, LocationScaleRules(), Guesses(step, totals), entity=entity, time=time)
     model, units = given.full_rank().by_entity()
     Q, R = model.orthonormal()
@@ -170,7 +176,7 @@ def _simulation(model: ModelData, sample: LocationScaleSample) -> Simulation:
 def _wording(correlated: bool, resampling: Resampling) -> Wording:
     if resampling.robust:
         assumes = "independent errors of one distribution"
-    elif resampling.n:
+    elif not resampling.is_asymptotic:
         assumes = "independent normal errors"
     else:
         assumes = "independent normal errors and many units"

@@ -61,6 +61,7 @@ def panel_slope_test(
     step: Step = None,
     totals: Totals = "auto",
     robust: bool = False,
+    corrected: bool = False,
     n_resamples: int | None = None,
     rng: Seed = None,
     workers: int = 1,
@@ -88,6 +89,9 @@ def panel_slope_test(
         "wild" allows heteroskedasticity, and "block" autocorrelation as well.
     robust : bool
         Allows autocorrelation, heteroskedasticity and lags of the outcome. Prefer it to ``bootstrap``.
+    corrected : bool
+        Correct the p-values for the size of the sample, without resampling (§6). The statistics stay. It assumes the
+        null model's law, so it is no substitute for ``robust``.
     n_resamples, rng : optional
         The bootstrap's size and seed. ``n_resamples`` alone is parametric; ``bootstrap`` alone draws 999.
     workers : int
@@ -120,6 +124,7 @@ def panel_slope_test(
         step=step,
         totals=totals,
         robust=robust,
+        corrected=corrected,
         n_resamples=n_resamples,
         rng=rng,
         workers=workers,
@@ -143,11 +148,14 @@ def panel_slope_problem(
     step: Step,
     totals: Totals,
     robust: bool,
+    corrected: bool,
     n_resamples: int | None,
     rng: Seed,
     workers: int,
 ) -> Problem:
-    resampling = Resampling.checked(n_resamples, rng, workers, robust=robust, bootstrap=bootstrap, kinds=Bootstrap)
+    resampling = Resampling.checked(
+        n_resamples, rng, workers, robust=robust, corrected=corrected, bootstrap=bootstrap, kinds=Bootstrap
+    )
     guesses = Guesses(step, totals, needs_order=robust or bootstrap == "block")
     given = model_data(formula, data, PanelRules(), guesses, controls=controls, entity=entity, time=time)
     random, correlated = given.asked(random, correlated)
@@ -236,7 +244,7 @@ def _wording(
         title += f", by {sample.bootstrap} bootstrap"
         errors = BOOTSTRAP_ERRORS[sample.bootstrap]
     else:
-        errors = ASYMPTOTIC_ERRORS
+        errors = BOOTSTRAP_ERRORS["parametric"] if resampling.corrected else ASYMPTOTIC_ERRORS
 
     names = panel.names
     return Wording(

@@ -45,6 +45,7 @@ def regression_test(
     step: Step = None,
     totals: Totals = "auto",
     robust: bool = False,
+    corrected: bool = False,
     n_resamples: int | None = None,
     rng: Seed = None,
     workers: int = 1,
@@ -67,6 +68,9 @@ def regression_test(
         A Monte Carlo test, which is exact under normal errors; or permuted residuals, for errors of any one law.
     robust : bool
         Permuted residuals, on the cone of possible covariance matrices.
+    corrected : bool
+        Correct the p-values for the size of the sample, without resampling (§6). The statistics stay. It assumes the
+        null model's law, so it is no substitute for ``robust``.
     n_resamples, rng : optional
         The bootstrap's size and seed. ``n_resamples`` alone is parametric; ``bootstrap`` alone draws 999.
     workers : int
@@ -98,6 +102,7 @@ def regression_test(
         step=step,
         totals=totals,
         robust=robust,
+        corrected=corrected,
         n_resamples=n_resamples,
         rng=rng,
         workers=workers,
@@ -117,11 +122,14 @@ def regression_problem(
     step: Step,
     totals: Totals,
     robust: bool,
+    corrected: bool,
     n_resamples: int | None,
     rng: Seed,
     workers: int,
 ) -> Problem:
-    resampling = Resampling.checked(n_resamples, rng, workers, robust=robust, bootstrap=bootstrap, kinds=Bootstrap)
+    resampling = Resampling.checked(
+        n_resamples, rng, workers, robust=robust, corrected=corrected, bootstrap=bootstrap, kinds=Bootstrap
+    )
     model = model_data(formula, data, LeastSquaresRules(), Guesses(step, totals)).full_rank()
     chosen = model.select(random)
     names = tuple(model.names[j] for j in chosen)
@@ -199,7 +207,7 @@ def _wording(
     errors = "normal errors" if assumes_normal else "errors of one distribution"
     assumes = f"a linear mean, independent {errors}"
     if not resampling.n:
-        assumes += ", and a large sample"
+        assumes += f", and {resampling.qualify('a large sample')}"
     claim = varying(names, "observations")
     return Wording(
         title=f"{title}, studentized" if studentize else title,

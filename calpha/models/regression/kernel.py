@@ -12,6 +12,7 @@ import numpy as np
 
 from calpha.concurrency import cached_property
 from calpha.core.cone import Cone
+from calpha.core.correction import Cumulants, Traces
 from calpha.core.distributions import Statistic
 from calpha.core.sample import ConeSample
 from calpha.core.score import Score
@@ -22,6 +23,7 @@ from calpha.numerics.linalg import Array, dot, solve
 Bootstrap = Literal["parametric", "permutation"]
 
 ROWS_AT_ONCE = 2048  # whose products stay in the processor's cache
+CHI_SQUARE_SKEWNESS = 8**0.5  # that of a squared normal error
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,27 @@ def squares_sd(squares: Array, studentize: bool) -> Array:
     if not studentize:
         return np.asarray(np.sqrt(2) * variance)
     return np.asarray(np.sqrt(dot(squares, squares) / n - variance**2))
+
+
+def gaussian_cumulants(a: Array, Q: Regressors) -> Cumulants:
+    """Those of Σ a û² / √2σ̂² for a (B, n), exactly, under normal errors: û/|û| is then uniform on a sphere."""
+    n, k = a.shape[1], Q.x.shape[-2]
+    powers = (a, a * a, a * a * a)
+    traces = Traces(*(power.sum(axis=1) for power in powers)).less_the_fit(*map(Q.gram, powers))
+    return traces.on_a_sphere(n - k).times(n / np.sqrt(2))
+
+
+def studentized_cumulants(gaussian: Cumulants, squares: Array) -> Cumulants:
+    """Those of Koenker's form, given the squared residuals but not their order. The fit takes the same share."""
+    n = squares.shape[1]
+    excess = squares - squares.mean(axis=1, keepdims=True)
+    sd = np.sqrt(dot(excess, excess) / n)
+    skewness = dot(excess * excess, excess) / n / sd**3
+    return Cumulants(
+        mean=gaussian.mean * squares_sd(squares, studentize=False) / sd,
+        variance=gaussian.variance * (n + 2) / (n - 1),
+        third=gaussian.third * (n + 2) / (n - 1) * (n + 4) / (n - 2) * skewness / CHI_SQUARE_SKEWNESS,
+    )
 
 
 def normal_slopes_ratio(y: Array, Q: Regressors, x: Array, correlated: bool) -> Array:
@@ -112,6 +135,7 @@ class RegressionSample(ConeSample):
 
     tests = ("calpha", "breusch_pagan", "calpha_psd")
     costly_tests = ("likelihood_ratio",)
+    unconstrained_test = "breusch_pagan"
 
     @cached_property
     def squares(self) -> Array:
@@ -123,6 +147,10 @@ class RegressionSample(ConeSample):
         """Σ (z − z̄) û², in units of ``squares_sd``, so that its covariance is the same for the whole batch."""
         value = self.z.cross(self.squares) / squares_sd(self.squares, self.studentize)[:, None]
         return Score(value, self.z.covariance)
+
+    def score_cumulants(self, weights: Array) -> Cumulants:
+        gaussian = gaussian_cumulants(self.z.index(weights), self.Q)
+        return studentized_cumulants(gaussian, self.squares) if self.studentize else gaussian
 
     def calpha_robust(self) -> Statistic:
         """C(α) on the semidefinite cone at any rank. Where its own law is costly, that of the wider cone bounds it."""

@@ -7,14 +7,17 @@ import numpy as np
 
 from calpha.concurrency import cached_property
 from calpha.core.by_group import RowScores, WholeSample
+from calpha.core.correction import Cumulants
 from calpha.core.distributions import Statistic
 from calpha.core.score import Score
 from calpha.models.counts.kernel.binomial import BinomialSample
 from calpha.models.counts.kernel.mixture import mixture_statistic
 from calpha.models.counts.kernel.overdispersed import overdispersed_like
-from calpha.models.counts.kernel.poisson import PoissonSample
+from calpha.models.counts.kernel.poisson import PoissonSample, dispersion_cumulants
 from calpha.numerics.arrays import Regressors, pairs, products
-from calpha.numerics.linalg import Array
+from calpha.numerics.linalg import Array, dot, solve
+
+HAS_CONSTANT = 1e-8  # the share of Σ λ₀ that regressors with a constant among them may leave, by rounding
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,22 @@ class EffectsSample(WholeSample):
     rows: CountRows
 
     costly_tests = ("mixture_lr",)
+
+    def score_cumulants(self, weights: Array) -> Cumulants | None:
+        """For a random intercept in a Poisson model that has one. The score is then that of the groups' totals."""
+        model, z = self.rows.model, self.rows.z
+        if not isinstance(model, PoissonSample) or z.shape[-2] > 1 or not np.allclose(z, z.flat[0]):
+            return None
+        mean, J = model.mean, model.information
+        with_x = model.X.cross(mean)
+        if (dot(with_x, solve(J, with_x)) < (1 - HAS_CONSTANT) * mean.sum(axis=1)).any():
+            return None
+        X = model.X
+        if self.groups is not None:
+            weighted = self.groups.sum(X.x * mean[:, None])
+            mean = self.groups.sum(mean)
+            X = Regressors(weighted / mean[:, None])
+        return dispersion_cumulants(mean, None, np.ones(mean.shape[1]), X, J).times(weights[:, 0] * z.flat[0] ** 2)
 
     def mixture_lr(self) -> Statistic:
         """Of the intercept, whichever coefficients the score is for."""

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from calpha.concurrency import cached_property
+from calpha.core.correction import Cumulants, Traces, corrected, trace
 from calpha.core.distributions import ChiSquare, Mixture, Normal, Statistic
 from calpha.core.given import Given, for_each
 from calpha.core.sample import Sample
@@ -61,6 +62,27 @@ def dispersion_score(excess: Array, mean: Array, scale: Array | None, counts: Ar
         excess, mean = scale * excess, scale * mean
     value, variance = excess @ counts / 2, mean**2 @ counts / 2
     return Score(value[:, None], variance[:, None, None])
+
+
+def dispersion_cumulants(mean: Array, scale: Array | None, counts: Array, X: Regressors, J: Array) -> Cumulants:
+    """Those of `dispersion_score` at the fit, whose information on β is J (B, k, k).
+
+    With A = diag a, and V for the residuals' covariance, Σ a v has the cumulants tr AV − Σ aλ₀, 2 tr (AV)² and
+    8 tr (AV)³ + 4 tr A(AV)².
+    """
+    b = mean if scale is None else scale * mean
+
+    def in_the_fit(values: Array) -> Array:
+        return solve_matrix(J, X.gram(counts * mean * values))
+
+    powers = (b, b * b, b * b * b)
+    G = [in_the_fit(power) for power in powers]
+    traces = Traces(*(power @ counts for power in powers)).less_the_fit(*G)
+    of_lumps = traces.second  # what a count adds, by being no normal variable
+    if scale is not None:
+        ab = scale * b
+        of_lumps = (ab * b) @ counts - 2 * trace(in_the_fit(ab * b)) + trace(in_the_fit(ab) @ G[0])
+    return Cumulants(-trace(G[0]), 2 * traces.second, 8 * traces.third + 4 * of_lumps).times(1 / 2)
 
 
 @dataclass(frozen=True)
@@ -142,7 +164,38 @@ class PoissonSample(Sample):
         """The score for this sample's own k(λ), by default λ."""
         if self.k is None:
             return self.multiplicative_score
-        return dispersion_score(self._excess, self.mean, (self.k(self.mean) / self.mean) ** 2, self._counts)
+        return dispersion_score(self._excess, self.mean, self._scale, self._counts)
+
+    @cached_property
+    def _scale(self) -> Array | None:
+        return None if self.k is None else np.asarray((self.k(self.mean) / self.mean) ** 2)
+
+    @cached_property
+    def information(self) -> Array:
+        """On β, (B, k, k)."""
+        return self.X.gram(self._counts * self.mean)
+
+    @cached_property
+    def _second_moment_cumulants(self) -> Cumulants:
+        return self._z_cumulants(None)
+
+    def _z_cumulants(self, scale: Array | None) -> Cumulants:
+        variance = dispersion_score(self._excess, self.mean, scale, self._counts).covariance[:, 0, 0]
+        return dispersion_cumulants(self.mean, scale, self._counts, self.X, self.information).times(variance**-0.5)
+
+    @np.errstate(all="ignore")
+    def corrected_statistic(self, name: str) -> Statistic | None:
+        if name == "second_factorial_moment":
+            cumulants = self._z_cumulants(1 / (self.mean + TINY))
+        elif name == "calpha" and self.k is not None:
+            cumulants = self._z_cumulants(self._scale)
+        elif name in ("calpha", "second_moment", "information_matrix"):
+            cumulants = self._second_moment_cumulants
+        elif name == "dean_lawless":  # which has corrected the mean already
+            cumulants = self._second_moment_cumulants._replace(mean=np.zeros(len(self.y)))
+        else:
+            return None
+        return corrected(self.statistic(name), cumulants)
 
     def calpha(self) -> Statistic:
         return self.score().z()
@@ -167,9 +220,7 @@ class PoissonSample(Sample):
     @cached_property
     def _lost(self) -> Array:
         """Σ hλ = tr (Σ λ xx')⁻¹ Σ λ² xx'."""
-        weight = self._counts * self.mean
-        ratio = solve_matrix(self.X.gram(weight), self.X.gram(weight * self.mean))
-        return np.asarray(np.trace(ratio, axis1=1, axis2=2))
+        return trace(solve_matrix(self.information, self.X.gram(self._counts * self.mean * self.mean)))
 
     def cameron_trivedi_nb1(self) -> Statistic:
         """The t statistic of α in Var y = λ + αλ."""

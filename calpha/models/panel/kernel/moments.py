@@ -16,10 +16,12 @@ import numpy as np
 
 from calpha.concurrency import cached_property
 from calpha.core.cone import Cone
+from calpha.core.correction import Cumulants
 from calpha.core.distributions import Normal, Statistic
 from calpha.core.sample import ConeSample
 from calpha.core.score import Score, pair_covariance
 from calpha.models.panel.kernel import rivals
+from calpha.models.panel.kernel.cumulants import slope_cumulants
 from calpha.models.panel.kernel.normal_slopes import bordered, normal_slopes_ratio
 from calpha.numerics.arrays import pairs
 from calpha.numerics.by_unit import pieces, quadratic_forms
@@ -171,6 +173,9 @@ class PanelMoments(ConeSample):
             for units in pieces(self.xx, SCORED_AT_ONCE)
         ]
         return reduce(add, parts)
+
+    def score_cumulants(self, weights: Array) -> Cumulants:
+        return slope_cumulants(weights, self.random, self.xx, self.fit.variance, self.fit.pooled_variance, self.m)
 
     @cached_property
     def _distances(self) -> Array:

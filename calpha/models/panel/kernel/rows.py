@@ -88,6 +88,9 @@ class PanelSample(Sample):
         """All tests but one need only the moments."""
         return super().statistic(name) if name == "delta_hac" else self.moments.statistic(name)
 
+    def corrected_statistic(self, name: str) -> Statistic | None:
+        return self.moments.corrected_statistic(name)
+
     def delta_hac(self) -> Statistic:
         e = self.y - self.X.index(self.moments.fit.within)
         r = self.random
