@@ -34,6 +34,7 @@ def run(
     grid: Mapping[str, object] | Sequence[Mapping[str, object]] | None = None,
     paired: str | Iterable[str] | None = None,
     replications: int | None = None,
+    mcse: float | None = None,
     seed: int | None = None,
     levels: float | Iterable[float] | None = None,
     tests: Iterable[str | UserTest] | Mapping[str, UserTest] | None = None,
@@ -59,6 +60,9 @@ def run(
         Cells that differ only in these axes share their random numbers. See `Results.contrast`.
     replications, seed, levels, critical : optional
         As the keys of those names. By default the study's own.
+    mcse : float, optional
+        Replicate each cell until the standard errors of its rates are at most this, those of simulated critical
+        values included. ``replications`` is then the ceiling.
     tests : list or dict, optional
         Names of built-in tests, and functions from a sample to a `sims.plugin.Statistic`. One with a parameter
         ``rng`` gets a generator of its own.
@@ -79,7 +83,7 @@ def run(
     job = composition.compose(overrides, own_design=design is not None)
     job = with_arguments(job, design, grid, tests, estimators, paired)
     given = {"replications": replications, "seed": seed, "levels": levels, "n_jobs": n_jobs, "out": out}
-    job = job.with_keys(critical, **{key: value for key, value in given.items() if value is not None})
+    job = job.with_keys(critical, mcse, **{key: value for key, value in given.items() if value is not None})
     if cache is not ...:
         job = replace(job, run=replace(job.run, cache=str(with_home(cache)) if cache else None))
     if job.run.redraw or job.run.replay or job.run.dry_run:

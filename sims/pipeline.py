@@ -1,17 +1,20 @@
 """One run, from checked studies to results and files."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import replace
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from calpha.errors import CalphaError, system_errors
 from sims.config.schema import RunConfig
 from sims.engine.backends import check_backend
-from sims.engine.blocks import BlockError, compute
-from sims.engine.cache import Cache
+from sims.engine.blocks import Block, BlockError, compute
+from sims.engine.cache import Cache, CacheForRounds, shelf
 from sims.engine.log import Log, captured, log_file
 from sims.engine.plan import Curve, plan
+from sims.engine.precision import settled
 from sims.engine.recipe import Columns
 from sims.engine.summaries import drawn
 from sims.engine.workers import doubts, lacking, results
@@ -32,36 +35,100 @@ def simulate(
     studies: Sequence[Study], run: RunConfig, folder: Callable[[], Path | None], announce: bool = False
 ) -> "Results":
     """Simulate, and with a folder store and report. It is asked for only once the studies are known to be possible."""
-    check_backend(run.backend, run.n_jobs)
-    log = Log()
-    command = studies[0].command
-    with _explained(command, log):
+    with running(studies[0].command, run, has_rounds=any(study.mcse for study in studies)) as this_run:
+        plans = this_run.planned(studies)
+        this_run.choose_folder(folder(), plans)
+        return this_run.finish([settled(curves, this_run.compute) for curves in plans], announce)
+
+
+class Run:
+    """What the steps of one run share. Its log waits until there is a folder."""
+
+    def __init__(self, command: str, config: RunConfig, cache: Callable[[], Cache], log: Log) -> None:
+        self._command, self._config, self._make_cache, self._log = command, config, cache, log
+        self._lines = [command]
+        self._out: Path | None = None
+        self._has_computed = False
+
+    @cached_property
+    def _cache(self) -> Cache:
+        """Made late, so that a run that is refused leaves no folder behind."""
+        return self._make_cache()
+
+    def planned(self, studies: Sequence[Study]) -> list[list[Curve]]:
         with captured() as lines:
             plans = plan(studies)
-        cache = Cache(run.cache)
-        out = folder()
-        inputs = [path for curves in plans for curve in curves for path in curve.inputs]
+        self._lines += lines
+        _ = self._cache  # which refuses a folder that cannot be written
+        return plans
+
+    def choose_folder(self, out: Path | None, plans: Sequence[Sequence[Curve]]) -> None:
+        self._out = out
         if out is not None:
-            _check_folder(out, studies, inputs)
-            remakes_committed_results = command in COMMITTED and out == Path()
-            log.path = None if remakes_committed_results else log_file(out)
-        log.write([command, *lines])
-        stored = _computed(plans, cache, run, log, out, inputs)
+            _check_folder(out, [curves[0].study for curves in plans], _inputs(plans))
+            remakes_committed_results = self._command in COMMITTED and out == Path()
+            self._log.path = None if remakes_committed_results else log_file(out)
+        self._write_lines()
 
-    from sims.reports import findings, publish
-    from sims.results import Results
+    def _write_lines(self) -> None:
+        self._log.write(self._lines)
+        self._lines = []
 
-    for study in stored:
-        for caution in findings.cautions(study):
-            log.say(f"warning: {study.name}: {caution}")
-    outcome = Results(stored, plans, run)
-    if out is not None:
-        closing = f"wrote {out / 'results'} and {out / 'figures'}; open {out / publish.PAGE}"
-        digest = repr(outcome)
-        log.write([digest, closing])
-        if announce:
-            print(f"{digest}\n\n{closing}")
-    return outcome
+    def compute(self, blocks: Sequence[Block], quiet: bool = False) -> AbstractContextManager[Iterator[Columns]]:
+        self._has_computed = True
+        self._write_lines()
+        return results(blocks, self._cache, self._config.backend, self._config.n_jobs, self._log, quiet)
+
+    def finish(self, plans: Sequence[Sequence[Curve]], announce: bool) -> "Results":
+        stored = self._stored(plans)
+
+        from sims.reports import findings, publish
+        from sims.results import Results
+
+        for study in stored:
+            for caution in findings.cautions(study):
+                self._log.say(f"warning: {study.name}: {caution}")
+        outcome, out = Results(stored, plans, self._config), self._out
+        if out is not None:
+            closing = f"wrote {out / 'results'} and {out / 'figures'}; open {out / publish.PAGE}"
+            digest = repr(outcome)
+            self._log.write([digest, closing])
+            if announce:
+                print(f"{digest}\n\n{closing}")
+        return outcome
+
+    def _stored(self, plans: Sequence[Sequence[Curve]]) -> list["Stored"]:
+        """Each study's results. They are published together, and those that have finished even if a later one fails."""
+        blocks = [block for curves in plans for curve in curves for block in curve.blocks()]
+        stored, publication = [], None
+        try:
+            with self.compute(blocks, quiet=self._has_computed) as numbers:
+                # pandas and matplotlib take a second to import, which by now the workers put to use.
+                from sims.reports.publish import Publication
+
+                publication = None if self._out is None else Publication(self._out, _inputs(plans))
+                for curves in plans:
+                    stored.append(_summarised(curves[0].study, curves, numbers))
+                    if publication:
+                        publication.add(stored[-1])
+        finally:
+            for remark in publication.write() if publication else ():
+                self._log.say(remark)
+        return stored
+
+
+@contextmanager
+def running(command: str, config: RunConfig, has_rounds: bool) -> Iterator[Run]:
+    """A run that ``has_rounds`` looks at some blocks before it asks for more."""
+    check_backend(config.backend, config.n_jobs)
+    log = Log()
+    with _explained(command, log), shelf() as shelved:
+        cache = partial(CacheForRounds, config.cache, shelved) if has_rounds else partial(Cache, config.cache)
+        yield Run(command, config, cache, log)
+
+
+def _inputs(plans: Sequence[Sequence[Curve]]) -> list[Path]:
+    return [path for curves in plans for curve in curves for path in curve.inputs]
 
 
 def _check_folder(out: Path, studies: Sequence[Study], inputs: Sequence[Path]) -> None:
@@ -75,28 +142,6 @@ def _check_folder(out: Path, studies: Sequence[Study], inputs: Sequence[Path]) -
         refuse_inputs([out / "results" / f"{study.name}{ending}" for ending in endings], inputs)
     writable_folder(out / "results")
     writable_folder(out / "figures")
-
-
-def _computed(
-    plans: Sequence[Sequence[Curve]], cache: Cache, run: RunConfig, log: Log, out: Path | None, inputs: Sequence[Path]
-) -> list["Stored"]:
-    """Each study's results. They are published together, and those that have finished even if a later one fails."""
-    blocks = [block for curves in plans for curve in curves for block in curve.blocks()]
-    stored, publication = [], None
-    try:
-        with results(blocks, cache, run.backend, run.n_jobs, log) as numbers:
-            # pandas and matplotlib take a second to import, which by now the workers put to use.
-            from sims.reports.publish import Publication
-
-            publication = None if out is None else Publication(out, inputs)
-            for curves in plans:
-                stored.append(_summarised(curves[0].study, curves, numbers))
-                if publication:
-                    publication.add(stored[-1])
-    finally:
-        for remark in publication.write() if publication else ():
-            log.say(remark)
-    return stored
 
 
 @contextmanager
@@ -145,8 +190,9 @@ def describe(studies: Sequence[Study], run: RunConfig) -> None:
         cells = [cell for curve in curves for cell in curve.cells]
         blocks = [block for curve in curves for block in curve.blocks()]
         todo = len(lacking(blocks, cache))
+        at_most, at_first = ("at most ", "at first, ") if study.mcse else ("", "")
         print(
-            f"{study.name}: {len(cells):,} cells of {study.replications:,} replications; "
+            f"{study.name}: {len(cells):,} cells of {at_most}{study.replications:,} replications; {at_first}"
             f"{len(blocks) - todo:,} of {len(blocks):,} blocks are in the cache, and {todo:,} to compute"
         )
         print(*(f"  {cell}" for cell in cells[:MOST_LISTED]), sep="\n")
@@ -171,7 +217,7 @@ def replay(studies: Sequence[Study], name: str) -> None:
         plans = plan(studies)
     except BlockError as error:
         raise error.__cause__ or error from None
-    blocks = (block for curves in plans for curve in curves for block in curve.blocks())
+    blocks = (block for curves in plans for curve in curves for block in replace(curve, counts={}).blocks())
     block = next((block for block in blocks if block.name == name), None)
     if block is not None:
         compute([block])

@@ -26,6 +26,7 @@ from sims.engine.workers import results
 from sims.samples.columns import columns_of
 from sims.samples.pieces import parts_of
 from sims.storage.store import Stored
+from sims.study import Cell
 
 STORED_ROUNDING = 1e-6
 # Another processor's rounding may move a few replications across a critical value, but never more than this share.
@@ -56,7 +57,7 @@ class Recall:
             self._curves = self._planned_again(estimators={})
         curves, study = self._curves, self._curves[0].study
         if pvalues and "asymptotic" not in study.critical:
-            curves = plan([replace(study, critical=("asymptotic", *study.critical))])[0]
+            curves = self._as_counted(plan([replace(study, critical=("asymptotic", *study.critical))])[0])
         yield from self._drawn(
             [replace(curve, recipe=curve.recipe.only(curve.recipe.tests)) for curve in curves], may_add
         )
@@ -68,11 +69,14 @@ class Recall:
         found = [(curve, cell) for curve, cell in found if self._name({"dgp": cell.dgp, **cell.axes}) == wanted]
         require(bool(found), f"cannot make that cell of {self.stored.name} again. {ONLY_THE_NAME}")
         curve, cell = found[0]
+        count = curve.replications(cell)
+        is_whole = isinstance(replication, int | np.integer) and not isinstance(replication, bool)
+        require(is_whole and 0 <= replication < count, f"a replication is from 0 to {count - 1}, not {replication!r}")
         if self._is_loaded and wanted not in self._checked:
             self._check(replace(curve, cells=(cell,)))
             self._checked.add(wanted)
         blocks = curve.cell_blocks(cell)
-        number, place = divmod(replication, blocks[0].size)
+        number, place = divmod(int(replication), blocks[0].size)
         frame = pd.DataFrame(self._columns(blocks[number], place))
         return frame[frame["y"].notna()].reset_index(drop=True) if "period" in frame else frame
 
@@ -133,7 +137,7 @@ class Recall:
 
     def _is_as_stored(self, cell: Drawn) -> bool:
         config, name = self.stored.config, self._name(cell.labels)
-        tolerance = STORED_ROUNDING + min(MOVED_REPLICATIONS / config["replications"], MOST_MOVED)
+        tolerance = STORED_ROUNDING + min(MOVED_REPLICATIONS / cell.curve.replications(cell.cell), MOST_MOVED)
         for row in cell.rates():
             stored = self._stored_numbers.get((name, row["test"], as_label(row["level"]), row["critical"]), np.inf)
             if row["critical"] in config["critical"] and abs(row["rate"] - stored) > tolerance:
@@ -156,12 +160,24 @@ class Recall:
                 numbers[self._name(row), row["estimator"]] = row["rmse"]
         return numbers
 
+    def _as_counted(self, curves: Sequence[Curve]) -> list[Curve]:
+        """With the replications that each cell got."""
+        frames = [frame for frame in (self.stored.estimates, self.stored.table) if frame is not None]
+        rows: list[Any] = [row for frame in frames for row in frame.to_dict("records")]
+        by_name = {self._name(row): int(row["replications"]) for row in rows}
+
+        def count(curve: Curve, cell: Cell) -> int:
+            return by_name.get(self._name({"dgp": cell.dgp, **cell.axes}), curve.study.replications)
+
+        return [replace(curve, counts={cell.design.h: count(curve, cell) for cell in curve.cells}) for curve in curves]
+
     def _planned_again(self, **changes: Any) -> list[Curve]:
         stored = self.stored
         keys = {key.name: stored.config[key.name] for key in fields(StudyConfig) if key.name in stored.config}
         try:
             with importing_from(self._folder):
-                return plan([study_of(stored.name, StudyConfig(**keys | changes), stored.manifest["seed"])])[0]
+                study = study_of(stored.name, StudyConfig(**keys | changes), stored.manifest["seed"])
+                return self._as_counted(plan([study])[0])
         except BlockError as error:
             raise CalphaError(f"cannot draw {stored.name} again: {error.args[0]}. {ONLY_THE_NAME}") from None
         except CalphaError as error:

@@ -6,7 +6,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-import numpy as np
 import pandas as pd
 
 from calpha.display.blocks import as_html, as_text
@@ -118,11 +117,7 @@ class Results:
         open_columns = [column for column in cells.drop(columns=place) if cells[column].nunique(dropna=False) > 1]
         require(not open_columns, f"that is {len(cells)} cells; give {listing(open_columns)} too")
         labels: dict[Any, Any] = cells.to_dict("records")[0]
-        recall = self._recalls[int(labels[place])]
-        count = recall.stored.config["replications"]
-        is_whole = isinstance(replication, int | np.integer) and not isinstance(replication, bool)
-        require(is_whole and 0 <= replication < count, f"a replication is from 0 to {count - 1}, not {replication!r}")
-        return recall.data(int(replication), labels)
+        return self._recalls[int(labels[place])].data(replication, labels)
 
     def tabulate(
         self,

@@ -59,13 +59,16 @@ class Cell:
 class Study:
     """``config`` is the resolved config, which the manifest records and the reports read.
 
-    ``changed`` holds each setting that differs from the study's default.
+    ``changed`` holds each setting that differs from the study's default. With ``mcse``, ``replications`` is a ceiling,
+    and ``fewest`` is what its critical values need.
     """
 
     name: str
     cells: tuple[Cell, ...]
     seed: int
     replications: int
+    mcse: float | None
+    fewest: int
     levels: tuple[float, ...]
     critical: tuple[str, ...]
     resamples: int

@@ -46,7 +46,7 @@ class Job:
             return "sims.run(...), with a design or tests given in Python"
         return shlex.join(["calpha-sim", *self.defining])
 
-    def with_keys(self, critical: Any, **keys: Any) -> "Job":
+    def with_keys(self, critical: Any, mcse: Any, **keys: Any) -> "Job":
         """The job with these keys of the run set from Python, and recorded as the overrides that they stand for."""
         for key, value in keys.items():
             if key == "levels":
@@ -61,6 +61,9 @@ class Job:
             kinds = as_list(critical)
             run = replace(run, study=replace(run.study, critical=kinds))
             overrides.append(spelt("study.critical", kinds))
+        if mcse is not None:
+            run = replace(run, study=replace(run.study, mcse=typed("mcse", mcse, float)))
+            overrides.append(spelt("study.mcse", run.study.mcse))
         return replace(self, run=run, overrides=[*self.overrides, *overrides])
 
 

@@ -17,6 +17,7 @@ class StudyConfig:
     grids: list[Any] | None = None
     paired: list[str] | None = None
     replications: int | None = None
+    mcse: float | None = None
     levels: list[float] | None = None
     critical: list[str] | None = None
     resamples: int | None = None

@@ -22,13 +22,15 @@ from sims.report_kinds import REPORT_KINDS
 from sims.study import CRITICAL, ESTIMATE_COLUMNS, EXHIBITS, Estimator, Study, grids_of
 
 MOST_REPLICATIONS = 5_000_000  # one cell's statistics are held at once
+USUAL_REPLICATIONS = 5000
+# With mcse alone the ceiling is this over mcse². A rate by itself needs at most 1/4, and its critical value the rest.
+CEILING_BY_MCSE = 4
 MOST_LEVELS = 1000
 # Keys that a manifest has only if they are set.
-OPTIONAL_KEYS = ("grids", "paired", "estimators")
+OPTIONAL_KEYS = ("grids", "paired", "estimators", "mcse")
 DEFAULTS = StudyConfig(
     grid={},
     estimators={},
-    replications=5000,
     levels=[0.05],
     critical=["asymptotic", "size_corrected"],
     resamples=1,
@@ -63,6 +65,8 @@ def _configs(run: RunConfig, study_name: str, dgp_name: str | None) -> dict[str,
     settings_of_any: set[str] = set()
     for name, part in (run.study.parts or {study_name: StudyConfig()}).items():
         config = _laid_over(DEFAULTS, part, run.study, overrides)
+        if config.replications is None:
+            config.replications = _usual_replications(config.mcse)
         dgps = {str(dgp_name): run.dgp} if has_own_design else dict(config.dgps)
         for dgp, node in dgps.items():  # dgp.KEY alone sets that parameter wherever there is one
             settings = schema(design_kind(dgp, node)).types
@@ -78,6 +82,17 @@ def _configs(run: RunConfig, study_name: str, dgp_name: str | None) -> dict[str,
         for key in run.dgp:
             check_choice("design parameter", key, sorted(settings_of_any))
     return configs
+
+
+def _usual_replications(mcse: float | None) -> int:
+    if mcse is None:
+        return USUAL_REPLICATIONS
+    _check_mcse(mcse)
+    return max(ceil(min(CEILING_BY_MCSE / mcse / mcse, MOST_REPLICATIONS)), USUAL_REPLICATIONS)
+
+
+def _check_mcse(mcse: float) -> None:
+    require(0 < mcse < 0.5, f"mcse is the standard error wanted of each rate, such as 0.005, and cannot be {mcse}")
 
 
 def _changes(job: Job, configs: Mapping[str, StudyConfig]) -> dict[str, dict[str, str]]:
@@ -124,6 +139,7 @@ def _settings(config: StudyConfig, seed: int) -> dict[str, str]:
         "tests": config.tests,
         "extra_tests": list(config.extra_tests),
         "replications": config.replications,
+        "mcse": config.mcse,
         "levels": config.levels,
         "critical": config.critical,
         "resamples": config.resamples,
@@ -167,8 +183,11 @@ def study_of(name: str, config: StudyConfig, seed: int) -> Study:
     check_choice("report", config.report, REPORT_KINDS)
     require(1 <= resamples <= limits.RESAMPLES, f"study.resamples must be from 1 to the limit of {limits.RESAMPLES:,}")
     require(len(levels) <= MOST_LEVELS, f"a study takes at most the limit of {MOST_LEVELS:,} levels")
+    fewest = 1
     if "size_corrected" in critical or ("bootstrap" in critical and resamples == 1):
-        _check_enough_for_a_quantile(replications, levels)
+        fewest = _enough_for_a_quantile(replications, levels)
+    if config.mcse is not None:
+        _check_mcse(config.mcse)
     if "bootstrap" in critical and resamples > 1:
         require((resamples + 1) * min(levels) >= 1, f"{resamples} resamples can never reject at level {min(levels)}")
     require(config.grids != [], "the list of grids is empty")
@@ -184,6 +203,8 @@ def study_of(name: str, config: StudyConfig, seed: int) -> Study:
         cells=cells,
         seed=seed,
         replications=replications,
+        mcse=config.mcse,
+        fewest=fewest,
         levels=levels,
         critical=tuple(kind for kind in CRITICAL if kind in critical),
         resamples=resamples,
@@ -195,8 +216,8 @@ def study_of(name: str, config: StudyConfig, seed: int) -> Study:
     )
 
 
-def _check_enough_for_a_quantile(replications: int, levels: tuple[float, ...]) -> None:
-    """With too few draws, even the most extreme is not a 97.5% bound for the critical value."""
+def _enough_for_a_quantile(replications: int, levels: tuple[float, ...]) -> int:
+    """The least that will do. With fewer draws, even the most extreme is no 97.5% bound for the critical value."""
     level = min(levels, key=lambda level: min(level, 1 - level))
     least = ceil(log(0.025) / log(max(level, 1 - level)))
     require(
@@ -204,6 +225,7 @@ def _check_enough_for_a_quantile(replications: int, levels: tuple[float, ...]) -
         f"{replications} replications are too few for a simulated critical value at level {level}: "
         f"it needs at least {least}",
     )
+    return least
 
 
 def _estimator(name: str, node: Any) -> Estimator:

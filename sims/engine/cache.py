@@ -5,7 +5,13 @@ A file holds a checksum, a line that lists its columns by their keys, and their 
 
 import hashlib
 import json
+import os
+import pickle
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from tempfile import SpooledTemporaryFile
+from typing import IO
 
 import numpy as np
 
@@ -15,6 +21,7 @@ from sims.storage.files import writable_folder, write_file
 
 CHECKSUM_BYTES = 32  # of SHA-256
 MOST_UNUSED = 20  # columns of other tests, or of earlier versions, that a file keeps
+SHELVED_IN_MEMORY = 2**24  # bytes
 
 
 class Cache:
@@ -62,3 +69,61 @@ class Cache:
 
 def _checksum(block: Block, content: bytes) -> bytes:
     return hashlib.sha256(block.key.encode() + content).digest()
+
+
+class Shelf:
+    """Columns that are needed later in the same run. They may be too many for memory, so they wait in a file."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+        self._offsets: dict[Hashable, int] = {}
+
+    def __contains__(self, key: Hashable) -> bool:
+        return key in self._offsets
+
+    def add(self, key: Hashable, columns: Columns) -> None:
+        if not self._offsets:
+            self._file.truncate(0)
+        self._offsets[key] = self._file.seek(0, os.SEEK_END)
+        pickle.dump(columns, self._file)
+
+    def get(self, key: Hashable) -> Columns:
+        """Empty if there are none."""
+        if key not in self._offsets:
+            return {}
+        self._file.seek(self._offsets[key])
+        columns: Columns = pickle.load(self._file)
+        return columns
+
+    def pop(self, key: Hashable) -> Columns:
+        columns = self.get(key)
+        del self._offsets[key]
+        return columns
+
+
+@contextmanager
+def shelf() -> Iterator[Shelf]:
+    with SpooledTemporaryFile(SHELVED_IN_MEMORY) as file:
+        yield Shelf(file)
+
+
+class CacheForRounds(Cache):
+    """For a run that reads its blocks more than once. Those that the folder cannot take are shelved until it ends."""
+
+    def __init__(self, folder: str | Path | None, shelved: Shelf) -> None:
+        super().__init__(folder)
+        self._shelved = shelved
+
+    def load(self, block: Block) -> Columns:
+        return super().load(block) | self._shelved.get(self._name(block))
+
+    def save(self, block: Block, columns: Columns) -> None:
+        if self.folder is None or block.recipe.fingerprint.doubt:
+            self._shelved.add(self._name(block), self.load(block) | columns)
+        else:
+            super().save(block, columns)
+
+    @staticmethod
+    def _name(block: Block) -> Hashable:
+        """Each curve has a fingerprint of its own, which lives as long as the run."""
+        return id(block.recipe.fingerprint), block.name

@@ -30,6 +30,7 @@ from sims.samples.pieces import DataSetError
 from sims.study import Cell, Study, data_files
 
 MOST_BLOCKS = 200_000
+FIRST_LOOK = 200  # replications, in a study that aims at a precision
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class Curve:
 
     ``laws`` maps a test to its limit law, and ``predicted`` (h, test, level) to a local power. The tests in
     ``corrected`` have a finite-sample correction. ``probes`` has one for each run of like blocks, by its identity,
-    purpose and aim.
+    purpose and aim. ``counts`` gives each cell's replications by its h; by default they are the study's.
     """
 
     study: Study
@@ -49,12 +50,21 @@ class Curve:
     predicted: Mapping[tuple[float, str, float], float | None]
     corrected: frozenset[str]
     probes: Mapping[tuple[str, str, float | None], Probe | None] = field(default_factory=dict)
+    counts: Mapping[float, int] = field(default_factory=dict)
     _critical: dict[tuple[str, float], float] = field(default_factory=dict)
 
     @property
     def inputs(self) -> list[Path]:
         """The files that it is known to read."""
         return [*data_files(self.study.config), *self.recipe.fingerprint.files]
+
+    def replications(self, cell: Cell) -> int:
+        """A cell is judged by as many null draws. So its rates are those of a study with just that many."""
+        return self.counts.get(cell.design.h, self.study.replications)
+
+    @property
+    def null_replications(self) -> int:
+        return max(map(self.replications, self.cells))
 
     def critical_value(self, test: str, level: float) -> float:
         if (test, level) not in self._critical:
@@ -72,19 +82,20 @@ class Curve:
         """Those for the tests that do not depend on a cell's alternative."""
         if "size_corrected" not in self.study.critical or not self.recipe.plain:
             return []
-        return self._blocks(_null(self.cells[0]), self._values_of(self.recipe.plain), "null")
+        return self._blocks(_null(self.cells[0]), self._values_of(self.recipe.plain), "null", self.null_replications)
 
     def aimed_blocks(self, cell: Cell) -> list[Block]:
         """The null draws again, with the statistics that depend on this cell's alternative."""
         if not self.recipe.ratios:
             return []
-        return self._blocks(_null(cell), self._values_of(self.recipe.ratios), "null", aimed_at=cell.design.h)
+        recipe = self._values_of(self.recipe.ratios)
+        return self._blocks(_null(cell), recipe, "null", self.replications(cell), aimed_at=cell.design.h)
 
     def _values_of(self, tests: Collection[str]) -> Recipe:
         return replace(self.recipe.only(tests), records=("value",), resamples=1)
 
     def cell_blocks(self, cell: Cell) -> list[Block]:
-        return self._blocks(cell, self.recipe, "cell")
+        return self._blocks(cell, self.recipe, "cell", self.replications(cell))
 
     def blocks(self) -> Iterator[Block]:
         yield from self.null_blocks()
@@ -92,8 +103,10 @@ class Curve:
             yield from self.aimed_blocks(cell)
             yield from self.cell_blocks(cell)
 
-    def _blocks(self, cell: Cell, recipe: Recipe, purpose: str, aimed_at: float | None = None) -> list[Block]:
-        count = ceil(self.study.replications / block_size(cell))
+    def _blocks(
+        self, cell: Cell, recipe: Recipe, purpose: str, replications: int, aimed_at: float | None = None
+    ) -> list[Block]:
+        count = ceil(replications / block_size(cell))
         words = identity(cell.design)
         probe = self.probes.get((words, purpose, aimed_at))
         paired = identity(cell.design, cell.paired) if cell.paired else None
@@ -102,7 +115,7 @@ class Curve:
 
 def plan(studies: Sequence[Study]) -> list[list[Curve]]:
     """The curves of each study."""
-    count = sum(study.replications // block_size(cell) for study in studies for cell in study.cells)
+    count = sum(_first_count(study, cell) // block_size(cell) for study in studies for cell in study.cells)
     require(count <= MOST_BLOCKS, f"the run has {count:,} blocks, and the limit is {MOST_BLOCKS:,}; split the grid")
     for study in studies:
         # From the last cell, so that the message is about the most extreme h of a grid.
@@ -112,6 +125,16 @@ def plan(studies: Sequence[Study]) -> list[list[Curve]]:
             except CalphaError as error:
                 raise CalphaError(f"{cell.dgp}: {error}") from None
     return [_curves(study) for study in studies]
+
+
+def in_whole_blocks(replications: float, study: Study, cell: Cell) -> int:
+    """At least so many, and enough for a critical value; but no more than the study allows."""
+    size = block_size(cell)
+    return min(size * ceil(max(replications, study.fewest) / size), study.replications)
+
+
+def _first_count(study: Study, cell: Cell) -> int:
+    return study.replications if study.mcse is None else in_whole_blocks(FIRST_LOOK, study, cell)
 
 
 def _null(cell: Cell) -> Cell:
@@ -129,7 +152,11 @@ def _curves(study: Study) -> list[Curve]:
             warn_of_surprises(study, pilot, cells[0])
     check_offers(study, offers)
     _check_tests(study, curves)
-    return [_with_probes(curve) for curve in _kept_in_step(curves, study.seed)]
+    curves = [
+        replace(curve, counts={cell.design.h: _first_count(study, cell) for cell in curve.cells})
+        for curve in _kept_in_step(curves, study.seed)
+    ]
+    return [_with_probes(curve) for curve in curves]
 
 
 @contextmanager

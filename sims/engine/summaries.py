@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 from math import floor, nan, sqrt
 from typing import Any
@@ -73,9 +74,18 @@ class Judged:
     rejects: Rejects = beyond
     failed_resamples: int = 0
 
-    def bounds(self, level: float) -> tuple[float, float, float]:
+    @property
+    def failures(self) -> Array:
+        """The numbers of the replications that failed."""
+        return np.flatnonzero(~np.isfinite(self.values))
+
+    @cached_property
+    def _sorted_null(self) -> Array:
         assert self.null is not None
-        return critical_value(np.sort(self.null[np.isfinite(self.null)]), level)
+        return np.sort(self.null[np.isfinite(self.null)])
+
+    def bounds(self, level: float) -> tuple[float, float, float]:
+        return critical_value(self._sorted_null, level)
 
     def row(self, level: float) -> dict[str, float]:
         valid = self.values[np.isfinite(self.values)]
@@ -99,6 +109,11 @@ class Judged:
         return rejected, np.where(self.rejects(self.null, value), near / max(near_under_null, ROUNDING), 0.0)
 
 
+def _padded(values: Array, length: int) -> Array:
+    """With zeros, for a cell that has stopped before another."""
+    return np.pad(values, (0, length - len(values)))
+
+
 def paired_difference(first: Judged, second: Judged, level: float) -> dict[str, float]:
     """The first rate less the second. Its error allows for whatever their replications of one number share."""
     first_rejected, first_null = first.rejections(level)
@@ -108,10 +123,11 @@ def paired_difference(first: Judged, second: Judged, level: float) -> dict[str, 
 
     def errors(rejected: Array) -> Array:
         """Each replication's part in the error of a rate, which is over those in which its own test did not fail."""
-        return np.asarray(np.nan_to_num(rejected - np.nanmean(rejected)) / np.isfinite(rejected).sum())
+        return _padded(np.nan_to_num(rejected - np.nanmean(rejected)) / np.isfinite(rejected).sum(), longest)
 
+    longest = max(len(first.values), len(second.values))
     of_replications = ((errors(first_rejected) - errors(second_rejected)) ** 2).sum()
-    of_critical_values = (first_null - second_null).var() / len(first_rejected)
+    of_critical_values = ((errors(first_null) - errors(second_null)) ** 2).sum()
     return {
         "difference": float(np.nanmean(first_rejected) - np.nanmean(second_rejected)),
         "mcse": sqrt(of_replications + of_critical_values),
@@ -180,7 +196,7 @@ class Drawn:
                     "level": level,
                     "critical": kind,
                     **row,
-                    "replications": study.replications,
+                    "replications": curve.replications(self.cell),
                 }
 
     def performances(self) -> Iterator[dict[str, Any]]:
@@ -207,26 +223,29 @@ class Drawn:
             first, second = self.judged(test, kind), other.judged(its_test, kind)
             paired = paired_difference(first, second, level)
             measures = {own_column(name, self.curve.study.axes): value for name, value in paired.items()}
-            failed = int(np.sum(~np.isfinite(first.values) | ~np.isfinite(second.values)))
+            failed = len(np.union1d(first.failures, second.failures))
             yield {"level": level, "critical": kind, **measures, "failed": failed}
 
 
 def drawn(curve: Curve, numbers: Iterator[Columns]) -> Iterator[Drawn]:
     """Each cell of a curve. ``numbers`` yields its blocks in the order of ``curve.blocks()``."""
-    recipe, replications = curve.recipe, curve.study.replications
+    recipe = curve.recipe
 
     def gather(blocks: Sequence[Block], into: Columns) -> None:
         for block in blocks:
             first = block.number * block.size
             for column, records in next(numbers).items():
-                into[column][:, first : first + block.size] = records[:, : replications - first]
+                room = into[column][:, first : first + block.size]
+                room[:] = records[:, : room.shape[1]]
 
     def by_test(records: Array) -> Columns:
         return {test: records[:, row] for row, test in enumerate(recipe.tests)}
 
-    null = np.full((1, len(recipe.tests), replications), nan)
-    gather(curve.null_blocks(), by_test(null))
+    every_null = np.full((1, len(recipe.tests), curve.null_replications), nan)
+    gather(curve.null_blocks(), by_test(every_null))
     for cell in curve.cells:
+        replications = curve.replications(cell)
+        null = every_null[..., :replications]
         if recipe.ratios:
             null = null.copy()
             gather(curve.aimed_blocks(cell), by_test(null))

@@ -1,13 +1,9 @@
 """The numbers of a run's blocks, in order: from the cache, or from a backend that keeps ahead of the reader."""
 
-import os
-import pickle
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from tempfile import SpooledTemporaryFile
-from typing import IO
 
 from tqdm import tqdm
 
@@ -15,7 +11,7 @@ from calpha.errors import listing
 from sims.config.schema import BackendConfig
 from sims.engine.backends import computing
 from sims.engine.blocks import Block, Finished, run_task
-from sims.engine.cache import Cache
+from sims.engine.cache import Cache, shelf
 from sims.engine.drawing import shares_draws_across_h
 from sims.engine.log import Log
 from sims.engine.recipe import Columns, Recipe
@@ -23,7 +19,6 @@ from sims.engine.recipe import Columns, Recipe
 # The time left is shown once this share is done, or after so many seconds.
 ENOUGH_DONE, ENOUGH_SECONDS = 0.02, 60
 MOST_IN_A_TASK = 64  # blocks
-WAITING_IN_MEMORY = 2**24  # bytes
 
 
 @contextmanager
@@ -40,9 +35,9 @@ def results(
     with (
         computing(tasks, backend, n_jobs) as finished,
         _progress(sum(block.work for block in todo.values())) as advance,
-        SpooledTemporaryFile(WAITING_IN_MEMORY) as file,
+        shelf() as waiting,  # for blocks that are finished before their turn, as a whole curve may be
     ):
-        keeper, waiting = _Keeper(cache, log), _Waiting(file)
+        keeper = _Keeper(cache, log)
         arriving = zip(places, finished, strict=False)
 
         def new_columns(place: int) -> Columns:
@@ -122,28 +117,6 @@ class _Keeper:
             if not (self._has_read_more and block.runs_users_code):
                 self._cache.save(block, columns)
         self._log.write(outcome.lines, f"{leader.cell}, block {leader.number}")
-
-
-class _Waiting:
-    """Blocks that are finished before their turn. A whole curve may be, so they wait in a file."""
-
-    def __init__(self, file: IO[bytes]) -> None:
-        self._file = file
-        self._offsets: dict[int, int] = {}
-
-    def __contains__(self, place: int) -> bool:
-        return place in self._offsets
-
-    def add(self, place: int, columns: Columns) -> None:
-        if not self._offsets:
-            self._file.truncate(0)
-        self._offsets[place] = self._file.seek(0, os.SEEK_END)
-        pickle.dump(columns, self._file)
-
-    def pop(self, place: int) -> Columns:
-        self._file.seek(self._offsets.pop(place))
-        columns: Columns = pickle.load(self._file)
-        return columns
 
 
 def doubts(blocks: Iterable[Block]) -> list[str]:

@@ -3,12 +3,15 @@
 import numpy as np
 import pandas as pd
 
+from calpha.errors import listing
+from sims.designs.values import as_label
 from sims.reports.labels import value_label
 from sims.storage.store import Stored
 from sims.study import BOUND, ENVELOPES, POINT_OPTIMAL
 
 FAILURES = ["failed", "failed_reference"]
 FAILED_MARK = "†"
+MOST_CELLS = 20  # that a sentence names
 # A curve is beaten beyond chance by so many standard errors, and a few replications for rates near 0 or 1.
 STANDARD_ERRORS, REPLICATIONS = 4, 3
 ON_THE_BOUND = "No test of the same size can pass the power bound, which knows every parameter of the alternative"
@@ -28,16 +31,38 @@ def has_failures(rows: pd.DataFrame) -> pd.Series:
 def on_failures(stored: Stored, rows: pd.DataFrame) -> str:
     """A sentence on these rows of the stored table, which names each test that failed in them; or else empty."""
     failing = rows[has_failures(rows)]
-    replications = stored.config["replications"]
     tests_by_count: dict[str, list[str]] = {}
     for test, of_test in failing.groupby("test", sort=False):
         failed, failed_reference = of_test[FAILURES].max()
-        counts = [f"{failed:,} of {replications:,} replications"] if failed else []
+        counts = [f"{failed:,} of {stored.replications} replications"] if failed else []
         if failed_reference:
             counts.append(f"{failed_reference:,} of the draws for a critical value")
         tests_by_count.setdefault(" and ".join(counts), []).append(value_label("test", test))
     clauses = [f"{', '.join(tests)} failed in up to {counts}" for counts, tests in tests_by_count.items()]
     return f"Failures are left out: {'; '.join(clauses)}" if clauses else ""
+
+
+def on_the_ceiling(stored: Stored) -> str:
+    """A sentence on the cells that ran out of replications before they were as precise as asked; or else empty."""
+    target, ceiling = stored.config.get("mcse"), stored.config["replications"]
+    if target is None:
+        return ""
+    labels = ["dgp", *stored.axes]
+    short = [stored.table.loc[~(stored.table["mcse"] <= target), [*labels, "replications"]]]
+    if stored.estimates is not None:
+        short.append(stored.estimates.loc[stored.estimates["coverage_mcse"] > target, [*labels, "replications"]])
+    rows = pd.concat([each for each in short if len(each)] or short[:1])
+    cells = rows.loc[rows["replications"] == ceiling, labels].drop_duplicates()
+    if cells.empty:
+        return ""
+    names = [
+        ", ".join([dgp, *(f"{axis}={as_label(value)}" for axis, value in axes.items() if pd.notna(value))])
+        for dgp, axes in zip(cells["dgp"], cells[stored.axes].to_dict("records"), strict=True)
+    ]
+    return (
+        f"{len(cells)} of the {len(stored.cells)} cells hit the ceiling of {ceiling:,} replications before mcse = "
+        f"{target:g}: {listing((f'({name})' for name in names), MOST_CELLS)}; raise replications to go on"
+    )
 
 
 def beaten(stored: Stored) -> pd.DataFrame:
@@ -54,7 +79,7 @@ def beaten(stored: Stored) -> pd.DataFrame:
     rows, cell = corrected[is_envelope], cell[is_envelope]
     better = cell.map(best["rate"]).fillna(0).clip(lower=rows["level"])  # a coin has the level as its power
     error = np.hypot(rows["mcse"], cell.map(best["mcse"]).fillna(0))
-    margin = STANDARD_ERRORS * error + REPLICATIONS / stored.config["replications"]
+    margin = STANDARD_ERRORS * error + REPLICATIONS / rows["replications"]
     is_beaten = (rows["h"] > 0) & (rows["rate"] < better - margin)
     return pd.DataFrame(rows.assign(**{"better rate": better})[is_beaten])
 

@@ -30,7 +30,7 @@ def failures(stored: Stored, rows: pd.DataFrame | None = None) -> str:
         if failed_interval:
             lacks.append(f"no interval in up to {failed_interval:,}")
         if lacks:
-            clauses.append(f"{name} gave {' and '.join(lacks)} of {stored.config['replications']:,} replications")
+            clauses.append(f"{name} gave {' and '.join(lacks)} of {stored.replications} replications")
     return f"Failures are left out: {'; '.join(clauses)}" if clauses else ""
 
 
@@ -73,7 +73,7 @@ def _table(stored: Stored, dgp: str, rows: pd.DataFrame, axes: list[str]) -> Tab
     subject = f"Estimators. {', '.join(filter(None, [design_label(stored, dgp), constants(rows, axes)]))}."
     if sentence := failures(stored, rows):
         subject += f" {FAILED_MARK} {sentence}."
-    method = f"Coverage is of 95% intervals. Monte Carlo errors are from {stored.config['replications']:,} replications"
+    method = f"Coverage is of 95% intervals. Monte Carlo errors are from {stored.replications} replications"
     return Table(caption(stored, subject, method), columns, body, stub=len(stub), subject=subject)
 
 
@@ -91,7 +91,7 @@ def figures(stored: Stored) -> list[Plot]:
         lines = banded.assign(test="estimator " + rows["estimator"], level=NOMINAL, critical="")
         mark, mark_label = MARKS[measure]
         warnings = list(filter(None, [failures(stored)]))
-        bands = f"Bands and bars are 95% Monte Carlo intervals from {stored.config['replications']:,} replications"
+        bands = f"Bands and bars are 95% Monte Carlo intervals from {stored.replications} replications"
         subject = f"{MEASURE_HEADINGS[measure]} of each estimator"
         plot = Plot(
             stem=f"{figure_stem(stored)}_{measure}",

@@ -192,7 +192,7 @@ def _caption(stored: Stored, rows: pd.DataFrame, subject: str, rates: pd.DataFra
         f"Here {meanings_of_h.pop()}" if len(meanings_of_h) == 1 else "",
         *caveats.on_envelopes(stored, rates),
         f"Critical values: {kinds}",
-        f"Bands and bars are {intervals} Monte Carlo intervals from {stored.config['replications']:,} replications",
+        f"Bands and bars are {intervals} Monte Carlo intervals from {stored.replications} replications",
     )
 
 

@@ -30,7 +30,8 @@ def finding(stored: Stored) -> str:
     of_tests = []
     if len(stored.table):
         of_tests = [_main_result(stored), *(f"{text}." for text in caveats.warnings(stored, stored.table))]
-    return " ".join(filter(None, [*of_tests, estimates.finding(stored)]))
+    ceiling = caveats.on_the_ceiling(stored)
+    return " ".join(filter(None, [*of_tests, estimates.finding(stored), ceiling and f"{ceiling}."]))
 
 
 def _main_result(stored: Stored) -> str:
@@ -223,7 +224,7 @@ def failures(stored: Stored) -> list[str]:
     for dgp, rows in table[caveats.has_failures(table)].groupby("dgp", sort=False):
         cells = len(rows[stored.axes].drop_duplicates())
         sentences.append(
-            f"in {cells} of the cells of {dgp}, up to {rows['failed'].max():,} of {stored.config['replications']:,} "
+            f"in {cells} of the cells of {dgp}, up to {rows['failed'].max():,} of {stored.replications} "
             f"replications and {rows['failed_reference'].max():,} draws for critical values failed, for "
             f"{listing(rows['test'].unique())}; the rates leave them out, and the columns failed and failed_reference "
             "count them"
@@ -232,9 +233,9 @@ def failures(stored: Stored) -> list[str]:
 
 
 def cautions(stored: Stored) -> list[str]:
-    """Failures, envelopes that are beaten, and power curves that show nothing."""
+    """Failures, imprecise cells, envelopes that are beaten, and power curves that show nothing."""
     serious = [*failures(stored), *caveats.on_beaten(stored, stored.table)]
-    serious += filter(None, [estimates.failures(stored)])
+    serious += filter(None, [estimates.failures(stored), caveats.on_the_ceiling(stored)])
     if captions.is_stock(stored) or any("auto" in str(grid.get("h")) for grid in grids_of(stored.config)):
         return serious
     faults = {}

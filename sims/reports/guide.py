@@ -50,7 +50,7 @@ def readme(studies: Sequence[Stored], files: Mapping[str, Sequence[str]]) -> str
         links = ", ".join(map(_link, files[stored.name]))
         facts = [
             f"Section of the paper: {STUDIES.get(stored.name, OTHER).section}",
-            f"Replications: {stored.config['replications']:,} a cell, from the seed {stored.manifest['seed']}",
+            f"Replications: {stored.replications} a cell, from the seed {stored.manifest['seed']}",
         ]
         if notice := captions.change_notice(stored):
             facts.append(markdown_text(notice))

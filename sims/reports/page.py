@@ -88,7 +88,7 @@ def section(stored: Stored, images: Sequence[tuple[str, bytes]], tables: Mapping
     )
     if stored.estimates is not None:
         links += f'; and <a href="{name}_estimates.csv">{name}_estimates.csv</a>'
-    facts = f"{stored.config['replications']:,} replications a cell, seed {stored.manifest['seed']}; "
+    facts = f"{stored.replications} replications a cell, seed {stored.manifest['seed']}; "
     facts += f"{environment(stored)}."
     parts += [
         _designs(stored),

@@ -43,7 +43,7 @@ def _t_before_n(axes: list[str]) -> list[str]:
 
 
 def _precision(stored: Stored, error: float) -> str:
-    return f"{stored.config['replications']:,} replications; Monte Carlo errors of rates are at most {error:.3f}"
+    return f"{stored.replications} replications; Monte Carlo errors of rates are at most {error:.3f}"
 
 
 def rate_tables(stored: Stored, rows: pd.DataFrame) -> list[Table]:
@@ -196,13 +196,14 @@ def own_design(stored: Stored) -> pd.DataFrame:
         for (test, level), rows in curve.groupby(["test", "level"], sort=False):
             asymptotic = rows[rows["critical"] == "asymptotic"].sort_values("h")
             corrected = rows[rows["critical"] == "size_corrected"].sort_values("h")
-            # Each of these is the same along a curve, and `max` gives it, or NaN if there is none.
+            # These rows have one critical value, from the most null draws. `max` gives it, or NaN if there is none.
+            fullest = corrected[corrected["replications"] == corrected["replications"].max()]
             numbers = {
                 "observed": observed.get(str(test), np.nan),
                 "asymptotic": asymptotic["critical_value"].max(),
-                "simulated": corrected["critical_value"].max(),
-                "lower": corrected["critical_lower"].max(),
-                "upper": corrected["critical_upper"].max(),
+                "simulated": fullest["critical_value"].max(),
+                "lower": fullest["critical_lower"].max(),
+                "upper": fullest["critical_upper"].max(),
                 "size": asymptotic.loc[asymptotic["h"] == 0, "rate"].max(),
                 "detectable": _crossing(corrected if len(corrected) else asymptotic),
             }

@@ -71,6 +71,15 @@ class Stored:
         rows = self.table if len(self.table) or self.estimates is None else self.estimates
         return rows[["dgp", *self.axes]].drop_duplicates()
 
+    @property
+    def replications(self) -> str:
+        """A cell's, in words. They differ between the cells of a study that aims at a precision."""
+        counts = self.table["replications"]
+        if counts.empty and self.estimates is not None:
+            counts = self.estimates["replications"]
+        least, most = int(counts.min()), int(counts.max())
+        return f"{most:,}" if least == most else f"{least:,} to {most:,}"
+
     def column(self, name: str) -> str:
         return own_column(name, self.axes)
 

@@ -15,7 +15,6 @@ from sims.designs.location_scale import LocationScale
 from sims.designs.panel import Panel
 from sims.designs.poisson import Poisson
 from sims.designs.regression import Regression
-from sims.engine import workers
 from sims.plugin import Design, Normal, Statistic, regression_sample
 from tests.helpers import mixed_frame
 from tests.sims import own
@@ -107,7 +106,7 @@ def test_a_cell_is_the_same_whether_or_not_it_shares_its_task(monkeypatch):
     }
     options["critical"] = ["size_corrected", "bootstrap"]
     alone = run(grid={"h": 0.3}, **options, cache="blocks").table
-    monkeypatch.setattr(workers, "WAITING_IN_MEMORY", 1)
+    monkeypatch.setattr("sims.engine.cache.SHELVED_IN_MEMORY", 1)
     together = [run(grid={"h": [0, 0.3, 0.5]}, **options, **how).table for how in ({"n_jobs": 2}, {"cache": "blocks"})]
     pd.testing.assert_frame_equal(*together)
     pd.testing.assert_frame_equal(together[0].query("h == 0.3").reset_index(drop=True), alone)
