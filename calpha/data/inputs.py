@@ -20,6 +20,7 @@ from calpha.data.random_part import random_part
 from calpha.data.readers import Cells, DataFile, Wanted
 from calpha.data.readers.frames import as_frame
 from calpha.data.remarks import Remarks
+from calpha.data.resized import Resized
 from calpha.data.rules import InputRules
 from calpha.data.selection import Guesses, Selection, select
 from calpha.data.terms import Expansion, Terms, parse_terms, variables
@@ -48,6 +49,8 @@ def model_data(
     **given: Column,
 ) -> ModelData:
     """Checked arrays, less rows with missing values. ``given`` are further columns by role, such as "entity"."""
+    if isinstance(data, Resized):
+        return data.of(model_data(model, data.data, rules, guesses, controls=controls, **given))
     roles = {role: column for role, column in given.items() if column is not None}
     if isinstance(model, str):
         terms = [controls] if isinstance(controls, str) else controls or []

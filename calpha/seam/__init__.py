@@ -19,6 +19,8 @@ from calpha.numerics.linalg import Array
 from calpha.options import OF_THE_FILE, Option
 from calpha.simulation.null import FittedNull
 
+OF_THE_SIZE = ("N", "design_seed")  # options of `prepare` that repeat or thin the rows, and pick which
+
 
 @dataclass(frozen=True, kw_only=True)
 class Prepared:

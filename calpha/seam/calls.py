@@ -3,7 +3,8 @@
 import inspect
 import os
 import pkgutil
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from math import nan
 from typing import Any
 
@@ -11,7 +12,8 @@ import numpy as np
 
 from calpha.core.sample import Sample
 from calpha.data.readers import DataFile
-from calpha.errors import CalphaError, check_choice, takes_no_weights
+from calpha.data.resized import Resized
+from calpha.errors import CalphaError, check_choice, listing, takes_no_weights
 from calpha.files import with_home
 from calpha.inference.conclusion import conclude
 from calpha.inference.problem import Problem
@@ -20,7 +22,7 @@ from calpha.numerics.linalg import Array
 from calpha.options import OF_THE_FILE, split_names
 from calpha.result import Result
 from calpha.result.parts import ON_SD, Spread
-from calpha.seam import Prepared, Tested
+from calpha.seam import OF_THE_SIZE, Prepared, Tested
 from calpha.seam.columns import columns_of, random_names
 from calpha.seam.digests import digests
 
@@ -28,6 +30,8 @@ NOT_OPTIONS = ("formula", "fit", "data", "n_resamples", "rng", "workers")
 
 
 def prepared_call(model: str, formula: Any, data: Any, options: Mapping[str, Any]) -> Prepared:
+    N, design_seed = (options.get(name) for name in OF_THE_SIZE)
+    options = {name: value for name, value in options.items() if name not in OF_THE_SIZE}
     entries = MODELS | OF_A_FIT
     check_choice("model", model, entries)
     entry = entries[model]
@@ -45,8 +49,14 @@ def prepared_call(model: str, formula: Any, data: Any, options: Mapping[str, Any
         data = DataFile(with_home(data), **{name: arguments.pop(name) for name in of_the_file if name in arguments})
 
     # One resample makes the test prepare for drawing, as by writing out frequency weights.
-    problem: Problem = entry.problem(formula, data, **arguments, n_resamples=1, rng=0)
+    problem_of = partial(entry.problem, formula, **arguments, n_resamples=1, rng=0)
+    problem: Problem = problem_of(data)
     result = conclude(problem)
+    remarks = _remarks(problem, result)
+    is_resized = N not in (None, problem.heterogeneity.n)
+    if N is not None and is_resized:
+        remarks.append(f"another N repeats or leaves out some of the data's {_count_in_words(problem)}")
+        problem = _resized(problem, problem_of, Resized(data, problem.data, N, design_seed or 0))
     simulation = problem.simulation()
     tests = tuple(dict.fromkeys([*problem.tests, *simulation.more_tests, *problem.sample.costly_tests]))
     observed = {name: result.tests[name].statistic for name in tests if name in result.tests}
@@ -61,15 +71,37 @@ def prepared_call(model: str, formula: Any, data: Any, options: Mapping[str, Any
         about={
             "formula": result.formula,
             "title": result.title.split(", by ")[0],  # less the kind of bootstrap
-            "nobs": result.nobs,
+            "nobs": problem.data.nobs,
             "strength": simulation.meaning_of_h,
-            "observed": observed,
-            "remarks": _remarks(problem, result),
+            "observed": {} if is_resized else observed,
+            "remarks": remarks,
         },
         sample=problem.sample,
         columns=columns_of(simulation.data),
         random=random_names(problem, simulation.data),
     )
+
+
+def _count_in_words(problem: Problem) -> str:
+    return f"{problem.heterogeneity.n:,} {'observations' if problem.data.units is None else 'units'}"
+
+
+def _resized(whole: Problem, problem_of: Callable[[Resized], Problem], resized: Resized) -> Problem:
+    too_few = f"N = {resized.N} of the data's {_count_in_words(whole)} are too few"
+    try:
+        problem = problem_of(resized)
+    except CalphaError as error:
+        if whole.heterogeneity.n < resized.N:
+            raise
+        raise CalphaError(f"{too_few}: {error}") from None
+    if lost := [name for name in whole.heterogeneity.names if name not in problem.heterogeneity.names]:
+        raise CalphaError(f"{too_few}: they cannot tell {listing(lost)} from the other regressors")
+    if type(problem.sample) is not type(whole.sample):
+        raise CalphaError(
+            f"with N = {resized.N}, robust=True would choose another test than on the data themselves, as when the "
+            "ties of repeated durations pass for bins; leave it out, or keep the data's own N"
+        )
+    return problem
 
 
 def tested_call(model: str, formula: str, columns: Mapping[str, Array], options: Mapping[str, Any]) -> Tested:

@@ -98,7 +98,8 @@ def expand(dgp: str, node: Mapping[str, Any], grids: Sequence[Mapping[str, Any]]
 
 
 def _grid(dgp: str, node: Mapping[str, Any], of_the_study: Mapping[str, Any], known: Schema) -> Grid:
-    axes = {**node.get("grid", {}), **{axis: values for axis, values in of_the_study.items() if axis in known.axes}}
+    own = node.get("grid", {})
+    axes = {**own, **known.opened(of_the_study, own)}
     for axis in axes:
         check_choice(f"parameter of {dgp}", axis, known.axes)
     h_is_open = axes.get("h") is None and "h" not in node

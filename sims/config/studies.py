@@ -1,7 +1,7 @@
 """From a run's config to its studies. Whatever is impossible is refused here, before any work."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields, replace
 from functools import partial
 from itertools import cycle
@@ -16,7 +16,7 @@ from sims.config.request import Job
 from sims.config.schema import RunConfig, StudyConfig
 from sims.designs import estimators
 from sims.designs.base import require
-from sims.designs.handling import schema
+from sims.designs.handling import Schema, schema
 from sims.designs.values import as_words
 from sims.report_kinds import REPORT_KINDS
 from sims.study import CRITICAL, ESTIMATE_COLUMNS, EXHIBITS, Estimator, Study, grids_of
@@ -43,7 +43,7 @@ def studies(job: Job) -> list[Study]:
     """The study, or each part of a set of studies, under the job's overrides."""
     require(job.run.seed >= 0, f"the seed must not be negative, but is {job.run.seed}")
     try:
-        configs = _configs(job.run, job.study, job.dgp)
+        configs = _configs(job.run, job.study, job.dgp, job.overrides)
         built = [study_of(name, config, job.run.seed) for name, config in configs.items()]
     except CalphaError as error:
         raise CalphaError(f"in {job.source} or its overrides: {error}" if job.source else str(error)) from None
@@ -55,24 +55,28 @@ def studies(job: Job) -> list[Study]:
     return [replace(study, command=job.command, changed=changes[study.name]) for study in built]
 
 
-def _configs(run: RunConfig, study_name: str, dgp_name: str | None) -> dict[str, StudyConfig]:
-    """The config of each part of the study, with the run's overrides laid over it."""
+def _configs(
+    run: RunConfig, study_name: str, dgp_name: str | None, typed: Sequence[str] = ()
+) -> dict[str, StudyConfig]:
+    """The config of each part of the study, with the run's overrides, as ``typed``, laid over it."""
     has_own_design = "_target_" in run.dgp
     if run.study.parts and (has_own_design or run.study.dgps):
         raise CalphaError(f"{study_name} is a set of studies; to change a design, choose one with study=NAME")
     overrides = StudyConfig(replications=run.replications, levels=run.levels)
     configs = {}
-    settings_of_any: set[str] = set()
     for name, part in (run.study.parts or {study_name: StudyConfig()}).items():
         config = _laid_over(DEFAULTS, part, run.study, overrides)
         if config.replications is None:
             config.replications = _usual_replications(config.mcse)
-        dgps = {str(dgp_name): run.dgp} if has_own_design else dict(config.dgps)
-        for dgp, node in dgps.items():  # dgp.KEY alone sets that parameter wherever there is one
-            settings = schema(design_kind(dgp, node)).types
-            settings_of_any |= settings.keys()
-            dgps[dgp] = {**node, **{key: value for key, value in run.dgp.items() if key in settings}}
-        configs[name] = replace(config, dgps=dgps)
+        configs[name] = replace(config, dgps={str(dgp_name): run.dgp} if has_own_design else dict(config.dgps))
+
+    schemas = [schema(design_kind(dgp, node)) for config in configs.values() for dgp, node in config.dgps.items()]
+    settings_of_any = {key for known in schemas for key in known.types}
+    unguarded = {key for known in schemas for key in known.types if key not in known.guarded}
+    for config in configs.values():
+        asked = _axes_asked_for(config, typed, has_own_design)
+        for dgp, node in config.dgps.items():
+            config.dgps[dgp] = _with_settings(node, schema(design_kind(dgp, node)), run.dgp, asked, unguarded)
     has_design = any(config.dgps for config in configs.values())
     require(has_design, f"the study {study_name} has no design; choose one with dgp=NAME")
     # A study's own axis may not apply to a design put in by dgp=. Those on the command line are checked later.
@@ -82,6 +86,27 @@ def _configs(run: RunConfig, study_name: str, dgp_name: str | None) -> dict[str,
         for key in run.dgp:
             check_choice("design parameter", key, sorted(settings_of_any))
     return configs
+
+
+def _with_settings(
+    node: Mapping[str, Any], known: Schema, settings: Mapping[str, Any], asked: set[str], unguarded: set[str]
+) -> dict[str, Any]:
+    """dgp.KEY alone sets that parameter wherever there is one.
+
+    But a user's data keep their own N beside made-up designs, which have that axis ``unguarded``.
+    """
+    closed = [axis for axis in known.guarded if axis in unguarded]
+    node = {**node, **{key: value for key, value in settings.items() if key in known.types and key not in closed}}
+    if opened := [axis for axis in known.guarded if axis in asked and axis not in closed]:
+        node["grid"] = {**dict.fromkeys(opened), **node.get("grid", {})}
+    return node
+
+
+def _axes_asked_for(config: StudyConfig, typed: Sequence[str], has_own_design: bool) -> set[str]:
+    """Those of the study's grids, less any that are left over from designs that have been replaced."""
+    on_the_line = {found[1] for text in typed if (found := re.match(r"\+*study\.grid\.(\w+)=", text))}
+    of_the_grid = {axis for axis in config.grid if axis in on_the_line or not has_own_design}
+    return of_the_grid.union(*(config.grids or ()))
 
 
 def _usual_replications(mcse: float | None) -> int:
@@ -148,9 +173,10 @@ def _settings(config: StudyConfig, seed: int) -> dict[str, str]:
         "grids": config.grids and f"{len(config.grids)} in a list",
     }
     for dgp, node in config.dgps.items():
-        known = schema(design_kind(dgp, node)).types
-        for source in (node, node.get("grid", {}), config.grid):
-            settings |= {f"{dgp}.{key}": value for key, value in source.items() if key in known and value is not None}
+        known, own = schema(design_kind(dgp, node)), node.get("grid", {})
+        for source in (node, own, known.opened(config.grid, own)):
+            given = {key: value for key, value in source.items() if key in known.types and value is not None}
+            settings |= {f"{dgp}.{key}": value for key, value in given.items()}
     return {key: _in_words(value) for key, value in settings.items()}
 
 

@@ -45,7 +45,7 @@ class Source:
 
     @staticmethod
     def key(options: Mapping[str, Any]) -> str:
-        return repr([options.get(name) for name in switches()])
+        return repr([options.get(name) for name in (*switches(), *seam.OF_THE_SIZE)])
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -123,7 +123,8 @@ class FromData(PreparedDesign):
     **options
         The test's own, such as ``entity``; for a file ``sheet``, ``decimal``, ``encoding``, ``missing``,
         ``not_missing`` and ``time_format``; and the laws ``mixing``, ``share``, ``direction``, ``slopes``,
-        ``errors`` and ``rho``. The laws and the test's switches can be axes.
+        ``errors`` and ``rho``. The laws and the test's switches can be axes. So can ``N``, which repeats the rows or
+        whole units, or leaves some out, and fits the null to those; ``design_seed`` picks which.
     """
 
     own_options: ClassVar[tuple[str, ...]] = ()  # those that `prepare` takes out before it calls the test
@@ -135,6 +136,10 @@ class FromData(PreparedDesign):
             )
         laws = {name: options.pop(name) for name in LAWS if name in options}
         options = {name: value for name, value in options.items() if value is not None}
+        for name, least in zip(seam.OF_THE_SIZE, (2, 0), strict=True):
+            value = options.get(name, least)
+            is_whole = isinstance(value, int | np.integer) and not isinstance(value, bool)
+            require(is_whole and value >= least, f"{name} must be a whole number from {least}, not {value!r}")
         source = data if isinstance(data, Source) else Source(data, fit=None if isinstance(formula, str) else formula)
         key = Source.key(options)
         if key not in source.prepared:
@@ -147,7 +152,7 @@ class FromData(PreparedDesign):
         if not isinstance(formula, str):
             formula = prepared.about["formula"] or "a fitted model"
         super().__init__(
-            N=prepared.n,
+            N=int(options.get("N", prepared.n)),
             model=model,
             formula=formula,
             options=options,

@@ -30,13 +30,20 @@ class Schema:
     """What a config may say of a class of designs.
 
     ``types`` holds every setting, and ``axes`` those that a grid can vary. ``report`` is for a run of such a design
-    alone. If it ``chooses_h``, a pilot picks the values of h unless the study gives some.
+    alone. If it ``chooses_h``, a pilot picks the values of h unless the study gives some. A study's grid sets the
+    ``guarded`` axes only if the design's own grid names them.
     """
 
     axes: list[str]
     types: dict[str, Any]
     report: str = "power"
     chooses_h: bool = False
+    guarded: tuple[str, ...] = ()
+
+    def opened(self, of_the_study: Mapping[str, Any], own: Collection[str]) -> dict[str, Any]:
+        """What a study's grid sets in a design whose ``own`` grid has these axes."""
+        axes = [axis for axis in self.axes if axis in own or axis not in self.guarded]
+        return {axis: values for axis, values in of_the_study.items() if axis in axes}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -132,7 +139,7 @@ def setting(design: Design, name: str) -> Any:
 def identity_apart_from(design: Design, axes: Collection[str]) -> dict[str, Any]:
     """What a design has in common with those that differ from it in these axes alone."""
     if isinstance(design, FromData):  # its switches are part of its content
-        design = varied(design, **{axis: None for axis in axes if axis in switches()})
+        design = varied(design, **{axis: None for axis in axes if axis in (*switches(), *seam.OF_THE_SIZE)})
     return {name: value for name, value in describe(design).identity.items() if name not in axes}
 
 
@@ -196,7 +203,9 @@ def _schema_of_data(kind: type[FromData]) -> Schema:
             types[option.argument] = _one_of(*option.choices)
         else:
             types[option.argument] = Any
-    return Schema(axes=[*laws, *switches()], types=types, report="from_data", chooses_h=True)
+    types |= dict.fromkeys(seam.OF_THE_SIZE, int)
+    axes = [*laws, *switches(), *seam.OF_THE_SIZE]
+    return Schema(axes=axes, types=types, report="from_data", chooses_h=True, guarded=seam.OF_THE_SIZE)
 
 
 def _one_of(*choices: str) -> Any:

@@ -69,7 +69,7 @@ def fit_problem(
     given = model_data(fit, data, FitRules(reading), Guesses(), entity=groups)
     has_every_row = given.nobs == round(reading.frequencies.sum())
     if not has_every_row:  # some lack a group, and the fit can be checked only on its own rows
-        refit(usable_rows(model_data(fit, data, FitRules(reading), Guesses()), reading), reading)
+        refit(usable_rows(model_data(fit, None, FitRules(reading), Guesses()), reading), reading)
     model = usable_rows(given, reading)
     units = None
     if model.units is not None:
