@@ -37,8 +37,10 @@ hydra:
         dgp=NAME               another design        replications=, seed=, levels=[...], n_jobs=
         out=DIR                where to write        cache=DIR, cache=null
         redraw=true            reports only          dry_run=true          what a run would do
+        mcse=0.005             precision, not a count
         --cfg job, --multirun, --config-dir DIR, --version
 
+      The N for a power: calpha-sim study=panel_table T=20 solve=N solve.between=20,2000 solve.power=0.8
       On your own data: calpha-sim study=from_data dgp.model=poisson dgp.data=FILE 'dgp.formula=y ~ x'
 
       $APP_CONFIG_GROUPS

@@ -1,17 +1,17 @@
-"""Simulation studies of the C(α) tests: `run` one, `load` stored ones, or simulate on your own design `FromData`."""
+"""Simulation studies of the C(α) tests: `run` one, `load` stored ones, or `solve` for a power; also `FromData`."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from sims.api import load, run
+    from sims.api import load, run, solve
     from sims.designs.from_data import FromData
     from sims.results import Results
 
-__all__ = ["FromData", "Results", "load", "run"]
+__all__ = ["FromData", "Results", "load", "run", "solve"]
 
 # Names load on first use, so that workers import neither Hydra nor pandas.
-_MODULES = {"FromData": "designs.from_data", "Results": "results", "load": "api", "run": "api"}
+_MODULES = {"FromData": "designs.from_data", "Results": "results", "load": "api", "run": "api", "solve": "api"}
 
 
 def __getattr__(name: str) -> Any:

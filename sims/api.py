@@ -1,24 +1,27 @@
-"""Running and loading studies, from Python and for the command."""
+"""Running, solving and loading studies, from Python and for the command."""
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import chdir
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from types import EllipsisType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from calpha.core.sample import Sample
-from calpha.errors import CalphaError
+from calpha.errors import CalphaError, check_choice
 from calpha.files import with_home
 from sims import pipeline
 from sims.config import composition, launching
 from sims.config.arguments import with_arguments
-from sims.config.cells import importing_from
+from sims.config.cells import as_list, importing_from
 from sims.config.overrides import check_redraw
-from sims.config.request import Job
+from sims.config.request import Job, spelt
+from sims.config.schema import SolveConfig
 from sims.config.studies import studies
 from sims.designs import Design
+from sims.solving import Solution, solution
 from sims.storage.files import new_folder
 from sims.study import Estimator, UserTest
 
@@ -80,19 +83,95 @@ def run(
     -------
     Results
     """
+    keys = {"replications": replications, "seed": seed, "levels": levels, "n_jobs": n_jobs, "out": out}
+    job = _job(overrides, design, grid, paired, mcse, tests, estimators, critical, cache, **keys)
+    if job.run.solve != SolveConfig():
+        raise CalphaError("the keys under solve are for the command; in Python, call sims.solve")
+    with importing_from(Path.cwd()):
+        return pipeline.simulate(studies(job), job.run, partial(_out, job))
+
+
+def solve(
+    *overrides: str,
+    vary: str = "N",
+    between: tuple[float, float] | None = None,
+    power: float = 0.8,
+    test: str | UserTest | None = None,
+    **keywords: Any,
+) -> Solution:
+    """Find the N, T or h at which a test has a stated size-corrected power.
+
+    A rough search finds the place, and two cells around it then get the study's full ``replications``, or its
+    ``mcse``. Power must rise with what varies.
+
+    Parameters
+    ----------
+    *overrides, **keywords
+        As for `run`. They must leave one design, one level and one value of every other axis, though h may also have 0.
+    vary : {"N", "T", "h"}
+        On a `FromData`, another N repeats or leaves out rows, or whole units.
+    between : pair of numbers
+        The range to search. For N it is by default 20 to 500.
+    power : float
+        The target.
+    test : str or function, optional
+        By default ``calpha``, or else the study's first test.
+
+    Returns
+    -------
+    Solution
+        With the ``value``, its 95% interval from ``low`` to ``high``, and the ``results`` of the cells tried.
+
+    Raises
+    ------
+    CalphaError
+        If the target is out of reach. The message gives the power at each end.
+
+    Examples
+    --------
+    >>> found = solve("study=panel_table", "T=20", "h=0.3", replications=1000, n_jobs=1, cache=None)
+    >>> found.low < found.value < found.high < 200
+    True
+    """
+    for name in keywords:
+        check_choice("keyword of sims.solve", name, run.__kwdefaults__ or ())
+    if callable(test):
+        keywords["tests"], test = [test], None
+    job = _job(overrides, **keywords)
+    asked = SolveConfig(vary, None if between is None else as_list(between), power, test)
+    spelling = [spelt(f"solve.{key}", value) for key, value in vars(asked).items() if value is not None]
+    job = replace(job, run=replace(job.run, solve=asked), overrides=[*job.overrides, *spelling])
+    with importing_from(Path.cwd()):
+        return solution(job, partial(_out, job))
+
+
+def _job(
+    overrides: Sequence[str],
+    design: Any = None,
+    grid: Any = None,
+    paired: Any = None,
+    mcse: Any = None,
+    tests: Any = None,
+    estimators: Any = None,
+    critical: Any = None,
+    cache: Folder | EllipsisType | None = ...,
+    **keys: Any,
+) -> Job:
+    """From the arguments of `run`."""
     job = composition.compose(overrides, own_design=design is not None)
     job = with_arguments(job, design, grid, tests, estimators, paired)
-    given = {"replications": replications, "seed": seed, "levels": levels, "n_jobs": n_jobs, "out": out}
-    job = job.with_keys(critical, mcse, **{key: value for key, value in given.items() if value is not None})
+    job = job.with_keys(critical, mcse, **{key: value for key, value in keys.items() if value is not None})
     if cache is not ...:
         job = replace(job, run=replace(job.run, cache=str(with_home(cache)) if cache else None))
     if job.run.redraw or job.run.replay or job.run.dry_run:
         raise CalphaError(
             "redraw, replay and dry_run are for the command; in Python, sims.load(folder).save(folder) redraws"
         )
-    folder = None if job.run.out is None else Path(job.run.out)
-    with importing_from(Path.cwd()):
-        return pipeline.simulate(studies(job), job.run, lambda: folder)
+    return job
+
+
+def _out(job: Job) -> Path | None:
+    return None if job.run.out is None else Path(job.run.out)
 
 
 def load(*folders: Folder) -> "Results":
@@ -123,6 +202,10 @@ def _attempt(job: Job) -> None:
         if job.run.redraw:
             check_redraw(job.overrides)
             pipeline.redraw(here / job.run.out if job.run.out else job.folder or here)
+        elif job.run.solve != SolveConfig():
+            if job.run.dry_run or job.run.replay:
+                raise CalphaError("solve chooses its cells as it goes, so it takes neither dry_run nor replay")
+            solution(job, lambda: _folder(job, here), announce=True)
         elif job.run.dry_run:
             pipeline.describe(studies(job), job.run)
         elif job.run.replay is not None:

@@ -29,7 +29,7 @@ def check_effect(overrides: Iterable[str], cells: Sequence[Cell]) -> None:
             dgp, name = setting.groups()
             if any(name in cell.gridded for cell in cells if dgp in (None, cell.dgp)):
                 raise CalphaError(f"{name} is an axis of this study's grid; write study.grid.{name}={value}")
-        elif re.fullmatch(r"(study\.|backend\.)?\w+", key):  # a + lets any key past the schema
+        elif re.fullmatch(r"(study\.|backend\.|solve\.)?\w+", key):  # a + lets any key past the schema
             check_choice("key", key, KEYS)
 
 

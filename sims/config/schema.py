@@ -44,10 +44,21 @@ class BackendConfig:
 
 
 @dataclass
+class SolveConfig:
+    """The arguments of `sims.solve`. A run solves if it has something to ``vary``."""
+
+    vary: str | None = None
+    between: list[float] | None = None
+    power: float = 0.8
+    test: str | None = None
+
+
+@dataclass
 class RunConfig:
     study: StudySetConfig = field(default_factory=StudySetConfig)
     dgp: dict[str, Any] = field(default_factory=dict)
     backend: BackendConfig = field(default_factory=BackendConfig)
+    solve: SolveConfig = field(default_factory=SolveConfig)
     seed: int = 0
     replications: int | None = None
     levels: list[float] | None = None
@@ -59,9 +70,7 @@ class RunConfig:
     dry_run: bool = False
 
 
+GROUPS = {"": RunConfig, "study.": StudySetConfig, "backend.": BackendConfig, "solve.": SolveConfig}
 # The keys of a run, as an override spells them.
-KEYS = [
-    prefix + key.name
-    for prefix, group in {"": RunConfig, "study.": StudySetConfig, "backend.": BackendConfig}.items()
-    for key in fields(group)
-] + ["study.grid.N", "study.grid.T", "study.grid.h"]
+KEYS = [prefix + key.name for prefix, group in GROUPS.items() for key in fields(group)]
+KEYS += ["study.grid.N", "study.grid.T", "study.grid.h"]

@@ -23,7 +23,9 @@ from sims.study import EXHIBITS
 
 # Keys that the user is free to name, which Hydra would take only behind a +.
 _OPEN = re.compile(r"(dgp|study(\.parts\.\w+)?\.(grid|dgps|extra_tests|estimators))\..+")
-_LIST = re.compile(r"levels|study\.(parts\.\w+\.)?(levels|tests|critical|show|paired|estimators|grid\.\w+)")
+_LIST = re.compile(
+    r"levels|solve\.between|study\.(parts\.\w+\.)?(levels|tests|critical|show|paired|estimators|grid\.\w+)"
+)
 _WHOLE = re.compile(r"(.*\.)?(replications|resamples|seed|n_jobs)")
 # Values that are text as typed, whatever Hydra's grammar would make of them.
 _TEXT_OPTIONS = "|".join(option.argument for option in seam.options() if option.is_text)
@@ -87,6 +89,8 @@ def _parsed(override: str) -> Override:
 def _full_key(key: str) -> str:
     if key in _AXES:
         return f"study.grid.{key}"
+    if key == "solve":
+        return "solve.vary"
     if key not in KEYS and (f"study.{key}" in KEYS or key.startswith("grid.")):
         return f"study.{key}"
     return key

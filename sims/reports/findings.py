@@ -36,6 +36,8 @@ def finding(stored: Stored) -> str:
 
 def _main_result(stored: Stored) -> str:
     """A changed study gets only what can be said of any."""
+    if "solved" in stored.config:
+        return str(stored.config["solved"])
     if stored.name in OF_STOCK_STUDIES and captions.is_stock(stored):
         return OF_STOCK_STUDIES[stored.name](stored)
     if of_its_kind := kind_of(stored).finding:
@@ -236,7 +238,8 @@ def cautions(stored: Stored) -> list[str]:
     """Failures, imprecise cells, envelopes that are beaten, and power curves that show nothing."""
     serious = [*failures(stored), *caveats.on_beaten(stored, stored.table)]
     serious += filter(None, [estimates.failures(stored), caveats.on_the_ceiling(stored)])
-    if captions.is_stock(stored) or any("auto" in str(grid.get("h")) for grid in grids_of(stored.config)):
+    is_automatic = any("auto" in str(grid.get("h")) for grid in grids_of(stored.config))
+    if captions.is_stock(stored) or is_automatic or "solved" in stored.config:
         return serious
     faults = {}
     for dgp, _, rows in curves(stored, _of_tests(stored.table)):
