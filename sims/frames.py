@@ -1,6 +1,7 @@
 """The frames that need one study's single replications, and not only its stored rates."""
 
 from collections.abc import Collection, Mapping, Sequence
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,11 @@ import pandas as pd
 
 from calpha.errors import CalphaError
 from sims.designs.values import as_label
+from sims.engine import levels
 from sims.engine.summaries import Drawn
 from sims.recall import Recall
 from sims.reports.labels import LIMIT, Y
-from sims.storage.store import as_stored, paired_measures
+from sims.storage.store import BY_LEVEL_MEASURES, as_stored, paired_measures
 from sims.study import own_column
 
 QQ_POINTS = 40
@@ -75,3 +77,17 @@ def quantiles(recall: Recall, tests: Sequence[str]) -> pd.DataFrame:
     if not parts:
         raise CalphaError("a QQ plot needs a test that has a limit law, and the null: put 0 among the values of h")
     return pd.concat(parts).reindex(columns=["dgp", *recall.stored.axes, "test", LIMIT, Y])
+
+
+def by_level(recall: Recall, tests: Sequence[str], under_null: bool) -> pd.DataFrame:
+    """True sizes at many levels, or else power at many true sizes."""
+    rows: list[dict[str, Any]] = []
+    at_many_levels = levels.sizes if under_null else levels.powers
+    for _, cells in groupby(recall.cells(pvalues=under_null), lambda cell: cell.cell.curve):
+        rows += at_many_levels(list(cells))
+    frame = pd.DataFrame([as_stored(row) for row in rows if row["test"] in tests or not tests])
+    if frame.empty and under_null:
+        raise CalphaError("this plot needs a test with p-values, and the null: put 0 among the values of h")
+    if frame.empty:
+        raise CalphaError("this plot needs an h above 0, and null draws: size_corrected in `critical`, or h = 0")
+    return frame.reindex(columns=["dgp", *recall.stored.axes, "test", "level", "critical", *BY_LEVEL_MEASURES])

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from calpha.errors import CalphaError, system_errors
 from sims.config.schema import RunConfig
+from sims.engine import levels
 from sims.engine.backends import check_backend
 from sims.engine.blocks import Block, BlockError, compute
 from sims.engine.cache import Cache, CacheForRounds, shelf
@@ -134,7 +135,7 @@ def _inputs(plans: Sequence[Sequence[Curve]]) -> list[Path]:
 def _check_folder(out: Path, studies: Sequence[Study], inputs: Sequence[Path]) -> None:
     """What publishing would refuse, as far as that can be known before the work."""
     for study in studies:
-        endings = [".csv", ".json", *REPORT_KINDS[study.config["report"]].csv]
+        endings = [".csv", ".json", "_by_level.csv", *REPORT_KINDS[study.config["report"]].csv]
         if study.config["baseline"]:
             endings.append("_differences.csv")
         if study.estimators:
@@ -169,15 +170,22 @@ def _summarised(study: Study, curves: Sequence[Curve], numbers: Iterator[Columns
     rates: list[dict[str, Any]] = []
     differences = []
     estimates: list[dict[str, Any]] = []
-    for curve in curves:
+    by_level: list[dict[str, Any]] = []
+    shown = levels.stored_places(len(curves)) if study.config["figure"] != "" else set()
+    for place, curve in enumerate(curves):
+        telling = levels.Telling()
         rivals = [test for test in curve.recipe.tests if test != baseline] if baseline else []
         for cell in drawn(curve, numbers):
-            rates += cell.rates()
+            its_rates = list(cell.rates())
+            telling.see(cell, its_rates)
+            rates += its_rates
             estimates += cell.performances()
             for test in rivals:
                 differences += [{**row, "test": test} for row in cell.differences(test, str(baseline))]
+        if place in shown:
+            by_level += telling.rows()
     cells = [cell for curve in curves for cell in curve.cells]
-    return store.parse(store.record(study, cells, rates, differences, estimates))
+    return store.parse(store.record(study, cells, rates, differences, estimates, by_level))
 
 
 def describe(studies: Sequence[Study], run: RunConfig) -> None:

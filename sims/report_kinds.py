@@ -44,9 +44,9 @@ REPORT_KINDS = {
     "table1": ReportKind(tables=("exhibits:shown_rates", "exhibits:gaps", "exhibits:comparison"), stem="table1"),
     "critical_values": ReportKind(
         figures="figures:critical_value_figures",
-        tables=("exhibits:critical_values",),
+        tables=("exhibits:response_surfaces", "exhibits:critical_values"),
         applies="tables:has_critical_values",
-        csv=("_table.csv",),
+        csv=("_table.csv", "_surfaces.csv"),
     ),
     "differences": ReportKind(figures="figures:difference_figures"),
     "printed": ReportKind(tables=(*RATES, "exhibits:comparison")),

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import pandas as pd
 
@@ -12,6 +12,7 @@ from calpha.display.blocks import as_html, as_text
 from calpha.errors import CalphaError, check_choice, listing
 from calpha.files import with_home
 from sims import frames
+from sims.config.cells import as_list
 from sims.config.schema import RunConfig
 from sims.designs.base import require
 from sims.designs.values import as_label
@@ -22,14 +23,15 @@ from sims.reports import digest
 from sims.reports.journal import JournalTable
 from sims.reports.labels import matching
 from sims.reports.layout import Layout, laid_out
-from sims.storage.store import Stored
+from sims.reports.surfaces import Surface, surface
+from sims.storage.store import MEASURES, MORE_MEASURES, Stored
 from sims.study import ESTIMATE_COLUMNS, own_column
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-Kind = Literal["power", "difference", "qq"]
+Kind = Literal["power", "difference", "qq", "size_power", "pvalues"]
 
 
 class Results:
@@ -155,26 +157,65 @@ class Results:
             return laid_out(self.estimates, layout, only, caption, label)
         return laid_out(self.table, layout, only, caption, label)
 
+    def surface(self, test: str, level: float = 0.05, over: str | Iterable[str] = ("N",), **only: Any) -> Surface:
+        """A response surface: the test's simulated critical value as a formula in powers of 1/√N, or 1/√T too.
+
+        Parameters
+        ----------
+        test, level
+            Among the study's. It must have size-corrected rows, and should have five values or more of each axis.
+        over : str or list of str
+            The axes of the formula. Each design, and each value of any other axis, gets a formula of its own.
+        **only
+            The value of another column, as in ``dgp="panel_normal"``.
+
+        Returns
+        -------
+        Surface
+            With ``table``, ``pvalue`` and ``predict(N=70)``.
+        """
+        over = list(dict.fromkeys(as_list(over)))
+        for axis in over:
+            check_choice("axis of a surface", axis, [name for name in self._axes if name != "h"])
+        self._having(test)
+        table = matching(self.table, only) if only else self.table
+        study, seed = (own_column(name, self._axes) for name in ("study", "seed"))
+        numbers = [*over, "h", "test", "level", "critical", *MEASURES, *MORE_MEASURES]
+        settings = [name for name in table.columns if name not in numbers]
+        settings = [name for name in settings if name not in (study, seed) or table[name].nunique() > 1]
+        paired = [axis for stored in self._stored for axis in stored.config.get("paired") or ()]
+        return surface(table, test, level, over, settings, paired)
+
     def plot(
-        self, kind: Kind = "power", *tests: str, study: str | None = None, ax: "Axes | Sequence[Axes] | None" = None
+        self,
+        kind: Kind = "power",
+        *tests: str,
+        study: str | None = None,
+        ax: "Axes | Sequence[Axes] | None" = None,
+        **only: Any,
     ) -> "Figure":
         """A figure with a panel for each curve.
 
         Parameters
         ----------
-        kind : {"power", "difference", "qq"}
+        kind : {"power", "difference", "qq", "size_power", "pvalues"}
             Rejection rates; the first test's less the second's, with its paired band; or the null statistics
-            against their limit law.
+            against their limit law. The last two are Davidson and MacKinnon's (1998): power against true size, with a
+            panel for each cell; and true size less the nominal level, against that level.
         *tests : str
             The tests to show; by default all. A difference takes two.
         study : str, optional
             One study of several.
         ax : Axes or sequence of Axes, optional
             Where to draw: one for each panel, or one for all.
+        **only
+            For the last two kinds, the cells to show, as in ``h=0.1``. If they would fill more than 24 panels, a
+            size-power plot shows each curve at the one h whose power is nearest a half.
         """
-        from sims.reports import figures
+        from sims.reports import by_level, figures
 
-        check_choice("kind of plot", kind, ("power", "difference", "qq"))
+        check_choice("kind of plot", kind, get_args(Kind))
+        require(not only or kind in by_level.PLOTS, f"a {kind} plot shows every cell, so leave {listing(only)} out")
         if kind == "difference" and len(tests) != 2:
             raise CalphaError("a difference takes two tests, as in plot('difference', 'calpha', 'information_matrix')")
         if study is not None:
@@ -190,6 +231,9 @@ class Results:
                 plots.append(figures.difference_plot(stored, paired, baseline))
             elif kind == "qq":
                 plots.append(figures.qq_plot(stored, frames.quantiles(self._recalls[i], tests)))
+            elif kind in by_level.PLOTS:
+                rows = frames.by_level(self._recalls[i], tests, under_null=kind == "pvalues")
+                plots.append(by_level.PLOTS[kind](stored, matching(rows, only) if only else rows))
             else:
                 plots.append(figures.power_plot(stored, tests))
         return figures.together(plots).figure(ax)

@@ -18,6 +18,7 @@ CRITICAL = ("asymptotic", "size_corrected", "bootstrap", "corrected")
 EXHIBITS = {"poisson": "Figure 1", "breusch_pagan": "Figure 2", "panel_table": "Table 1", "panel_curves": "Figure 3"}
 BOUND, POINT_OPTIMAL = "power_bound", "point_optimal"
 ENVELOPES = (BOUND, POINT_OPTIMAL)  # names in `tests` that know the alternative, and so are no rivals
+TELLING_POWER = 0.5  # where tests differ most
 PERFORMANCE = ("bias", "rmse", "coverage")
 ESTIMATE_COLUMNS = (
     *("estimator", "truth", "bias", "bias_mcse", "rmse", "rmse_mcse", "coverage", "coverage_mcse"),

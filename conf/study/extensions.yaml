@@ -1,6 +1,8 @@
 # Every committed study that is not the paper's.
 defaults:
   - /study@parts.critical_values: critical_values
+  - /study@parts.surfaces: surfaces
+  - /study@parts.corrected_paper: corrected_paper
   - /study@parts.location_scale: location_scale
   - /study@parts.one_sided: one_sided
   - /study@parts.fixed_design: fixed_design

@@ -5,4 +5,5 @@ defaults:
   - /study@parts.everyday_size: everyday_size
   - /study@parts.everyday_power: everyday_power
   - /study@parts.mixture_size: mixture_size
+  - /study@parts.corrected_size: corrected_size
   - _self_

@@ -31,7 +31,12 @@ STUDIES = {
     "everyday_size": Entry("beyond the paper", "Do the tests hold their level in the models that people fit?"),
     "everyday_power": Entry("beyond the paper", "What power has robust=True in those models?"),
     "mixture_size": Entry("beyond the paper", "Does mixture=True hold its level on real regressors?"),
+    "corrected_paper": Entry("§6", "Does the finite-sample correction hold the level in the paper's designs?"),
+    "corrected_size": Entry("§6", "Does the finite-sample correction hold the level on real regressors?"),
+    "surfaces": Entry("beyond §5", "What is the critical value at any N and T, in the paper's designs?"),
     "from_data": Entry("beyond the paper", "What are the critical values and the power on these data's own design?"),
 }
 OTHER = Entry("beyond the paper", "How often does each test reject, under the null and under heterogeneity?")
 SETS = ("paper", "extensions", "optimality", "placebos")
+# The studies whose findings most change what a reader should do. The others follow in the order above.
+LEADING = ("placebo", "one_sided", "corrected_size", "panel_table")

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from sims.report_kinds import call, kind_of
-from sims.reports import bounds, estimates, tables
+from sims.reports import bounds, estimates, surfaces, tables
 from sims.reports.comparison import comparison_tables
 from sims.reports.labels import shown
 from sims.reports.latex import latex
@@ -65,6 +65,12 @@ def critical_values(stored: Stored) -> Tables:
         printed=tables.by_level_tables(stored),
         csv=store.to_csv(tables.critical_values(stored)),
     )
+
+
+def response_surfaces(stored: Stored) -> Tables:
+    table = surfaces.coefficients(stored)
+    csv = store.to_csv(table) if len(table) else ""
+    return Tables(f"{stored.name}_surfaces", "Response surfaces", surfaces.surface_tables(stored, table), csv=csv)
 
 
 def own_design(stored: Stored) -> Tables:

@@ -55,7 +55,7 @@ def power_plot(stored: Stored, tests: Sequence[str] = ()) -> Plot:
         mark_label="Nominal level",
         y_limits=(0, top),
     )
-    return _with_caveats(plot, stored, rates)
+    return with_caveats(plot, stored, rates)
 
 
 def difference_plot(stored: Stored, paired: pd.DataFrame, baseline: str) -> Plot:
@@ -73,7 +73,7 @@ def difference_plot(stored: Stored, paired: pd.DataFrame, baseline: str) -> Plot
         y_label=f"Rate less that of {name}",
         mark_label="No difference",
     )
-    return _with_caveats(plot, stored, rates)
+    return with_caveats(plot, stored, rates)
 
 
 def _prediction_plot(stored: Stored, rates: pd.DataFrame) -> Plot:
@@ -85,7 +85,7 @@ def _prediction_plot(stored: Stored, rates: pd.DataFrame) -> Plot:
         y_label="Simulated less predicted",
         mark_label="No difference",
     )
-    return _with_caveats(plot, stored, rates)
+    return with_caveats(plot, stored, rates)
 
 
 def difference_figures(stored: Stored) -> list[Plot]:
@@ -111,7 +111,7 @@ def qq_plot(stored: Stored, quantiles: pd.DataFrame) -> Plot:
         diagonal=True,
     )
     null = stored.rows(h=0).assign(failed_reference=0)  # it uses no critical value
-    return _with_caveats(plot, stored, null[null["test"].isin(quantiles["test"])])
+    return with_caveats(plot, stored, null[null["test"].isin(quantiles["test"])])
 
 
 def critical_value_figures(stored: Stored) -> list[Plot]:
@@ -143,7 +143,7 @@ def critical_value_figures(stored: Stored) -> list[Plot]:
         y_label="Simulated / asymptotic",
         mark_label="Asymptotic value",
     )
-    return paged(_with_caveats(discrepancy, stored, asymptotic)) + paged(_with_caveats(by_n, stored, simulated))
+    return paged(with_caveats(discrepancy, stored, asymptotic)) + paged(with_caveats(by_n, stored, simulated))
 
 
 def together(plots: Sequence[Plot]) -> Plot:
@@ -166,7 +166,7 @@ def together(plots: Sequence[Plot]) -> Plot:
     )
 
 
-def _with_caveats(plot: Plot, stored: Stored, rates: pd.DataFrame) -> Plot:
+def with_caveats(plot: Plot, stored: Stored, rates: pd.DataFrame) -> Plot:
     """``rates`` are the rows of the stored table that the plot rests on."""
     warnings = caveats.warnings(stored, rates)
     return replace(

@@ -4,11 +4,12 @@ import pandas as pd
 
 from calpha.errors import listing
 from sims.report_kinds import call, kind_of
-from sims.reports import bounds, captions, caveats, estimates
+from sims.reports import bounds, captions, caveats, estimates, surfaces
 from sims.reports.claims import leads
 from sims.reports.comparison import beside_printed
 from sims.reports.labels import curves, design_label, main_level, name_of_test, value_label
 from sims.reports.markup import number, span
+from sims.reports.surface_fit import POOR_FIT
 from sims.reports.tables import own_design
 from sims.storage.store import Stored
 from sims.study import ENVELOPES, grids_of
@@ -141,6 +142,24 @@ def _everyday_power(stored: Stored) -> str:
     return f"At the strongest heterogeneity tried in each design, power is {span(highest)}."
 
 
+def _corrected(stored: Stored) -> str:
+    clauses = []
+    for level in (0.05, 0.01):
+        corrected = span(stored.rows(critical="corrected", level=level)["rate"])
+        default = span(stored.rows(critical="asymptotic", level=level)["rate"])
+        clauses.append(f"at {value_label('level', level)} the corrected size is {corrected} (by default {default})")
+    return f"Over {len(stored.cells)} cells, {', and '.join(clauses)}."
+
+
+def _surfaces(stored: Stored) -> str:
+    table = surfaces.coefficients(stored)
+    fitting = (table["p of the fit"] >= POOR_FIT).sum()
+    return (
+        f"A formula in 1/√N and 1/√T gives it. Of {len(table)} such formulas, {fitting} fit the simulated values "
+        f"within their Monte Carlo errors (p ≥ {POOR_FIT})."
+    )
+
+
 def _local_power(stored: Stored) -> str:
     gap = (stored.table["rate"] - stored.table["predicted"]).abs().max()
     return f"Simulated and predicted power differ by at most {gap:.3f}."
@@ -158,6 +177,9 @@ OF_STOCK_STUDIES = {
     "everyday_size": _everyday_size,
     "everyday_power": _everyday_power,
     "local_power": _local_power,
+    "corrected_paper": _corrected,
+    "corrected_size": _corrected,
+    "surfaces": _surfaces,
     "optimality_paper": bounds.on_the_papers_designs,
     "optimality_local": bounds.as_n_grows,
     "optimality_losses": bounds.on_losses,

@@ -14,7 +14,7 @@ from sims.storage.store import Stored
 USUAL_LEVEL = 0.05
 SIZES = {"N", "T", "h"}  # the settings that can change while a design stays what its label says
 # The columns that a plot adds to a table. They hold a space, so that no axis can have their names.
-Y, LOW, HIGH, LIMIT = "plotted value", "lower end", "upper end", "limit quantile"
+Y, LOW, HIGH, LIMIT, SIZE = "plotted value", "lower end", "upper end", "limit quantile", "true size"
 TESTS = {
     "calpha": "C(α)",
     "calpha_psd": "C(α), PSD cone",
@@ -76,6 +76,7 @@ AXES = {
     "errors": "Errors",
     "share": "Share of the rare group",
     LIMIT: "Quantile of the limit law",
+    SIZE: "True size",
 }
 DESIGNS = {
     "binomial": "Binomial, random intercept",

@@ -9,10 +9,12 @@ from sims.reports import captions, findings
 from sims.reports.catalogue import OTHER, STUDIES
 from sims.reports.claims import claims
 from sims.reports.guide import environment
+from sims.reports.headlines import Headline, headlines, of_study
 from sims.reports.labels import design_label
 from sims.reports.markup import Table
 from sims.storage.store import Stored
 
+Images = Sequence[tuple[str, bytes]]  # each with its caption, as a PNG
 MOST_OPEN_ROWS, MOST_OPEN_DESIGNS = 20, 4  # more are folded away
 STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff; max-width: 56rem;
@@ -21,6 +23,7 @@ h1 { font-size: 1.7rem; line-height: 1.2; }
 h2 { border-top: 1px solid #ccc; margin-top: 2.5rem; padding-top: 1.5rem; line-height: 1.25; }
 a { color: #005a8f; }
 li { margin: 0.4rem 0; }
+.leading li { margin: 0.8rem 0; }
 figure { margin: 1.5rem 0; }
 img { width: 100%; max-width: 48rem; }
 figcaption, .facts { color: #444; font-size: 0.9rem; }
@@ -63,8 +66,16 @@ def _embedded(kind: str, content: bytes) -> str:
     return f"data:{kind};base64,{b64encode(content).decode()}"
 
 
-def section(stored: Stored, images: Sequence[tuple[str, bytes]], tables: Mapping[str, Sequence[Table]]) -> str:
-    """One study. ``images`` are (caption, PNG), and ``tables`` go by heading."""
+def _figures(images: Images) -> str:
+    return "\n".join(
+        f'<figure><img alt="{escape(caption)}" src="{_embedded("image/png", png)}">'
+        f"<figcaption>{escape(caption)}</figcaption></figure>"
+        for caption, png in images
+    )
+
+
+def section(stored: Stored, images: Images, by_level: Images, tables: Mapping[str, Sequence[Table]]) -> str:
+    """One study. The ``tables`` go by heading."""
     name = escape(stored.name)
     parts = [
         f'<h2 id="{name}">{escape(captions.title(stored))}</h2>',
@@ -74,9 +85,11 @@ def section(stored: Stored, images: Sequence[tuple[str, bytes]], tables: Mapping
         parts.append(f"<p>{escape(notice)}.</p>")
     for failure in findings.failures(stored):
         parts.append(f'<p class="failed">{escape(failure[0].upper() + failure[1:])}.</p>')
-    for caption, png in images:
-        image = f'<img alt="{escape(caption)}" src="{_embedded("image/png", png)}">'
-        parts.append(f"<figure>{image}<figcaption>{escape(caption)}</figcaption></figure>")
+    parts.append(_figures(images))
+    if by_level:
+        parts.append(
+            _details("At every level: size and power", _figures(by_level), is_open=not captions.is_stock(stored))
+        )
     for heading, group in tables.items():
         rows = sum(len(table.rows) for table in group)
         body = "\n".join(table.html() for table in group)
@@ -130,22 +143,28 @@ def _settings(stored: Stored, dgp: str) -> str:
 
 
 def _findings(studies: Sequence[Stored]) -> list[str]:
-    items, rows = [], []
-    for stored in studies:
-        title = captions.title(stored)
-        question = f"<i>{escape(STUDIES[stored.name].question)}</i> " if captions.is_stock(stored) else ""
-        items.append(f"<li>{_link(stored.name, title)}. {question}{escape(findings.finding(stored))}</li>")
-        for claim in claims(stored):
-            rows.append(
-                f"<tr><td>{_link(claim.study, title.partition(':')[0])}: {escape(claim.paper)}"
-                f"<td>{escape(claim.ours)}<td><b>{claim.verdict.capitalize()}</b>"
-            )
-    parts = ["<h2>Findings</h2>"]
+    """The few that matter most, and then the rest, folded away."""
+    leading = "".join(f"<li>{_item(each)}</li>" for each in headlines(studies))
+    parts = ["<h2>Findings</h2>", f'<ol class="leading">{leading}</ol>']
+    rows = [
+        f"<tr><td>{_link(claim.study, captions.title(stored).partition(':')[0])}: {escape(claim.paper)}"
+        f"<td>{escape(claim.ours)}<td><b>{claim.verdict.capitalize()}</b>"
+        for stored in studies
+        for claim in claims(stored)
+    ]
     if rows:
         head = "<thead><tr><th>The paper says<th>Our run<th>Verdict</thead>"
         table = f'<table class="claims">{head}<tbody>{"".join(rows)}</tbody></table>'
-        parts += ["<h3>The claims of Section 5</h3>", table, "<h3>Study by study</h3>"]
-    return [*parts, f"<ul>{''.join(items)}</ul>"]
+        parts.append(_details("The claims of Section 5", table, is_open=False))
+    if len(studies) > 1:
+        every = "".join(f"<li>{_item(of_study(stored))}</li>" for stored in studies)
+        parts.append(_details(f"Study by study, all {len(studies)}", f"<ul>{every}</ul>", is_open=False))
+    return parts
+
+
+def _item(headline: Headline) -> str:
+    question = f"<i>{escape(headline.question)}</i> " if headline.question else ""
+    return f"{_link(headline.study, headline.title)}. {question}{escape(headline.answer)}"
 
 
 def _link(study: str, text: str) -> str:
@@ -159,6 +178,8 @@ def document(studies: Sequence[Stored], sections: Sequence[str]) -> str:
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
             f"<title>calpha: simulation results</title>\n<style>{STYLE}</style>\n</head>\n<body>",
             "<h1>C(α) tests for unobserved heterogeneity: simulation results</h1>",
+            *_findings(studies),
+            "<h2>Terms</h2>",
             "<p>The tests are those of Jiaying Gu (2016), “Neyman's C(α) test for unobserved heterogeneity”, "
             "<i>Econometric Theory</i> 32(6). PY is Pesaran and Yamagata's test, IM the information matrix test and LM "
             "Breusch and Pagan's.</p>",
@@ -166,7 +187,6 @@ def document(studies: Sequence[Stored], sections: Sequence[str]) -> str:
             "rejection rate at h = 0, and its power the rate at a larger h. Size-corrected power uses a simulated "
             "critical value, so that all tests have the same size. A cell is one design at one set of values, such as "
             "N = 100 and h = 0.1. The cone is the set of alternatives that a test of several variances looks for.</p>",
-            *_findings(studies),
             *sections,
             "</body>\n</html>\n",
         ]

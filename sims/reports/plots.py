@@ -26,6 +26,7 @@ from sims.study import BOUND
 MOST_PANELS = 60
 MOST_MARKERS = 10  # along a line
 MOST_NAMED_SIZES = 6  # up to so many values of N or T each get a tick, on a log scale
+PAGE_DPI = 130
 SIDE_BY_SIDE = 0.6  # the share of a category's width that its tests take
 
 # The page, in inches. Fixed margins are several times faster than a layout engine.
@@ -93,17 +94,19 @@ class Plot:
         margin = 0.05 * float(np.ptp(ends)) or 0.05
         return float(ends.min()) - margin, float(ends.max()) + margin
 
-    def render(self) -> dict[str, bytes]:
-        """The figure by file ending. Neither file holds a date."""
+    def render(self, for_the_page: bool = False) -> dict[str, bytes]:
+        """The figure by file ending. Neither file holds a date. One that is only ``for_the_page`` is a smaller PNG."""
+        formats: dict[str, Any] = {"png": {}} if for_the_page else {"pdf": {"CreationDate": None}, "png": {}}
+        dpi = 300 if len(self.panels) <= 2 else 200
         files = {}
         with matplotlib.rc_context(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")
             matplotlib.rcdefaults()
             matplotlib.rcParams.update(STYLE)
             figure = self.figure()
-            for ending, metadata in {"pdf": {"CreationDate": None}, "png": {}}.items():
+            for ending, metadata in formats.items():
                 buffer = io.BytesIO()
-                figure.savefig(buffer, format=ending, dpi=300 if len(self.panels) <= 2 else 200, metadata=metadata)
+                figure.savefig(buffer, format=ending, dpi=PAGE_DPI if for_the_page else dpi, metadata=metadata)
                 files[ending] = buffer.getvalue()
         return files
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from calpha.errors import CalphaError
 from sims.reports import guide
+from sims.reports.by_level import stored_plots
 from sims.reports.catalogue import STUDIES
 from sims.reports.exhibits import Exhibits
 from sims.reports.page import document, section
@@ -129,7 +130,8 @@ def _add_reports(
             # The file may be the user's own, or that of a study which inherits the figure's name.
             png = drawn[name] if drawn else folder.unedited(name, stored.name)
             images.append((plot.caption, png or plot.render()["png"]))
-        sections.append(section(stored, images, {entry.heading: entry.tables for entry in exhibits.tables}))
+        further = [(plot.caption, plot.render(for_the_page=True)["png"]) for plot in stored_plots(stored)]
+        sections.append(section(stored, images, further, {entry.heading: entry.tables for entry in exhibits.tables}))
         listed[stored.name] = exhibits.file_names(by_name)
     files[PAGE] = File(document(in_order, sections).encode())
     if not folder.exists(GUIDE) or (folder.read(GUIDE) or b"").startswith(guide.OPENING.encode()):

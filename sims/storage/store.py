@@ -23,12 +23,13 @@ from sims.designs.values import as_label, as_words
 from sims.study import ESTIMATE_COLUMNS, Cell, Study, grids_of, own_column
 
 FORMAT_VERSION = 1
-DIFFERENCES, ESTIMATES = "_differences.csv", "_estimates.csv"
+DIFFERENCES, ESTIMATES, BY_LEVEL = "_differences.csv", "_estimates.csv", "_by_level.csv"
 # A study has each of these files if its config has that key.
-FURTHER_FILES = {DIFFERENCES: "baseline", ESTIMATES: "estimators"}
+FURTHER_FILES = {DIFFERENCES: "baseline", ESTIMATES: "estimators", BY_LEVEL: "by_level"}
 Row = Mapping[str, Any]
 MEASURES = ["critical_value", "rate", "mcse", "replications", "failed"]
 MORE_MEASURES = ["failed_reference", "critical_lower", "critical_upper", "predicted"]
+BY_LEVEL_MEASURES = ["rate", "mcse", "failed", "failed_reference"]
 DECIMALS = 6  # far below the Monte Carlo error, and far above the rounding of any one processor
 DIGITS = 7  # of an estimator's results, which may be on any scale
 _NUMBER = r"-?\d+(\.\d+)?(e[+-]\d+)?"  # as `as_label` writes one
@@ -43,6 +44,7 @@ class Stored:
     files: Mapping[str, str]
     differences: pd.DataFrame | None = None
     estimates: pd.DataFrame | None = None
+    by_level: pd.DataFrame | None = None
 
     @property
     def name(self) -> str:
@@ -90,11 +92,18 @@ class Stored:
 
 
 def record(
-    study: Study, cells: Sequence[Cell], rates: Iterable[Row], differences: Sequence[Row], estimates: Iterable[Row]
+    study: Study,
+    cells: Sequence[Cell],
+    rates: Iterable[Row],
+    differences: Sequence[Row],
+    estimates: Iterable[Row],
+    by_level: Sequence[Row] = (),
 ) -> dict[str, str]:
-    """A study's files by their ending: the table, its manifest, and any paired differences and estimates."""
+    """A study's files by their ending: the table, its manifest, and any of the FURTHER_FILES."""
     labels = ["dgp", *study.axes, "test", "level", "critical"]
     manifest = _manifest(study, cells)
+    if by_level:
+        manifest["config"] = {**study.config, "by_level": True}
     files = {
         ".csv": _csv(labels, MEASURES + MORE_MEASURES, rates),
         ".json": json.dumps(_for_json(manifest), indent=1, ensure_ascii=False) + "\n",
@@ -104,6 +113,8 @@ def record(
     if study.estimators:
         estimator, *measures = ESTIMATE_COLUMNS
         files[ESTIMATES] = _csv(["dgp", *study.axes, estimator], measures, estimates, rounded=_to_digits)
+    if by_level:
+        files[BY_LEVEL] = _csv(labels, BY_LEVEL_MEASURES, by_level)
     return files
 
 
@@ -242,12 +253,14 @@ def parse(files: Mapping[str, str]) -> Stored:
         raise ValueError(f"they have format {manifest['format_version']}, which needs a later calpha")
     of_a_rate = ["test", "level", "critical"]
     table = _table(files[".csv"], manifest, [*of_a_rate, *MEASURES, *MORE_MEASURES])
-    differences = estimates = None
+    differences = estimates = by_level = None
     if DIFFERENCES in files and manifest["config"].get("baseline"):
         differences = _table(files[DIFFERENCES], manifest, [*of_a_rate, *paired_measures(manifest["axes"])])
     if ESTIMATES in files:
         estimates = _table(files[ESTIMATES], manifest, ESTIMATE_COLUMNS)
-    return Stored(table, manifest, files, differences, estimates)
+    if BY_LEVEL in files:
+        by_level = _table(files[BY_LEVEL], manifest, [*of_a_rate, *BY_LEVEL_MEASURES])
+    return Stored(table, manifest, files, differences, estimates, by_level)
 
 
 def _text_axes(manifest: Mapping[str, Any]) -> set[str]:
