@@ -16,6 +16,7 @@ for part in sys.argv[1:] or [
     "resampling",
     "everyday",
     "rivals",
+    "critical",
 ]:
     if os.spawnv(os.P_WAIT, sys.executable, [sys.executable, "-c", f"import benchmarks.{part} as b; b.main()"]):
         raise SystemExit(1)

@@ -90,4 +90,5 @@ def by_level(recall: Recall, tests: Sequence[str], under_null: bool) -> pd.DataF
         raise CalphaError("this plot needs a test with p-values, and the null: put 0 among the values of h")
     if frame.empty:
         raise CalphaError("this plot needs an h above 0, and null draws: size_corrected in `critical`, or h = 0")
-    return frame.reindex(columns=["dgp", *recall.stored.axes, "test", "level", "critical", *BY_LEVEL_MEASURES])
+    columns = ["dgp", *recall.stored.axes, "test", "level", "critical", *BY_LEVEL_MEASURES]
+    return frame.reindex(columns=columns).astype({"failed": int, "failed_reference": int})

@@ -59,7 +59,7 @@ def solution(job: Job, folder: Callable[[], Path | None], announce: bool = False
     vary, between = str(asked.vary), _range(asked)
     with running(job.command, job.run, has_rounds=True) as run:
         cells = _Cells(job, vary, run)
-        first = cells.curves_at(between)[0]
+        first, _ = map(cells.curve_at, between)  # so that either end can be refused before any work
         run.choose_folder(folder(), [[first]])
         study, test = first.study, _test(asked, first)
         level, target = study.levels[0], typed("power", asked.power, float)
@@ -150,28 +150,28 @@ class _Cells:
         require(not others, f"{self._job.study} is a set of studies, and solve takes one; choose it with study=NAME")
         return study
 
-    def curves_at(self, values: Sequence[float]) -> list[Curve]:
-        for value in values:
-            if value not in self._curves:
-                ((curve,),) = self._run.planned([self._study_at([value])])
-                (cell,) = curve.cells
-                self._curves[value] = replace(curve, counts={cell.design.h: in_whole_blocks(ROUGH, curve.study, cell)})
-        return [self._curves[value] for value in values]
+    def curve_at(self, value: float) -> Curve:
+        """A new one has the replications of a rough point."""
+        if value not in self._curves:
+            ((curve,),) = self._run.planned([self._study_at([value])])
+            (cell,) = curve.cells
+            self._curves[value] = replace(curve, counts={cell.design.h: in_whole_blocks(ROUGH, curve.study, cell)})
+        return self._curves[value]
 
     def points(self, test: str, values: Sequence[float], is_rough: bool) -> list[Point]:
-        curves = self.curves_at(values)
+        """One at a time, so that another h finds its null draws made."""
+        return [self._point(test, value, is_rough) for value in values]
+
+    def _point(self, test: str, value: float, is_rough: bool) -> Point:
+        curve = self.curve_at(value)
         if not is_rough:
-            curves = [curve if curve.study.mcse else replace(curve, counts={}) for curve in curves]
-            curves = settled(curves, self._run.compute)
-            self._curves |= dict(zip(values, curves, strict=True))
-        with self._run.compute([block for curve in curves for block in curve.blocks()]) as numbers:
-            cells = [cell for curve in curves for cell in drawn(curve, numbers)]
-        points = []
-        for value, cell in zip(values, cells, strict=True):
-            row: dict[str, Any] = cell.judged(test, "size_corrected").row(cell.curve.study.levels[0])
-            require(row["rate"] >= 0, f"at {self._vary} = {value:g}, too many replications of {test} fail")
-            points.append(Point(value, row["rate"], row["mcse"], cell.curve.replications(cell.cell) - row["failed"]))
-        return points
+            (curve,) = settled([curve], self._run.compute) if curve.study.mcse else [replace(curve, counts={})]
+            self._curves[value] = curve
+        with self._run.compute(list(curve.blocks())) as numbers:
+            (cell,) = drawn(curve, numbers)
+        row: dict[str, Any] = cell.judged(test, "size_corrected").row(curve.study.levels[0])
+        require(row["rate"] >= 0, f"at {self._vary} = {value:g}, too many replications of {test} fail")
+        return Point(value, row["rate"], row["mcse"], curve.replications(cell.cell) - row["failed"])
 
     def every_curve(self, sentence: str) -> list[Curve]:
         """As those of one study, whose manifest holds the answer."""

@@ -17,6 +17,7 @@ from calpha.numerics.linalg import Array
 # That of χ²(1), and so the most that a form in normal errors can have. A score with more has it from very rare events,
 # and a gamma law with as much would crowd its mass at the lower end.
 MOST_SKEWNESS = 8**0.5
+LEAST_SKEWNESS = 1e-4  # in size; nearer zero the gamma functions lose their digits
 FARTHEST_ROOT = 1e3  # of a critical value
 
 
@@ -81,13 +82,17 @@ class PearsonIII:
     cumulants: Cumulants
 
     def sf(self, x: ArrayLike) -> Any:
-        """With a negative skewness that law ends where the score need not, so its tail gets a floor."""
-        from scipy.stats import pearson3  # slow to import
-
+        """As scipy.stats.pearson3, which takes longer to import than a test on a million rows does to run."""
         z = (np.asarray(x) - self.cumulants.mean) / np.sqrt(self.cumulants.variance)
         skewness = np.clip(self.cumulants.skewness, -MOST_SKEWNESS, MOST_SKEWNESS)
-        floor = np.where(skewness < 0, special.ndtr(-z) ** 2, 0)
-        return np.maximum(pearson3.sf(z, skewness), floor)
+        is_normal = np.abs(skewness) < LEAST_SKEWNESS
+        scale = 2 / np.where(is_normal, 1, skewness)
+        shape, point = scale**2, np.maximum(scale * (scale + z), 0)
+        normal = special.ndtr(-z)
+        # With a negative skewness the law ends where the score need not, so its tail gets a floor.
+        short_tail = np.maximum(special.gammainc(shape, point), normal**2)
+        tail = np.where(skewness < 0, short_tail, special.gammaincc(shape, point))
+        return np.where(is_normal, normal, tail)
 
     def isf(self, p: ArrayLike) -> Any:
         return _least_beyond(self.sf, p, -FARTHEST_ROOT, FARTHEST_ROOT)

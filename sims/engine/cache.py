@@ -114,16 +114,21 @@ class CacheForRounds(Cache):
         super().__init__(folder)
         self._shelved = shelved
 
-    def load(self, block: Block) -> Columns:
-        return super().load(block) | self._shelved.get(self._name(block))
-
     def save(self, block: Block, columns: Columns) -> None:
-        if self.folder is None or block.recipe.fingerprint.doubt:
-            self._shelved.add(self._name(block), self.load(block) | columns)
-        else:
+        if self._is_kept(block):
             super().save(block, columns)
+        else:
+            by_key = {block.key_of(column): records for column, records in columns.items()}
+            self._shelved.add(self._name(block), self._read(block) | by_key)
+
+    def _read(self, block: Block) -> Columns:
+        return super()._read(block) if self._is_kept(block) else self._shelved.get(self._name(block))
+
+    def _is_kept(self, block: Block) -> bool:
+        return self.folder is not None and not block.recipe.fingerprint.doubt
 
     @staticmethod
     def _name(block: Block) -> Hashable:
-        """Each curve has a fingerprint of its own, which lives as long as the run."""
-        return id(block.recipe.fingerprint), block.name
+        """A key that is in doubt holds only within its curve, whose fingerprint lives as long as the run."""
+        fingerprint = block.recipe.fingerprint
+        return block.key, id(fingerprint) if fingerprint.doubt else None

@@ -48,7 +48,8 @@ def _at_each_level(cell: Drawn, test: str, kind: str, judged: Judged) -> Iterato
             null = judged.null[np.isfinite(judged.null)]
             if level * len(null) < FEWEST_BEYOND or judged.bounds(level)[0] == null.min():
                 continue
-        yield {**cell.labels, "test": test, "level": level, "critical": kind, **judged.row(level)}
+        numbers = {name: float(value) for name, value in judged.row(level).items()}
+        yield {**cell.labels, "test": test, "level": level, "critical": kind, **numbers}
 
 
 def stored_places(curves: int) -> set[int]:

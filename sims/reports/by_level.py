@@ -6,7 +6,8 @@ import pandas as pd
 
 from sims.reports import figures
 from sims.reports.captions import caption
-from sims.reports.labels import SIZE, USUAL_LEVEL, constants, curves
+from sims.reports.labels import SIZE, USUAL_LEVEL, constants, curves, setting_label
+from sims.reports.panels import Panel
 from sims.reports.plots import Plot
 from sims.storage.store import Stored
 from sims.study import TELLING_POWER
@@ -34,11 +35,13 @@ def size_power_plot(stored: Stored, rows: pd.DataFrame) -> Plot:
         rows = pd.concat(_at_its_telling_h(curve) for _, _, curve in curves(stored, rows))
     points = figures.with_band(rows, rows["rate"]).assign(**{SIZE: rows["level"]}, level=USUAL_LEVEL)
     panels = figures.panels_of(stored, points, along=SIZE)
-    is_one_h_each = len(panels) == len(list(curves(stored, rows)))  # and then no grid of settings holds them
+    has_one_h_each = len(panels) == len(list(curves(stored, rows)))
+    if has_one_h_each and rows["h"].nunique() > 1:
+        panels = [_with_its_h(panel) for panel in panels]
     plot = Plot(
         stem=f"{figures.figure_stem(stored)}_size_power",
         caption=_caption(stored, rows, "Size-power plot: power against true size, as the critical value varies"),
-        panels=[replace(panel, place=None) for panel in panels] if is_one_h_each else panels,
+        panels=panels,
         y_label="Power",
         mark_label="Power equal to size",
         y_limits=(0, 1.02),
@@ -48,6 +51,12 @@ def size_power_plot(stored: Stored, rows: pd.DataFrame) -> Plot:
 
 
 PLOTS = {"size_power": size_power_plot, "pvalues": pvalue_plot}
+
+
+def _with_its_h(panel: Panel) -> Panel:
+    """Each curve has its own, so no grid of settings holds the panels."""
+    h = setting_label("h", panel.rows["h"].iloc[0])
+    return replace(panel, title=panel.title if panel.title.endswith(h) else f"{panel.title}, {h}", place=None)
 
 
 def _at_its_telling_h(curve: pd.DataFrame) -> pd.DataFrame:
