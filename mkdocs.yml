@@ -35,6 +35,7 @@ nav:
   - Test your data:
       - choosing.md
       - p-values.md
+      - correction.md
       - data.md
       - r-and-stata.md
       - likelihood.md

@@ -19,7 +19,7 @@ from sims.config.composition import compose
 from sims.config.studies import studies
 from sims.designs.from_data import RData
 from sims.designs.values import as_label
-from sims.reports import bounds, caveats
+from sims.reports import bounds, caveats, surfaces
 from sims.reports.comparison import beside_printed
 from sims.storage import store
 from sims.storage.folder import Folder
@@ -54,6 +54,9 @@ CELLS = {
     "everyday_size": ("litters", {"errors": "bathtub", "robust": False}),
     "everyday_power": ("deaths", {"h": 0.1}),
     "mixture_size": ("breaks", {}),
+    "corrected_size": ("strikes", {}),
+    "corrected_paper": ("poisson_sqrt", {"N": 50}),
+    "surfaces": ("slopes_normal", {"N": 30}),
 }
 MOVED = 2  # replications that another processor's rounding may take across a critical value
 
@@ -228,6 +231,38 @@ def test_a_default_call_seldom_asserts_what_is_not_there_and_seldom_withholds_wh
     for design, own in shares.loc["real"].groupby("design"):
         assert own.asserted.mean() <= 0.1
         assert f"| {design} | {len(own)} | {own.rejected.mean():.2f} | {own.asserted.mean():.2f} |" in page
+
+
+def test_robust_seldom_asserts_what_is_not_there_even_where_its_p_value_fails():
+    stored = checked_verdicts("journals, falling_variance", "h = 0").query("kind == 'placebo'")
+    page = (RESULTS.parent / "docs/p-values.md").read_text(encoding="utf-8")
+    for design, own in stored.groupby("design"):
+        null, strong = own[["rejected", "asserted"]].div(own.replications, axis=0).itertuples(index=False)
+        assert null.asserted <= 0.1
+        assert strong.asserted > 2 * null.asserted
+        assert f"| {design} | {' | '.join(f'{share:.2f}' for share in (*null, *strong))} |" in page
+    size = rows("placebo", "robust and critical == 'bootstrap' and rate > 0.1")
+    assert set(size.dgp + ", " + size.errors) <= set(stored.design)
+
+
+def test_the_corrected_sizes_meet_their_targets_but_for_two_cautious_panels():
+    for study, designs, misses in [("corrected_size", 22, {"fatalities", "airlines"}), ("corrected_paper", 4, set())]:
+        table = rows(study, "critical == 'corrected'")
+        assert (table.dgp.nunique(), table.replications.min()) == (designs, 20_000)
+        off = pd.concat(
+            [
+                table.query("level == 0.05 and not 0.04 <= rate <= 0.06"),
+                table.query("level == 0.01 and not 0.006 <= rate <= 0.014"),
+            ]
+        )
+        assert (set(off.dgp), (off.rate < off.level).all()) == (misses, True)
+
+
+def test_the_stored_surfaces_are_those_of_the_stored_cells_and_nearly_all_fit():
+    fresh, printed = surfaces.coefficients(checked("surfaces")), pd.read_csv(RESULTS / "surfaces_surfaces.csv")
+    numbers = list(printed.columns[printed.columns.get_loc("constant") :])
+    np.testing.assert_allclose(fresh[numbers], printed[numbers], atol=2e-4)
+    assert (len(printed), (printed["p of the fit"] >= 0.01).sum()) == (24, 22)  # as in docs/critical-values.md
 
 
 def test_the_printed_intervals_and_detectable_sizes_hold():

@@ -93,7 +93,7 @@ def with_their_imports(packages: Iterable[str]) -> list[str]:
         sources = [path for path in _files(package) if path.suffix == ".py"]
         if len(sources) < _LIBRARY_FILES:
             for path in sources:
-                waiting += _imported_by(path)
+                waiting += _imported_by(path.read_bytes())
     return sorted(reached)
 
 
@@ -127,18 +127,19 @@ def _stamped_digest(stamped: tuple[tuple[Path, int, int], ...]) -> str:
     return file_digest(path for path, _, _ in stamped)
 
 
-def _imported_by(source: Path) -> list[str]:
+@cache  # since every curve asks, and so does every step of a search
+def _imported_by(source: bytes) -> tuple[str, ...]:
     try:
-        tree = ast.parse(source.read_bytes())
+        tree = ast.parse(source)
     except (SyntaxError, ValueError):  # then Python cannot import it either
-        return []
+        return ()
     modules = []
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             modules += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom) and node.module and node.level == 0:
             modules.append(node.module)
-    return [top_level(module) for module in modules]
+    return tuple(map(top_level, modules))
 
 
 @cache

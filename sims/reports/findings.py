@@ -203,7 +203,11 @@ def on_own_data(stored: Stored) -> str:
         clauses.append(f"the asymptotic test's true size is {number(row['size'])}")
     if pd.notna(row["detectable"]):
         clauses.append(f"80% power needs h = {row['detectable']:.3g}")
+    if not clauses:
+        return _in_general(stored)
     sentence = "; ".join(clauses)
+    if "N" in stored.axes and pd.notna(first["N"]):
+        sentence = f"with N = {first['N']:.0f}, {sentence[:1].lower()}{sentence[1:]}"
     return f"{sentence[:1].upper()}{sentence[1:]}."
 
 
@@ -219,7 +223,7 @@ def _in_general(stored: Stored) -> str:
     sentences = [_most_powerful(stored, _of_tests(rows)), bounds.gap_to_the_bound(stored)]
     if sizes:
         sentences.append(f"{at_the_level}, {', and '.join(sizes)}.")
-    return " ".join(filter(None, sentences)) or f"{at_the_level}, the rates run from {span(rows['rate'])}."
+    return " ".join(filter(None, sentences)) or f"{at_the_level}, the tests reject at a rate of {span(rows['rate'])}."
 
 
 def _most_powerful(stored: Stored, rows: pd.DataFrame) -> str | None:
