@@ -38,10 +38,7 @@ def takes_no_weights(test: str) -> CalphaError:
 
 
 def has_no_correction(what: str) -> CalphaError:
-    return CalphaError(
-        f"corrected p-values are not worked out for {what}. They are for the regression, location-scale and panel "
-        "tests, and the Poisson test of overdispersion or of a random intercept; for others, resample"
-    )
+    return CalphaError(f"corrected p-values are not worked out for {what}; a resampled p-value holds in small samples")
 
 
 def check_choice(option: str, value: object, choices: Iterable[object]) -> None:

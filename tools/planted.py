@@ -131,8 +131,8 @@ BUGS = [
     Bug(
         "critical values from the draws that they judge",
         "sims/engine/plan.py",
-        'self._values_of(self.recipe.plain), "null")',
-        'self._values_of(self.recipe.plain), "cell")',
+        'self._values_of(self.recipe.plain), "null",',
+        'self._values_of(self.recipe.plain), "cell",',
         "tests/sims/engine/test_engine.py",
     ),
     Bug(

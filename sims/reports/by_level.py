@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from sims.designs.values import as_label
 from sims.reports import figures
 from sims.reports.captions import caption
 from sims.reports.labels import SIZE, USUAL_LEVEL, constants, curves, setting_label
@@ -26,7 +27,7 @@ def pvalue_plot(stored: Stored, rows: pd.DataFrame) -> Plot:
         y_label="Size less level",
         mark_label="Exact size",
     )
-    return figures.with_caveats(plot, stored, rows)
+    return figures.with_caveats(plot, stored, _of_the_same_curves(stored, rows))
 
 
 def size_power_plot(stored: Stored, rows: pd.DataFrame) -> Plot:
@@ -47,10 +48,17 @@ def size_power_plot(stored: Stored, rows: pd.DataFrame) -> Plot:
         y_limits=(0, 1.02),
         diagonal=True,
     )
-    return figures.with_caveats(plot, stored, rows)
+    return figures.with_caveats(plot, stored, _of_the_same_curves(stored, rows))
 
 
 PLOTS = {"size_power": size_power_plot, "pvalues": pvalue_plot}
+
+
+def _of_the_same_curves(stored: Stored, rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows of the stored table, from which the caveats are made."""
+    keys = ["dgp", *(axis for axis in stored.axes if axis != "h"), "test"]
+    shown, every = (pd.MultiIndex.from_frame(frame[keys].map(as_label)) for frame in (rows, stored.table))
+    return stored.table[every.isin(shown)]
 
 
 def _with_its_h(panel: Panel) -> Panel:

@@ -63,7 +63,8 @@ def test_a_redraw_restores_every_byte_without_simulating(sim):
     both = wide.merge(tidy.query("critical == 'size_corrected'"), on=["dgp", "N", "T", "test", "level"])
     assert both.simulated.tolist() == both.critical_value.tolist()
     assert len(both) == len(wide)
-    for path in set(before) - {Path("results/critical_values.csv"), Path("results/critical_values.json")}:
+    stored = {Path(f"results/critical_values{ending}") for ending in (".csv", ".json", "_by_level.csv")}
+    for path in set(before) - stored:
         path.unlink()
     assert "blocks" not in sim("redraw=true")
     assert outputs() == before

@@ -105,7 +105,7 @@ def test_what_a_study_no_longer_makes_goes_with_its_earlier_results(sim, recorde
         forget_the_record()
     sim(*QUICK)
     gone = set(before) - set(published())
-    assert {Path(name).stem for name in gone} == {"poisson_gaps", "poisson_differences", "mine"}
+    assert {Path(name).stem for name in gone} == {"poisson_gaps", "poisson_differences", "poisson_by_level", "mine"}
     must_be_kept = [*gone, "results/poisson.csv", "results/poisson.json"] if recorded else before
     assert {name: kept()[name] for name in must_be_kept} == {name: before[name] for name in must_be_kept}
 
