@@ -10,6 +10,7 @@ from benchmarks.data import MILLION, PANEL, frame
 from benchmarks.measure import print_table, python
 
 ROUNDS, GRID_POINTS = 3, 20
+REPLICATIONS = (5000, 10_000)
 # The test, its options, the regressors and the periods.
 CALLS = {
     "Poisson, 10 regressors": ("poisson_test", {}, 10, 10),
@@ -36,12 +37,12 @@ def corrected_row(name):
     return [name, f"{default:.2f}", f"{corrected:.2f}", f"{time_ratio:.2f}", f"{memory_ratio:.2f}"]
 
 
-def search_row(name):
+def search_row(name, replications):
     """The grid's cells have the replications of the search's last two, so that its answer is as precise."""
     import sims
 
     overrides, vary, between = SEARCHES[name]
-    shared = {"tests": ["calpha"], "replications": 5000, "n_jobs": 1, "cache": None}
+    shared = {"tests": ["calpha"], "replications": replications, "n_jobs": 1, "cache": None}
     values = np.linspace(*between, GRID_POINTS).round(0 if vary == "N" else 4)
     sims.run(*overrides, grid={vary: between[0]}, **shared)  # for the imports
     start = time.process_time()
@@ -51,14 +52,15 @@ def search_row(name):
     of_search, of_grid = searched - start, time.process_time() - searched
     by_grid = np.interp(0.8, table["rate"].cummax(), table[vary])
     answers = [f"{found.value:g} ({found.low:g} to {found.high:g})", f"{by_grid:.3g}"]
-    return [name, *answers, f"{of_search:.1f}", f"{of_grid:.1f}", f"{of_search / of_grid:.2f}"]
+    return [name, f"{replications:,}", *answers, f"{of_search:.1f}", f"{of_grid:.1f}", f"{of_search / of_grid:.2f}"]
 
 
 def main():
     header = ["call", "default, s", "corrected, s", "ratio", "ratio of memory"]
     print_table("corrected=True, on a million rows", header, map(corrected_row, CALLS))
-    header = ["search", "solve", "the grid", "solve, CPU s", "the grid, CPU s", "ratio"]
-    print_table(f"solve, against a grid of {GRID_POINTS} points", header, map(search_row, SEARCHES))
+    header = ["search", "replications", "solve", "the grid", "solve, CPU s", "the grid, CPU s", "ratio"]
+    rows = (search_row(name, replications) for name in SEARCHES for replications in REPLICATIONS)
+    print_table(f"solve, against a grid of {GRID_POINTS} points", header, rows)
 
 
 if __name__ == "__main__":

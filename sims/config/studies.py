@@ -151,10 +151,18 @@ def _of_designs(settings: Mapping[str, str]) -> dict[str, str]:
 def _differences(settings: Mapping[str, str], default: Mapping[str, str], dgp: str | None) -> dict[str, str]:
     """With another design, ``dgp``, the settings of the one that it replaced are no difference."""
     differences = {"design": dgp} if dgp else {}
+    left_out = [] if dgp else sorted(_designs_in(default) - _designs_in(settings))
+    if left_out:
+        differences["left out"] = ", ".join(left_out)
     for key in dict.fromkeys([*settings, *default]):
-        if settings.get(key) != default.get(key) and (key in settings or not dgp):
-            differences[key.rpartition(".")[2]] = settings.get(key, "default")
+        design, _, name = key.rpartition(".")
+        if settings.get(key) != default.get(key) and (key in settings or not dgp) and design not in left_out:
+            differences[name] = settings.get(key, "default")
     return differences
+
+
+def _designs_in(settings: Mapping[str, str]) -> set[str]:
+    return {key.rpartition(".")[0] for key in settings if "." in key}
 
 
 def _settings(config: StudyConfig, seed: int) -> dict[str, str]:

@@ -184,3 +184,11 @@ def test_importing_is_light():
         subprocess.run([sys.executable, "-c", code + "assert not {'pandas', 'hydra'} & set(sys.modules)"]).returncode
         == 0
     )
+
+
+def test_a_design_that_is_left_out_does_not_hide_what_changed_in_the_others():
+    results = sims.run(
+        "study=poisson", "~study.dgps.poisson_sqrt", "N=50", "h=0", replications=100, n_jobs=1, cache=None
+    )
+    changed = " ".join(repr(results).split())
+    assert ("left out = poisson_sqrt" in changed, "; N = 50" in changed, "= default" in changed) == (True, True, False)
