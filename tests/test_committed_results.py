@@ -241,8 +241,10 @@ def test_robust_seldom_asserts_what_is_not_there_even_where_its_p_value_fails():
         assert null.asserted <= 0.1
         assert strong.asserted > 2 * null.asserted
         assert f"| {design} | {' | '.join(f'{share:.2f}' for share in (*null, *strong))} |" in page
-    size = rows("placebo", "robust and critical == 'bootstrap' and rate > 0.1")
-    assert set(size.dgp + ", " + size.errors) <= set(stored.design)
+    size, null = rows("placebo", "robust and critical == 'bootstrap'"), stored.query("data == 'h = 0'")
+    measured = dict(zip(null.design, null.asserted / null.replications, strict=True))
+    at_most = (size.dgp + ", " + size.errors).map(measured).fillna(size.rate)  # only a rejection can be asserted
+    assert (at_most.max() <= 0.1, 0.04 <= at_most.mean() <= 0.06) == (True, True)
 
 
 def test_the_corrected_sizes_meet_their_targets_but_for_two_cautious_panels():
