@@ -42,7 +42,7 @@ LEADS = {
             dgp="poisson_multiplicative",
         ),
         Lead(
-            "There the IM test also beats the factorial test, uniformly.",
+            "With a multiplicative mean, the IM test beats the factorial test uniformly.",
             ahead=IM,
             behind=FACTORIAL,
             critical="size_corrected",
