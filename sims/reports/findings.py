@@ -206,7 +206,7 @@ def on_own_data(stored: Stored) -> str:
     if not clauses:
         return _in_general(stored)
     sentence = "; ".join(clauses)
-    if "N" in stored.axes and pd.notna(first["N"]):
+    if "N" in rows and rows["N"].nunique() > 1 and pd.notna(first["N"]):
         sentence = f"with N = {first['N']:.0f}, {sentence[:1].lower()}{sentence[1:]}"
     return f"{sentence[:1].upper()}{sentence[1:]}."
 

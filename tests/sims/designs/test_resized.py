@@ -58,6 +58,7 @@ def test_twice_the_units_is_the_study_of_the_data_twice_over():
 def test_the_finding_says_which_n_it_speaks_of():
     design = sims.FromData("regression", "y ~ x", FRAME)
     assert "With N = 40, the asymptotic test's true size" in repr(run(design=design, grid={"N": [40, 80], "h": [0]}))
+    assert "With N" not in repr(run(design=design, grid={"h": [0]}))
     assert "the tests reject at a rate of" in repr(run(design=design, grid={"N": [40], "h": [0.5]}))
 
 
