@@ -7,7 +7,7 @@ import pandas as pd
 from sims.designs.values import as_label
 from sims.reports import figures
 from sims.reports.captions import caption
-from sims.reports.labels import SIZE, USUAL_LEVEL, constants, curves, setting_label
+from sims.reports.labels import SIZE, USUAL_LEVEL, apart_from_h, constants, curves, setting_label
 from sims.reports.panels import Panel
 from sims.reports.plots import Plot
 from sims.storage.store import Stored
@@ -56,7 +56,7 @@ PLOTS = {"size_power": size_power_plot, "pvalues": pvalue_plot}
 
 def _of_the_same_curves(stored: Stored, rows: pd.DataFrame) -> pd.DataFrame:
     """The rows of the stored table, from which the caveats are made."""
-    keys = ["dgp", *(axis for axis in stored.axes if axis != "h"), "test"]
+    keys = ["dgp", *apart_from_h(stored), "test"]
     shown, every = (pd.MultiIndex.from_frame(frame[keys].map(as_label)) for frame in (rows, stored.table))
     return stored.table[every.isin(shown)]
 

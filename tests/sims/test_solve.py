@@ -1,7 +1,6 @@
 """sims.solve, against the z test's known answer and against plain runs."""
 
 import re
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -10,33 +9,14 @@ from scipy import stats
 
 import sims
 from calpha import CalphaError
-from sims.plugin import Design, Normal, Sample, Statistic
+from sims.plugin import Normal, Statistic
 from tests.helpers import mixed_frame
 from tests.sims import own
+from tests.sims.known import ZTest
 
 pytestmark = pytest.mark.usefixtures("sim")
 solve = partial(sims.solve, n_jobs=1, cache=None)
 SHIFT = stats.norm.isf(0.05) + stats.norm.ppf(0.8)
-
-
-@dataclass(frozen=True)
-class Mean(Sample):
-    values: np.ndarray
-
-    tests = ("z",)
-
-    def z(self):
-        return Statistic(self.values, Normal())
-
-
-@dataclass(frozen=True, kw_only=True)
-class ZTest(Design):
-    """Its power at 5% is Φ(h√N − 1.645)."""
-
-    N: int = 100
-
-    def sampler(self, fixed):
-        return lambda rng, size: Mean(self.h * np.sqrt(self.N) + rng.standard_normal(size))
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from scipy import stats
 
 import sims
 from calpha import CalphaError
-from tests.sims.test_solve import ZTest
+from tests.sims.known import ZTest
 
 pytestmark = pytest.mark.usefixtures("sim")
 run = partial(sims.run, replications=4000, n_jobs=1, cache=None)

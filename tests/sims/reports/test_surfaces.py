@@ -10,21 +10,12 @@ from scipy import stats
 
 import sims
 from calpha import CalphaError
-from sims.plugin import Design, Normal, Sample, Statistic
+from sims.plugin import Design
+from tests.sims.known import Drawn
 
 pytestmark = pytest.mark.usefixtures("sim")
 SIZES = [20, 30, 50, 100, 200, 500]
 run = partial(sims.run, levels=0.05, n_jobs=1, cache=None)
-
-
-@dataclass(frozen=True)
-class Drawn(Sample):
-    values: np.ndarray
-
-    tests = ("z",)
-
-    def z(self):
-        return Statistic(self.values, Normal())
 
 
 @dataclass(frozen=True, kw_only=True)
