@@ -36,8 +36,7 @@ class SerialSample(WithinSample):
         standardised = two_way_residuals(series, precision[:, None], self.groups, self.timing.periods)
         standardised *= np.sqrt(precision)[:, None]
         coefficients = np.zeros(series.shape)
-        for length in np.unique(self.groups.sizes):
-            places = self.groups.starts[self.groups.sizes == length, None] + np.arange(length)
+        for places in self.groups.by_size:
             of_each_group = dct(standardised[..., self.timing.order[places]], norm="ortho")
             coefficients[..., places[:, 1:]] = of_each_group[..., 1:]  # the intercept has taken the first
         return coefficients

@@ -163,8 +163,8 @@ class _Binder:
             return self._variable(str(getattr(call.arguments("name")[0].tree, "value", "")), view)
         if name in SHIFTS:
             return self._shift_call(name, call, view)
-        if name in ("offset", "cbind", "Surv"):
-            place = "by itself, added to the others" if name == "offset" else "alone on the left of ~"
+        if name in ("offset", "strata", "cbind", "Surv"):
+            place = "alone on the left of ~" if name in ("cbind", "Surv") else "by itself, added to the others"
             raise CalphaError(f"{call} must stand {place}")
         function = self._known(name)
         if function is None:

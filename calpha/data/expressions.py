@@ -72,6 +72,13 @@ class Expression:
             raise CalphaError(f"{self} must have the form {self.function}({', '.join(names)})")
         return [Expression(node, self.words) for node in given]
 
+    def listed(self) -> list["Expression"]:
+        """The arguments of a call that takes any number, and no option."""
+        assert isinstance(self.tree, ast.Call)
+        if self.tree.keywords or not self.tree.args:
+            raise CalphaError(f"{self} must have the form {self.function}(a) or {self.function}(a, b), without options")
+        return [Expression(node, self.words) for node in self.tree.args]
+
     def possible_columns(self) -> set[str]:
         """Every name that may turn out to be a column's, before the data are seen."""
         nodes = list(ast.walk(self.tree))

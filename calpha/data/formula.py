@@ -1,4 +1,4 @@
-"""The structure of a formula: its outcome, terms, offsets, random parts and fixed effects."""
+"""The structure of a formula: its outcome, terms, offsets, strata, random parts and fixed effects."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -29,6 +29,7 @@ class Formula:
     left: Expression
     right: Terms
     offsets: list[Expression] = field(default_factory=list)
+    strata: list[Expression] = field(default_factory=list)
     bars: list[Bar] = field(default_factory=list)
     effects: list[str] = field(default_factory=list)
 
@@ -40,14 +41,17 @@ class Formula:
             raise CalphaError(f"the formula {text!r} must have the form 'y ~ x1 + x2'")
         kept: list[Token] = []
         offsets: dict[str, Expression] = {}  # like any term, one that is written twice counts once
-        bars = []
+        strata, bars = [], []
         regressors, effects = _split_at_bar(parse_terms(sides[2]).tokens)
         for sign, part in _summands(regressors):
             bar_positions = [i for i, token in enumerate(part) if token in BARS]
+            alone = part[0] if len(part) == 1 and isinstance(part[0], Expression) and sign != "-" else None
             if bar_positions and sign != "-":
                 bars.append(_bar(part, bar_positions[0]))
-            elif len(part) == 1 and isinstance(part[0], Expression) and part[0].function == "offset" and sign != "-":
-                offsets[str(part[0])] = part[0].arguments("x")[0]
+            elif alone and alone.function == "offset":
+                offsets[str(alone)] = alone.arguments("x")[0]
+            elif alone and alone.function == "strata":
+                strata += alone.listed()
             else:
                 kept += [sign, *part] if sign else part
         left = re.sub(r"^\s*\{(.*)\}\s*$", r"\1", sides[1])
@@ -56,6 +60,7 @@ class Formula:
             left=Expression.parse(left),
             right=Terms(kept),
             offsets=list(offsets.values()),
+            strata=strata,
             bars=bars,
             effects=effects,
         )
@@ -63,7 +68,7 @@ class Formula:
     def possible_columns(self) -> set[str]:
         names = {bar.group for bar in self.bars} | set(self.effects)
         random = [expression for bar in self.bars for expression in bar.terms.expressions]
-        for expression in [self.left, *self.offsets, *self.right.expressions, *random]:
+        for expression in [self.left, *self.offsets, *self.strata, *self.right.expressions, *random]:
             names |= expression.possible_columns()
         return names
 

@@ -71,6 +71,8 @@ def _from_formula(
     # What the formula asks for, in this model's terms.
     for offset in formula.offsets:
         rules.check_offset(offset)
+    for column in formula.strata:
+        rules.check_strata(column)
     for term in formula.right.expressions:
         rules.check_term(term)
     left = rules.outcome(formula.left)
@@ -85,9 +87,10 @@ def _from_formula(
     remarks.note(*cells.notes)
     outcome = {role: bind(part, rules.layout.view_of(role), cells, remarks) for role, part in left.items()}
     offsets = [bind(part, "value", cells, remarks) for part in formula.offsets]
+    strata = [bind(part, "name", cells, remarks) for part in formula.strata]
     sum_of_controls = " + ".join(f"`{term}`" if cells.find(term) else term for term in controls)
     partialled = _BoundTerms(parse_terms(sum_of_controls or "0"), cells, remarks, dot=[])
-    dot = _other_columns(cells, [*outcome.values(), *offsets, *partialled.bounds], roles)
+    dot = _other_columns(cells, [*outcome.values(), *offsets, *strata, *partialled.bounds], roles)
     right = _BoundTerms(formula.right, cells, remarks, dot, outcome=formula.left)
     in_bars = [bound for bar in formula.bars for bound in _BoundTerms(bar.terms, cells, remarks, dot=[]).bounds]
     right.bounds += [bound for bound in in_bars if bound.text not in right.texts]
@@ -97,7 +100,7 @@ def _from_formula(
         cells,
         remarks,
         outcome=list(outcome.values()),
-        others=[*offsets, *right.bounds, *partialled.bounds],
+        others=[*offsets, *strata, *right.bounds, *partialled.bounds],
         named=roles,
         layout=rules.layout,
         guesses=guesses,
@@ -108,14 +111,21 @@ def _from_formula(
     values = rules.settled(values, outcome, selection)
     for bound in offsets:
         values = rules.with_offset(values, bound, selection)
+    if strata:
+        values["stratum"] = selection.strata(strata)
     if controls:
         values["controls"] = matrices.finite(partialled.matrix(selection))
     X, correlated = right.matrix(selection, rules.on_many_levels), True
     if random:
-        has_own_intercepts = rules.has_unit_intercepts or formula.group in formula.effects
-        build = partial(right.matrix, selection, rules.on_many_levels)
+        is_absorbed = formula.group in formula.effects
         names, correlated, X = random_part(
-            formula, right.expansion.terms, X, build, remarks, has_own_intercepts=has_own_intercepts
+            formula,
+            right.expansion.terms,
+            X,
+            partial(right.matrix, selection, rules.on_many_levels),
+            remarks,
+            has_own_intercepts=rules.has_unit_intercepts or is_absorbed,
+            tests_intercept=rules.tests_intercept and not is_absorbed,
         )
         random = rules.random_coefficients(formula.group, names)
     model = selection.model(values, outcome["y"].text, X)

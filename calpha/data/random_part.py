@@ -30,13 +30,18 @@ def random_part(
     remarks: Remarks,
     *,
     has_own_intercepts: bool,
+    tests_intercept: bool,
 ) -> RandomPart:
-    """``X`` holds the ``fixed`` terms. Where each group ``has_own_intercepts``, factors keep their contrasts."""
+    """``X`` holds the ``fixed`` terms. Where each group ``has_own_intercepts``, factors keep their contrasts.
+
+    Only a model that ``tests_intercept`` counts the intercept among the coefficients that vary together or apart.
+    """
     as_fixed = {variables(term): term for term in fixed}
     needs_columns = formula.random_names != ["Intercept"]  # a random intercept alone needs none
     given = X.names
     names: list[str] = []
     blocks: list[frozenset[str]] = []
+    kept: list[str] = []  # the columns of the blocks so far
     for written, order in formula.blocks:
         terms = [as_fixed.get(variables(term), term) for term in written]
         slopes = [term for term in terms if term]
@@ -44,9 +49,11 @@ def random_part(
         tested = [term_name(term) for term in (slopes if has_own_intercepts else terms)]
         for name in tested:
             if needs_columns and Z.terms[name] != X.terms.get(name):
-                X = _with_term(X, name, Z, kept=[column for block in blocks for column in block])
+                X = _with_term(X, name, Z, kept=kept)
+        kept += [column for name in tested for column in Z.terms[name]]
         names += [term_name(term) if term else "Intercept" for term in terms]
-        blocks.append(frozenset(column for name in tested for column in Z.terms[name]))
+        columns = {column for term in slopes for column in Z.terms[term_name(term)]}
+        blocks.append(frozenset(columns | {"Intercept"} if tests_intercept and () in terms else columns))
     if new := [name for name in X.names if name not in given]:
         remarks.note(
             f"the regressors were recoded to hold {listing(new)}, as the random part does; the fit is the same"

@@ -52,7 +52,7 @@ class Layout(NamedTuple):
     takes_durations: bool = False
 
     def view_of(self, role: str) -> View:
-        return "duration" if role == "y" and self.takes_durations else "value"
+        return "duration" if role in ("y", "start") and self.takes_durations else "value"
 
 
 def with_index(

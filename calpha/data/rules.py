@@ -18,6 +18,7 @@ class InputRules:
 
     layout: ClassVar[Layout] = Layout()
     has_unit_intercepts: ClassVar[bool] = False  # then X needs no constant
+    tests_intercept: ClassVar[bool] = True  # whether the 1 of (1 + x | g) is among the coefficients to test
     on_many_levels: ClassVar[str] = ""  # advice, for a factor beyond the limit
 
     def outcome(self, left: Expression) -> dict[str, Expression]:
@@ -43,6 +44,10 @@ class InputRules:
     def with_offset(self, values: Mapping[str, Array], offset: Bound, selection: Selection) -> dict[str, Array]:
         """The same ``values`` once this offset is in them. A model whose `check_offset` lets one pass defines it."""
         raise NotImplementedError
+
+    def check_strata(self, column: Expression) -> None:
+        """Refuse a strata(), before any data are read. Where one passes, the rows get the role "stratum"."""
+        raise CalphaError(f"this test takes no strata(); enter C({column}) as a regressor")
 
     def random_coefficients(self, group: str, names: list[str]) -> list[str]:
         """Which of the coefficients in a (1 + x | group) to test."""

@@ -47,7 +47,7 @@ class Selection:
 
     ``role_names`` gives the user's name for each role's column, or None where one number stood for it. Whatever is
     evaluated goes into the ``record``. ``read_as`` is for the first lines of the result. ``levels`` holds the labels
-    of each role of fixed effects.
+    of each role of fixed effects, and of the strata.
     """
 
     rows: Rows
@@ -69,6 +69,19 @@ class Selection:
     def numbers(self, bound: Bound, finite: bool = True) -> Array:
         values = matrices.as_numbers(bound.text, self.evaluate(bound))
         return matrices.finite_column(values, bound.text) if finite else values
+
+    def strata(self, bounds: Sequence[Bound]) -> Array:
+        """A code for each combination of these values."""
+        columns = {}
+        for bound in bounds:
+            values = functions.unwrapped(self.evaluate(bound))
+            if np.shape(values) != (self.complete.sum(),) or pd.isna(values).any():
+                raise CalphaError(f"in strata(), {bound.text} must have one value in each row")
+            columns[bound.text] = Units.of(pd.Series(values)).codes
+        codes = pd.DataFrame(columns).groupby(list(columns)).ngroup().to_numpy()
+        self.levels["stratum"] = pd.RangeIndex(codes.max() + 1)
+        self.read_as["strata"] = f"{codes.max() + 1:,}, by {listing(columns)}"
+        return codes
 
     def outcome(self, bound: Bound) -> Array:
         return self.as_outcome(bound.text, self.evaluate(bound))

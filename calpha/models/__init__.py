@@ -152,6 +152,7 @@ MODELS = {
             column("event", "1 where a spell ended, 0 where censored (default: none censored)"),
             ENTITY,
             choice("baseline", ("weibull", "exponential", "cox"), "the baseline hazard (default: weibull)"),
+            *RANDOM_COEFFICIENTS,
         ),
         outcome=("Surv", "Surv(time, event) is a duration"),
     ),

@@ -134,17 +134,27 @@ class Groups:
         """(..., N) to (..., n)."""
         return np.repeat(values, self._size or self.sizes, axis=-1)
 
-    def sums_from(self, rows: Array) -> Array:
-        """For each row, the sum over itself and the later rows of its group.
+    @cached_property
+    def by_size(self) -> list[Array]:
+        """For each size in rising order, the rows of the groups that have it, (groups, size)."""
+        return [self.starts[self.sizes == size, None] + np.arange(size) for size in np.unique(self.sizes)]
 
-        Each pass doubles the rows covered. One running sum over all the groups would drown the small ones in rounding.
-        """
-        rows_left = self.spread(self.sizes) - self.position
-        sums = np.array(rows)
-        covered = 1
-        while covered < self.sizes.max():
-            sums[..., :-covered] += np.where(rows_left[:-covered] > covered, sums[..., covered:], 0)
-            covered *= 2
+    def sums_to(self, rows: Array) -> Array:
+        """For each row, the sum over the earlier rows of its group and itself."""
+        return self._running(rows, slice(None))
+
+    def sums_from(self, rows: Array) -> Array:
+        """For each row, the sum over itself and the later rows of its group."""
+        return self._running(rows, slice(None, None, -1))
+
+    def _running(self, rows: Array, direction: slice) -> Array:
+        """Each group starts afresh. One running sum over them all would drown the small ones in rounding."""
+        sums = np.empty(rows.shape)
+        if self._size:
+            np.cumsum(self._blocks(rows)[..., direction], axis=-1, out=self._blocks(sums)[..., direction])
+            return sums
+        for places in self.by_size:
+            sums[..., places[:, direction]] = np.cumsum(rows[..., places[:, direction]], axis=-1)
         return sums
 
     def pieces(self, rows_at_once: int) -> Iterator[tuple[slice, slice, "Groups"]]:

@@ -95,6 +95,25 @@ def independent_columns(A: Array) -> list[int]:
     return kept
 
 
+def informative_columns(information: Array, least: Array) -> list[int]:
+    """Those of one matrix whose information, beyond that of the columns before them, exceeds their ``least``."""
+    left, kept = np.array(information), []
+    for j in range(len(left)):
+        if left[j, j] > least[j]:
+            kept.append(j)
+            left[j + 1 :, j + 1 :] -= np.outer(left[j + 1 :, j], left[j, j + 1 :]) / left[j, j]
+    return kept
+
+
+def sums_by(codes: Array, values: Array, count: int) -> Array:
+    """The sums of ``values`` (..., n) that share a code from 0 to ``count``, (..., count). The codes broadcast."""
+    leading = np.broadcast_shapes(codes.shape, values.shape)[:-1]
+    series = int(np.prod(leading))
+    places = codes + count * np.arange(series).reshape(*leading, 1)
+    sums = np.bincount(places.ravel(), np.broadcast_to(values, places.shape).ravel(), minlength=series * count)
+    return sums.reshape(*leading, count)
+
+
 def eliminate(M: Array, count: int) -> Array:
     """Partial the first ``count`` columns out of symmetric matrices (p, p, ...), in place. Returns the pivots.
 

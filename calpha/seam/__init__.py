@@ -38,7 +38,7 @@ class Prepared:
         What a report says of the user's data.
     sample, columns
         The user's data as a batch of one, and its rows before any transformation: y, x (n, k) without a constant,
-        and any of entity, period, controls, trials, exposure and event.
+        and any of entity, period, controls, trials, exposure, event, start and stratum.
     random
         The tested coefficients, as "Intercept" or as x1, x2 and so on.
     """

@@ -6,7 +6,7 @@ from calpha.data.model_data import ModelData
 from calpha.inference.problem import Problem
 from calpha.numerics.linalg import Array
 
-ROLES = ("entity", "controls", "trials", "exposure", "event")
+ROLES = ("entity", "controls", "trials", "exposure", "event", "start", "stratum")
 
 
 def columns_of(data: ModelData) -> dict[str, Array]:

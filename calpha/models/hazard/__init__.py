@@ -1,1 +1,1 @@
-"""Frailty in exponential and Weibull proportional hazards, with right censoring (the tests named in §3)."""
+"""Frailty in exponential, Weibull and Cox proportional hazards, with right censoring (the tests named in §3)."""

@@ -5,13 +5,13 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from calpha.core.cone import Cone
+from calpha.core.cone import Cone, ConeName
 from calpha.core.limit import LimitExperiment
 from calpha.data.inputs import Column, Data, Model, model_data
-from calpha.data.model_data import ModelData
+from calpha.data.model_data import ModelData, Names
 from calpha.data.periods.steps import Step
 from calpha.data.selection import Guesses, Totals
-from calpha.errors import CalphaError, check_choice
+from calpha.errors import check_choice
 from calpha.inference.conclusion import conclude, remembers_its_call
 from calpha.inference.problem import Problem, Simulation
 from calpha.inference.resampling import ROBUST, Resampling, Seed
@@ -19,11 +19,11 @@ from calpha.models.hazard.bins import censoring_checks, reading_of, rounding_che
 from calpha.models.hazard.checks import baseline_checks
 from calpha.models.hazard.detail import HazardDetail
 from calpha.models.hazard.fits import named_coefficients, parametric_fit
-from calpha.models.hazard.inputs import CoxRules, HazardRules, usable_spells
+from calpha.models.hazard.inputs import CoxRules, HazardRules, no_random_slopes, usable_spells
 from calpha.models.hazard.kernel.binned import BinnedSample
 from calpha.models.hazard.kernel.parametric import HazardSample
 from calpha.models.hazard.null import BinnedNull, HazardNull
-from calpha.models.hazard.shared import shared_problem
+from calpha.models.hazard.shared import shared_problem, without_groups
 from calpha.result import Result
 from calpha.result.parts import Heterogeneity, Wording
 from calpha.simulation.null import FittedNull
@@ -40,6 +40,9 @@ def hazard_test(
     event: Column = 1,
     entity: Column = None,
     baseline: Baseline = "weibull",
+    random: Names | None = None,
+    correlated: bool = True,
+    cone: ConeName = "orthant",
     step: Step = None,
     totals: Totals = "auto",
     robust: bool = False,
@@ -50,22 +53,29 @@ def hazard_test(
     """Test a proportional hazards model for frailty, in each spell or shared by a group.
 
     For single spells these are the tests of Kiefer (1984) and Lancaster (1985). For groups under Cox's baseline it is
-    that of Commenges and Andersen (1995).
+    that of Commenges and Andersen (1995), and it can also ask whether slopes vary by group.
 
     Parameters
     ----------
     formula, data
         A formula for the duration, or for Surv(time, event), and a frame; or durations and X as arrays.
-        A timedelta, or a difference of dates, is taken in days.
+        A timedelta, or a difference of dates, is taken in days. Cox's baseline also takes ``strata(g)``, and
+        ``Surv(start, stop, event)`` for late entry and for regressors that change with time.
     event : str or array_like
         1 where the spell ended and 0 where it was right-censored. By default none is censored.
     entity : str or array_like, optional
         The groups that share a frailty. ``(1 | centre)`` in the formula says the same.
     baseline : {"weibull", "exponential", "cox"}
         The baseline hazard. Cox's is free, takes tied times as Efron does, and needs ``entity``.
+    random : str or list of str, optional
+        Under Cox's baseline, the coefficients that may vary by group; by default "Intercept", which is the frailty.
+        ``(0 + x | centre)`` in the formula says the same.
+    correlated, cone
+        As in `regression_test`.
     robust : bool
         The parametric bootstrap; for durations in coarse bins, with the likelihood of those bins. With ``entity``, a
-        score that neither a wrong baseline nor a frailty of the single spells moves.
+        score that neither a wrong baseline nor a frailty of the single spells moves; and if only slopes are
+        ``random``, a baseline for each group.
     n_resamples, rng : optional
         The size and seed of a parametric bootstrap, which keeps the pattern of censoring.
     workers : int
@@ -84,6 +94,9 @@ def hazard_test(
         event=event,
         entity=entity,
         baseline=baseline,
+        random=random,
+        correlated=correlated,
+        cone=cone,
         step=step,
         totals=totals,
         robust=robust,
@@ -101,6 +114,9 @@ def hazard_problem(
     event: Column,
     entity: Column,
     baseline: Baseline,
+    random: Names | None,
+    correlated: bool,
+    cone: ConeName,
     step: Step,
     totals: Totals,
     robust: bool,
@@ -110,19 +126,20 @@ def hazard_problem(
 ) -> Problem:
     resampling = Resampling.checked(n_resamples, rng, workers, robust=robust)
     check_choice("baseline", baseline, get_args(Baseline))
+    check_choice("cone", cone, get_args(ConeName))
     event = 1 if event is None else event
     rules = CoxRules() if baseline == "cox" else HazardRules()
     given = model_data(formula, data, rules, Guesses(step, totals), event=event, entity=entity)
+    random, correlated = given.asked(random, correlated)
+    tests_frailty = random is None or random in ("Intercept", ["Intercept"], ("Intercept",))
+    if not tests_frailty and baseline != "cox":
+        raise no_random_slopes(given.read_as.get("units", "group"))
     model = usable_spells(given, has_free_baseline=baseline == "cox").by_row_if_ungrouped()
     if model.units is not None:
-        return shared_problem(model, baseline, resampling)
+        random = None if tests_frailty else random
+        return shared_problem(model, baseline, resampling, random=random, correlated=correlated, cone=cone)
     if baseline == "cox":
-        lone = "" if given.units is None else "no group has two spells, and "
-        raise CalphaError(
-            f"{lone}under a Cox baseline a frailty for each row is barely identified: the baseline absorbs it, but for "
-            "making hazards non-proportional; name the groups that share one as `entity` (--entity), or use "
-            "baseline='weibull'"
-        )
+        raise without_groups(had_groups=given.units is not None)
     return _problem_of_spells(model, baseline, resampling)
 
 

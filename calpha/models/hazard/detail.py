@@ -1,24 +1,30 @@
 """Each spell's or group's part in a frailty test, and the pictures."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from calpha.inference.by_group import Coefficient
-from calpha.inference.detail import DataDetail
+from calpha.inference.detail import MOST_PICTURES, DataDetail
 from calpha.inference.group_detail import GroupDetail
 from calpha.models.hazard.kernel.binned import BinnedSample
 from calpha.models.hazard.kernel.cox import CoxSpells
+from calpha.models.hazard.kernel.frailty import frailty_sd
 from calpha.models.hazard.kernel.parametric import HazardSample
+from calpha.models.hazard.kernel.shared import CoxRows, StratifiedRows
 from calpha.numerics.linalg import Array
-from calpha.result.parts import Heterogeneity, Terms
+from calpha.result.parts import Heterogeneity, Spread, Terms
 from calpha.result.pictures import DATA, MOST_POINTS, NULL, Intervals, Picture, thinned
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 LAST_STEPS = 200  # of the curve, which are far apart and so are all drawn
+NO_INFORMATION = 1e-8  # on an orthonormal regressor, which usually has about the share of spells that end
+MOST_TAKEN_BY_STRATA = 0.15  # of the groups' variance, by which its estimate then falls short
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,24 +51,67 @@ class HazardDetail(DataDetail):
 
 @dataclass(frozen=True, kw_only=True)
 class SharedDetail(GroupDetail):
-    """Nor does this: a frail group's spells end early, so its residual stays small however frail it is."""
+    """``free`` is the fit under Cox's baseline, and ``spells`` the one that is tested."""
 
     spells: HazardSample | CoxSpells
+    free: CoxSpells
+
+    @property
+    def is_of_frailty(self) -> bool:
+        """Whether no slope is tested."""
+        return len(self.tested) == 1 and bool((self.tested[0].x == 1).all())
 
     def index_scores(self, owner: int) -> tuple[Array, Array]:
-        return self.spells.event[0] - self.spells.hazard[0], self.spells.hazard[0]
+        return self.free.by_spell(self.spells.event - self.spells.hazard)[0], self.free.by_spell(self.spells.hazard)[0]
+
+    def first_order(self, coefficient: Coefficient) -> tuple[Array, Array]:
+        if not isinstance(self.sample.rows, CoxRows):
+            return super().first_order(coefficient)
+        is_centred_anyway = isinstance(self.sample.rows, StratifiedRows)  # so a large mean need not cost digits
+        x = coefficient.x - coefficient.x.mean() if is_centred_anyway else coefficient.x
+        rows = replace(self.sample.rows, z=x[None])
+        return rows.first()[0, 0], np.maximum(rows.covariances()[0, 0, 0], 0)
 
     def own_terms(self, coefficient: Coefficient) -> tuple[Array, Array]:
         """None are counted: it is the products of different spells that tell of the groups."""
         return np.zeros(len(coefficient.x)), np.zeros(len(coefficient.x))
 
+    @cached_property
+    def has_small_strata(self) -> bool:
+        """Whether they hold so few groups each that their baselines take much of a frailty."""
+        if self.free.stratum is None:
+            return False
+        assert self.groups is not None
+        events = pd.DataFrame({"stratum": self.free.stratum, "group": self.groups.codes()})[self.free.event[0] == 1]
+        same_group = (events.value_counts() ** 2).groupby("stratum").sum() / events.stratum.value_counts()
+        without_strata = (events.group.value_counts(normalize=True) ** 2).sum()
+        return bool(same_group.sum() / len(events) - without_strata > MOST_TAKEN_BY_STRATA)
+
+    def spreads(self, heterogeneity: Heterogeneity) -> list[Spread]:
+        """By likelihood. A frail group's spells end early, so its score stays small however frail it is."""
+        assert self.groups is not None
+        if not self.is_of_frailty or self.has_small_strata or has_infinite_coefficient(self.free):
+            return super().spreads(heterogeneity)
+        sd, low, high = frailty_sd(self.free, self.groups)
+        return [Spread(sd, (low, high))]
+
     def pictures(self, heterogeneity: Heterogeneity) -> list[Picture]:
+        return [
+            self._observed_over_expected() if (coefficient.x == 1).all() else self.groups_own(coefficient)
+            for coefficient in self.tested[:MOST_PICTURES]
+        ]
+
+    def _observed_over_expected(self) -> Intervals:
         """A half is added to each group's counts, so that one without events has a place."""
         groups, spells = self.groups, self.spells
         assert groups is not None
         observed, expected = groups.sum(spells.event[0]) + 0.5, groups.sum(spells.hazard[0]) + 0.5
         ratios = np.log(observed / expected)
-        return [Intervals("log of observed over expected events", self.labels(), ratios, observed**-0.5, centre=0.0)]
+        return Intervals("log of observed over expected events", self.labels(), ratios, observed**-0.5, centre=0.0)
+
+
+def has_infinite_coefficient(spells: CoxSpells) -> bool:
+    return bool((np.linalg.eigvalsh(spells.fitted.information[0]) < NO_INFORMATION).any())
 
 
 class CoxSnell(NamedTuple):

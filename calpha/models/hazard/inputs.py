@@ -1,4 +1,4 @@
-"""How durations are read: Surv(time, event), the codes of an event, and the rows that can be fitted."""
+"""How durations are read: Surv(), the codes of an event, and the rows that can be fitted."""
 
 import re
 from collections.abc import Mapping
@@ -18,24 +18,33 @@ from calpha.errors import CalphaError
 from calpha.inference.fit_checks import without_separated
 from calpha.models import fits
 from calpha.models.hazard.fits import with_constant_first
+from calpha.models.hazard.intervals import checked_intervals
 from calpha.numerics.linalg import Array
+
+ONLY_COX = "use baseline='cox' (--baseline cox), with the groups as in + (1 | centre)"
 
 
 class HazardRules(InputRules):
+    """Those of a parametric baseline."""
+
     layout = Layout(takes_durations=True)
 
     def outcome(self, left: Expression) -> dict[str, Expression]:
-        if left.function != "Surv":
-            return super().outcome(left)
-        return dict(zip(("y", "event"), left.arguments("time", "event"), strict=False))
+        roles = _parts_of(left) if left.function == "Surv" else super().outcome(left)
+        if "start" in roles:
+            raise CalphaError(f"a parametric baseline takes no late entry, as in {left}; {ONLY_COX}")
+        return roles
 
     def check_term(self, term: Expression) -> None:
         if term.function == "cluster" or term.function.startswith("frailty"):
             raise CalphaError(f"in place of {term}, write (1 | group) to test for a frailty that the group shares")
         if term.function == "strata":
-            raise CalphaError(
-                f"hazard_test fits one baseline, so it takes no {term}; test each stratum, or enter it as C()"
-            )
+            raise CalphaError(f"{term} must stand by itself; for a slope in each stratum, add a term such as x:C(g)")
+        if term.function == "tt":
+            raise CalphaError(f"hazard_test takes no {term}; split the spells, and write Surv(start, stop, event)")
+
+    def check_strata(self, column: Expression) -> None:
+        raise CalphaError(f"a parametric model fits one baseline, so it takes no strata({column}); {ONLY_COX}")
 
     def check_offset(self, offset: Expression) -> None:
         raise CalphaError(
@@ -44,10 +53,7 @@ class HazardRules(InputRules):
 
     def random_coefficients(self, group: str, names: list[str]) -> list[str]:
         if names != ["Intercept"]:
-            raise CalphaError(
-                f"hazard_test tests a frailty alone, (1 | {group}); for random slopes, give likelihood_test the hazard "
-                "model's log density"
-            )
+            raise no_random_slopes(group)
         return names
 
     def data_of_fit(self, fit: Any) -> FitData:
@@ -86,15 +92,39 @@ class HazardRules(InputRules):
 class CoxRules(HazardRules):
     has_unit_intercepts = True  # the baseline is the constant
 
+    def outcome(self, left: Expression) -> dict[str, Expression]:
+        return _parts_of(left) if left.function == "Surv" else super().outcome(left)
+
+    def check_strata(self, column: Expression) -> None:
+        """Any strata are taken."""
+
+    def random_coefficients(self, group: str, names: list[str]) -> list[str]:
+        return names
+
+
+def _parts_of(surv: Expression) -> dict[str, Expression]:
+    """As in R, the second of two arguments is the event."""
+    parts = surv.arguments("time", "time2", "event")
+    return dict(zip(("start", "y", "event") if len(parts) == 3 else ("y", "event"), parts, strict=False))
+
+
+def no_random_slopes(group: str) -> CalphaError:
+    return CalphaError(
+        f"under a parametric baseline hazard_test tests a frailty alone, (1 | {group}); for random slopes use "
+        f"baseline='cox' (--baseline cox), with (0 + x | {group})"
+    )
+
 
 def usable_spells(model: ModelData, has_free_baseline: bool) -> ModelData:
     """The data, checked, less the rows whose hazard has no finite estimate."""
-    is_impossible = model.y <= 0
-    if has_free_baseline:  # only the order of the times matters, so a spell may end at once
-        is_impossible = model.y < 0
+    if has_free_baseline:
         model = with_constant_first(model)
-    if is_impossible.any():
-        raise CalphaError(f"durations must be positive, but {is_impossible.sum():,} of {model.response!r} are not")
+    if "start" in model.extra:
+        model = checked_intervals(model)
+    else:
+        is_impossible = model.y < 0 if has_free_baseline else model.y <= 0  # to Cox only the order of times matters
+        if is_impossible.any():
+            raise CalphaError(f"durations must be positive, but {is_impossible.sum():,} of {model.response!r} are not")
     ended = model.extra["event"]
     other_codes = ended[(ended != 0) & (ended != 1)]
     if other_codes.size:

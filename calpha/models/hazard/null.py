@@ -17,9 +17,9 @@ TYPICAL_BATHTUB_TIME = 2.4  # of the median event, which then comes well after t
 
 @dataclass(frozen=True, kw_only=True)
 class HazardNull(FittedNull):
-    """The log frailty is a random intercept, so ``x`` is a row of ones.
+    """The log frailty is a random intercept, whose ``x`` is a row of ones.
 
-    The times are drawn from the fit of ``spells``. If groups share the frailty, ``shared`` tests them.
+    The times are drawn from the fit of ``spells``. If groups share the coefficients, ``shared`` tests them.
     """
 
     spells: HazardSample | CoxSpells
@@ -43,6 +43,8 @@ class HazardNull(FittedNull):
         Their order stays, so hazards stay proportional and the same spells are censored.
         """
         spells = self.spells
+        if isinstance(spells, CoxSpells) and spells.entry is not None:
+            return time  # the entries would have to move too, and Cox's test reads only the order
         shape = spells.alpha if isinstance(spells, HazardSample) else 1.0
         relative_hazard = (time / np.median(spells.time[spells.event == 1])) ** shape
         return np.asarray(np.log1p(np.expm1(TYPICAL_BATHTUB_TIME) * relative_hazard**2))

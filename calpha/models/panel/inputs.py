@@ -16,6 +16,7 @@ from calpha.models.linear import LinearRules, slopes_among
 class PanelRules(LinearRules):
     layout = Layout(needs_units=True, follows_units=True)
     has_unit_intercepts = True
+    tests_intercept = False
 
     def random_coefficients(self, group: str, names: list[str]) -> list[str]:
         """Each unit has its own intercept anyway."""

@@ -49,8 +49,7 @@ def multinomial_terms(y: Array, mean: Array, a: Array | float, groups: Groups) -
 def draw_given_totals(mean: Array, groups: Groups, rng: np.random.Generator, size: int) -> Array:
     """Multinomial counts (size, n), from means (1 or size, n) that add up to each group's total."""
     y = np.empty((size, mean.shape[1]))
-    for rows_per_group in np.unique(groups.sizes):  # groups of one size are drawn together
-        rows = groups.starts[groups.sizes == rows_per_group, None] + np.arange(rows_per_group)
+    for rows in groups.by_size:  # groups of one size are drawn together
         means = mean[:, rows]
         totals = means.sum(axis=-1)
         chances = means / (totals[..., None] + TINY)

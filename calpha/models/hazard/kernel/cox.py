@@ -1,8 +1,4 @@
-"""The fit of Cox's model, in which a spell has the hazard r λ₀(t), with r = exp(x'β) and any baseline λ₀.
-
-Events at the same time are handled as Efron (1977) does: they happen one by one, and at each step every one of them
-is still at risk with the chance that it has not yet had its turn. After one sort, all sums are running sums.
-"""
+"""The fit of Cox's model, in which a row has the hazard r λ₀(t), with r = exp(x'β) and any λ₀ for each stratum."""
 
 from dataclasses import dataclass, replace
 
@@ -10,88 +6,10 @@ import numpy as np
 
 from calpha.concurrency import cached_property
 from calpha.models.hazard.kernel.parametric import censoring_times
-from calpha.numerics.arrays import Regressors
+from calpha.models.hazard.kernel.risk_sets import RiskSets, at, for_each_row
+from calpha.numerics.arrays import Groups, Regressors
 from calpha.numerics.linalg import TINY, Array, dot
 from calpha.numerics.newton import Fit, maximise
-
-
-def at(values: Array, places: Array) -> Array:
-    """Each member's values (B, n) or (B, k, n), at its own places (B, n)."""
-    return np.take_along_axis(values, places if values.ndim == 2 else places[:, None], axis=-1)
-
-
-def sums_before(values: Array) -> Array:
-    """For each place from 0 to n, the sum of the values before it."""
-    sums = np.zeros((*values.shape[:-1], values.shape[-1] + 1))
-    np.cumsum(values, axis=-1, out=sums[..., 1:])
-    return sums
-
-
-def sums_from(values: Array) -> Array:
-    """For each place from 0 to n, the sum of the values from it on."""
-    return sums_before(values[..., ::-1])[..., ::-1]
-
-
-@dataclass(frozen=True)
-class RiskSets:
-    """The spells sorted by time, with events before censorings at a tie. All arrays are (B, n), in that order.
-
-    ``order`` holds each place's row. The events at a place's time are at the places from ``first`` up to ``end``, so
-    those at risk then are the places from ``first`` on.
-    """
-
-    order: Array
-    event: Array
-    first: Array
-    end: Array
-
-    @staticmethod
-    def of(time: Array, event: Array) -> "RiskSets":
-        order = np.lexsort((1 - event, time), axis=1)
-        time, event = at(time, order), at(event, order)
-        places = np.arange(time.shape[1])
-        is_first = np.diff(time, axis=1, prepend=-np.inf) > 0
-        is_last = np.roll(is_first, -1, axis=1)
-        first = np.maximum.accumulate(np.where(is_first, places, 0), axis=1)
-        last = np.minimum.accumulate(np.where(is_last, places, places[-1])[:, ::-1], axis=1)[:, ::-1]
-        events = sums_before(event)
-        tied = at(events, last + 1) - at(events, first)
-        return RiskSets(order=order, event=event, first=first, end=first + tied.astype(int))
-
-    @property
-    def tied(self) -> Array:
-        """d, the number of events at a place's time."""
-        return np.asarray(self.end - self.first)
-
-    @cached_property
-    def _gone(self) -> Array:
-        """At an event's step, the share of the tied events that have had their turn: 0, 1/d, 2/d and so on."""
-        turn = np.arange(self.order.shape[1]) - self.first
-        return np.asarray(self.event * turn / np.maximum(self.tied, 1))
-
-    def sum_at_risk(self, values: Array) -> Array:
-        """Over those at risk just before each place's time."""
-        return at(sums_from(values), self.first)
-
-    def sum_at_step(self, values: Array) -> Array:
-        """The same at each event's own step."""
-        sums = sums_from(values)
-        gone = self._gone if values.ndim == 2 else self._gone[:, None]
-        return np.asarray((1 - gone) * at(sums, self.first) + gone * at(sums, self.end))
-
-    def sum_over_tie(self, values: Array) -> Array:
-        """Over the events at each place's time."""
-        sums = sums_before(values)
-        return np.asarray(at(sums, self.end) - at(sums, self.first))
-
-    def exposure(self, steps: Array) -> Array:
-        """How much of the baseline hazard, which rises by ``steps``, each spell lives through."""
-        return np.asarray(at(sums_before(steps), self.end) - self.event * self.sum_over_tie(self._gone * steps))
-
-    def in_row_order(self, values: Array) -> Array:
-        rows = np.empty(values.shape)
-        np.put_along_axis(rows, self.order, values, axis=1)
-        return rows
 
 
 @dataclass(frozen=True)
@@ -115,7 +33,8 @@ class PartialLikelihood:
 
     @cached_property
     def _total_risk(self) -> Array:
-        return self.sets.sum_at_step(self.risk) + TINY
+        """At each event's step. It is 1 at other places, where no one need be at risk."""
+        return np.where(self.sets.event, self.sets.sum_at_step(self.risk) + TINY, 1)
 
     @cached_property
     def steps(self) -> Array:
@@ -124,14 +43,18 @@ class PartialLikelihood:
 
     @cached_property
     def hazard(self) -> Array:
-        """H, each spell's cumulative hazard at its exit."""
+        """H, each row's cumulative hazard from its entry to its exit."""
         return np.asarray(self.risk * self.sets.exposure(self.steps))
+
+    def mean_at_step(self, values: Array) -> Array:
+        """Of (B, k, n) among those at risk at each event's step, weighted by r."""
+        sums = self.sets.sum_at_step(values * for_each_row(self.risk, values))
+        return np.asarray(sums / for_each_row(self._total_risk, values))
 
     @cached_property
     def information(self) -> Array:
         """The sum, over the events, of the covariance of x among those at risk."""
-        mean_at_risk = self.sets.sum_at_step(self.x.x * self.risk[:, None]) / self._total_risk[:, None]
-        return np.asarray(self.x.gram(self.hazard) - Regressors(mean_at_risk).gram(self.sets.event))
+        return np.asarray(self.x.gram(self.hazard) - Regressors(self.mean_at_step(self.x.x)).gram(self.sets.event))
 
     def derivatives(self) -> tuple[Array, Array, Array]:
         """The log likelihood, its gradient and the information."""
@@ -141,50 +64,101 @@ class PartialLikelihood:
 
 @dataclass(frozen=True)
 class CoxSpells:
-    """Times and events (B, n), as in a HazardSample. X has no constant, and may have no regressor at all."""
+    """Times and events (B, n), as in a HazardSample. X has no constant, and may have no regressor at all.
+
+    A row is at risk after its ``entry`` (n,), among those of its ``stratum`` (n,). One spell may then take several
+    rows, which are ``chains``. In a drawn data set, those after the spell's end have their entry for their time.
+    """
 
     time: Array
     event: Array
     X: Regressors
+    entry: Array | None = None
+    stratum: Array | None = None
+    chains: Groups | None = None
     start: Array | None = None
 
     @cached_property
     def sets(self) -> RiskSets:
-        return RiskSets.of(self.time, self.event)
+        return RiskSets.of(self.time, self.event, self.entry, self.stratum)
+
+    @cached_property
+    def spells(self) -> Groups:
+        """The rows of each."""
+        return self.chains or Groups(np.ones(self.time.shape[1], dtype=int))
 
     @cached_property
     def _sorted_x(self) -> Regressors:
         return Regressors(at(self.X.x[None], self.sets.order))
 
+    def likelihood_at(self, beta: Array) -> PartialLikelihood:
+        return PartialLikelihood(self.sets, self._sorted_x, beta)
+
     @cached_property
     def fit(self) -> Fit:
         start = np.zeros((1, len(self.X.x))) if self.start is None else self.start
-        return maximise(lambda beta: PartialLikelihood(self.sets, self._sorted_x, beta).derivatives(), start)
+        return maximise(lambda beta: self.likelihood_at(beta).derivatives(), start)
 
     @cached_property
     def fitted(self) -> PartialLikelihood:
-        return PartialLikelihood(self.sets, self._sorted_x, self.fit.theta)
+        return self.likelihood_at(self.fit.theta)
 
     @cached_property
     def hazard(self) -> Array:
         """H, in the order of the rows."""
         return self.sets.in_row_order(self.fitted.hazard)
 
+    def by_spell(self, values: Array) -> Array:
+        """(..., n) with each spell's sum in its first row, and zero in its others."""
+        if self.chains is None:
+            return values
+        sums = np.zeros(values.shape)
+        sums[..., self.chains.starts] = self.chains.sum(values)
+        return sums
+
     def with_times(self, time: Array, event: Array) -> "CoxSpells":
         return replace(self, time=time, event=event, start=self.fit.theta)
 
     def with_frailty(self, log_frailty: Array | float, rng: np.random.Generator, size: int) -> "CoxSpells":
-        """New spells from the fit, under the same censoring (Davison and Hinkley 1997, Algorithm 7.2).
+        """New spells from the fit, with the same entries and censoring (Davison and Hinkley 1997, Algorithm 7.2).
 
-        A spell ends at the first observed time at which its cumulative hazard has reached a unit exponential.
+        A spell ends at the first observed time at which its cumulative hazard has reached a unit exponential. If that
+        is later than it did end, its last row's regressors still hold.
         """
-        shape = (size, self.time.shape[1])
-        risk = self.sets.in_row_order(self.fitted.risk) * np.exp(log_frailty)
-        needed = rng.standard_exponential(shape) / (risk + TINY)
-        baselines = np.broadcast_to(np.cumsum(self.fitted.steps, axis=1), shape)
-        places = np.array([np.searchsorted(baseline, own) for baseline, own in zip(baselines, needed, strict=True)])
-        times_or_never = np.pad(at(self.time, self.sets.order), [(0, 0), (0, 1)], constant_values=np.inf)
-        spell = at(times_or_never, places)
+        spells, entry = self.spells, self._entry
+        needed = spells.spread(rng.standard_exponential((size, len(spells.sizes))))
+        ending = self._time_of_reaching(needed, self.sets.in_row_order(self.fitted.risk) * np.exp(log_frailty))
+        censoring = self._censoring(rng, size)
+        time, event = np.minimum(ending, censoring), ending <= censoring
+        if self.chains is not None:
+            is_over = (spells.sums_to(event) > event) | (self.time <= entry)
+            time, event = np.where(is_over, entry, time), event & ~is_over
+        return self.with_times(time, event.astype(float))
+
+    @property
+    def _entry(self) -> Array:
+        return np.zeros(self.time.shape[1]) if self.entry is None else self.entry
+
+    def _time_of_reaching(self, needed: Array, risk: Array) -> Array:
+        """When each row's spell would have the ``needed`` cumulative hazard, if the row went on for ever; or ∞."""
+        sets, spells, steps = self.sets, self.spells, self.fitted.steps
+        if self.chains is not None:
+            needed = needed - spells.lag(spells.sums_to(risk * sets.in_row_order(sets.exposure(steps))))
+        strata = sets.strata
+        baselines = np.cumsum(steps, axis=1)  # the strata's are laid end to end, so that one search serves them all
+        of_earlier_strata = strata.spread(np.pad(baselines, [(0, 0), (1, 0)])[:, strata.starts])
+        targets = sets.in_row_order(of_earlier_strata + sets.before_entry(steps)) + needed / (risk + TINY)
+        each = zip(np.broadcast_to(baselines, targets.shape), targets, strict=True)
+        places = np.array([np.searchsorted(baseline, own) for baseline, own in each])
+        end_of_stratum = np.cumsum(strata.sizes)[0 if self.stratum is None else self.stratum]
+        times = at(at(self.time, sets.order), np.minimum(places, self.time.shape[1] - 1))
+        return np.where(places < end_of_stratum, times, np.inf)
+
+    def _censoring(self, rng: np.random.Generator, size: int) -> Array:
+        """Each row's. Only a row that ended in an event draws one, from the law of the spells' time under watch."""
+        spells, entry = self.spells, self._entry
+        began = entry[spells.starts]
+        ended = np.maximum.reduceat(np.where(self.time > entry, self.time, spells.spread(began)), spells.starts, axis=1)
+        drawn = spells.spread(began + censoring_times(ended - began, spells.sum(self.event), rng, size))
         end_of_study = self.time.max(axis=1, keepdims=True)
-        censoring = np.minimum(censoring_times(self.time, self.event, rng, size), end_of_study)
-        return self.with_times(np.minimum(spell, censoring), (spell <= censoring).astype(float))
+        return np.where(self.event, np.clip(drawn, self.time, end_of_study), self.time)

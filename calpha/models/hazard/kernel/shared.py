@@ -1,111 +1,22 @@
-"""The row scores of a frailty that multiplies the hazards of all the spells in a group.
+"""The row scores of a frailty, or of other coefficients, that all the spells of a group share.
 
-A spell's first-order score is its martingale residual M = δ − H, and M_g is the sum over a group. All scores here are
-those of the variance of the log frailty, so each is ½ Σ M_g² less what that sum would be by chance.
+A spell's first-order score is z times its martingale residual M = δ − H. A frailty has z = 1, and the score is that of
+the variance of its log.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 
-from calpha.concurrency import cached_property
 from calpha.core.by_group import RowScores
 from calpha.core.score import Score
-from calpha.models.hazard.kernel.cox import CoxSpells, PartialLikelihood, at, sums_before, sums_from
+from calpha.models.hazard.kernel.cox import CoxSpells
+from calpha.models.hazard.kernel.groups_at_risk import GroupsAtRisk
 from calpha.models.hazard.kernel.parametric import HazardSample
-from calpha.numerics.arrays import Groups
-from calpha.numerics.linalg import TINY, Array, dot, solve
-
-
-@dataclass(frozen=True)
-class GroupsAtRisk:
-    """Sums over the groups at each event of a Cox fit, in n log n steps and not in one for each group and event.
-
-    A group's state is (R, a): the sum of r over its spells that are still at risk, and of M over those that have
-    left. It changes only when one of them leaves. So a sum of f(R, a) over the groups, where f(0, a) = 0, is the sum
-    over the spells at risk of the change that each one's exit will make. Arrays are (B, n), in the order of time.
-    """
-
-    fitted: PartialLikelihood
-    groups: Groups
-
-    @cached_property
-    def _by_group(self) -> tuple[Array, Array]:
-        """The places sorted by group and then by time, and the way back."""
-        places = np.argsort(self.groups.codes()[self.fitted.sets.order], axis=1, kind="stable")
-        return places, np.argsort(places, axis=1)
-
-    def _from_each_on(self, values: Array) -> Array:
-        """For each spell, the sum over itself and the later ones of its group."""
-        places, back = self._by_group
-        return at(self.groups.sums_from(at(values, places)), back)
-
-    @cached_property
-    def R(self) -> Array:
-        """Of each spell's group, just before that spell leaves."""
-        return self._from_each_on(self.fitted.risk)
-
-    @cached_property
-    def total_risk(self) -> Array:
-        return self.fitted.sets.sum_at_risk(self.fitted.risk) + TINY
-
-    def shares_to_the(self, power: int, R: Array) -> Array:
-        """Σ pᵖᵒʷᵉʳ, where p is a group's share of the risk. With R = r, each spell is a group by itself."""
-        change = R**power - (R - self.fitted.risk) ** power
-        return np.asarray(self.fitted.sets.sum_at_risk(change) / (self.total_risk**power + TINY))
-
-    @cached_property
-    def weight(self) -> Array:
-        """How much each event counts: 1 if it is alone at its time, and less in a tie. A censored spell has 0.
-
-        A lone event adds 1 − Σ p² to the spells' Σ M², on average. A tie counts as what it did add, over that.
-        """
-        sets, r, steps = self.fitted.sets, self.fitted.risk, self.fitted.steps
-        of_events = sets.event - (self.fitted.hazard - r * at(sums_before(steps), sets.first))
-        of_survivors = sets.sum_over_tie(steps) ** 2 * at(sums_from(r**2), sets.end)
-        added = sets.sum_over_tie(of_events**2) + of_survivors
-        events_worth = added / np.maximum(1 - self.shares_to_the(2, r), TINY)
-        return np.asarray(sets.event * np.where(sets.tied > 1, events_worth / np.maximum(sets.tied, 1), 1))
-
-    def variance(self) -> Array:
-        """Of Σ M_g², once β is projected out, (B,).
-
-        An event in group g moves that sum by 2u_g, less its mean, where u_g = M_g − p_g just before the event.
-        """
-        fitted, sets = self.fitted, self.fitted.sets
-        r, x, M = fitted.risk, fitted.x.x, sets.event - fitted.hazard
-        M_of_groups = self.groups.spread(self.groups.sum(sets.in_row_order(M)))
-
-        # The state before each exit and after it. X is the group's sum of r x.
-        R, a, X = self.R, at(M_of_groups, sets.order) - self._from_each_on(M), self._from_each_on(x * r[:, None])
-        R_after, a_after, X_after = R - r, a + M, X - x * r[:, None]
-
-        def mean(before: Array, after: Array) -> Array:
-            total = self.total_risk if before.ndim == 2 else self.total_risk[:, None]
-            return np.asarray(sets.sum_at_risk(before - after) / total)
-
-        # At any event u = a − cR, so its moments under the chances p follow from those of a and R.
-        c = at(sums_before(fitted.steps), sets.first) + 1 / self.total_risk
-        u = mean(R * a, R_after * a_after) - c * mean(R**2, R_after**2)
-        uu = mean(R * a**2, R_after * a_after**2) - 2 * c * mean(R**2 * a, R_after**2 * a_after)
-        uu += c**2 * mean(R**3, R_after**3)
-        ux = mean(X * a[:, None], X_after * a_after[:, None])
-        ux -= c[:, None] * mean(X * R[:, None], X_after * R_after[:, None])
-
-        with_beta = 2 * dot(self.weight[:, None], ux - u[:, None] * mean(X, X_after))
-        projected_out = dot(with_beta, solve(fitted.information, with_beta))
-        return np.asarray(4 * dot(self.weight, uu - u**2) + self._variance_within_ties() - projected_out)
-
-    def _variance_within_ties(self) -> Array:
-        """Two events of one group at the same time raise M_g² too. That is a multinomial's variance of such pairs."""
-
-        def of_a_pair(R: Array) -> Array:
-            squares = self.shares_to_the(2, R)
-            return np.asarray(squares - 2 * self.shares_to_the(3, R) + squares**2)
-
-        of_different_spells = np.maximum(of_a_pair(self.R) - of_a_pair(self.fitted.risk), 0)
-        return 2 * dot(self.weight**2 * (self.fitted.sets.tied - 1), of_different_spells)
+from calpha.models.hazard.kernel.risk_sets import at
+from calpha.numerics.arrays import Groups, pairs, products
+from calpha.numerics.linalg import Array
 
 
 @dataclass(frozen=True)
@@ -139,22 +50,89 @@ class ParametricRows(SpellRows):
 
 @dataclass(frozen=True)
 class CoxRows(SpellRows):
-    """The fitted baseline ties the spells together."""
+    """The coefficients on z (r, n) may be random; by default the frailty. The fitted baseline ties the spells together.
+
+    A spell of several rows has its score in the first, so that its own pieces make no products.
+    """
 
     spells: CoxSpells
+    z: Array = field(default_factory=lambda: np.ones((1, 1)))
+
+    @property
+    def _sorted_z(self) -> Array:
+        order = self.spells.sets.order
+        return at(np.broadcast_to(self.z, (1, len(self.z), order.shape[1])), order)
+
+    def _at_risk(self, groups: Groups) -> GroupsAtRisk:
+        return GroupsAtRisk(self.spells.fitted, groups, self._sorted_z)
+
+    def first(self) -> Array:
+        return self.spells.by_spell(self.z * super().first())
+
+    def covariances(self) -> Array:
+        return self.spells.by_spell(self.z[:, None] * self.z * self.spells.hazard[:, None, None])
 
     def own(self) -> Score:
-        return self.whole(Groups(np.ones(self.spells.time.shape[1], dtype=int)))
+        return self.whole(self.spells.spells)
 
     def whole(self, groups: Groups) -> Score:
-        """That of Commenges and Andersen (1995): Σ M_g², less 1 − Σ p_g² for each event."""
-        at_risk = GroupsAtRisk(self.spells.fitted, groups)
-        by_chance = dot(at_risk.weight, 1 - at_risk.shares_to_the(2, at_risk.R))
-        value = (groups.sum(self.first()[:, 0]) ** 2).sum(axis=1) - by_chance
-        return Score(value[:, None] / 2, at_risk.variance()[:, None, None] / 4)
+        at_risk = self._at_risk(groups)
+        return at_risk.score(self._by_chance(at_risk))
+
+    def _by_chance(self, at_risk: GroupsAtRisk) -> Array:
+        """Σ pzz' − Σ mm'. The first is taken at the event's own step, since a tie removes the high risks first."""
+        return np.asarray(self.spells.fitted.mean_at_step(products(at_risk.z)) - at_risk.mm)
 
     def lost(self, groups: Groups) -> Array:
-        """Two spells' M have the covariance −Σ p_i p_j, over the events."""
-        at_risk = GroupsAtRisk(self.spells.fitted, groups)
-        different_spells = at_risk.shares_to_the(2, at_risk.R) - at_risk.shares_to_the(2, self.spells.fitted.risk)
-        return np.asarray(dot(at_risk.weight, different_spells)[:, None] / 2)
+        """Two spells' M have the covariance −Σ pᵢpⱼ, over the events."""
+        at_risk = self._at_risk(groups)
+        return np.asarray(at_risk.summed(at_risk.mm - at_risk.over_rows(products(at_risk.z), power=2)) / 2)
+
+
+@dataclass(frozen=True)
+class StratifiedRows(CoxRows):
+    """The same where each group has a baseline of its own, which absorbs the mean z̄ of those at risk.
+
+    A spell's score is then ∫ (z − z̄) dM, the score residual of Lin and Wei (1989).
+    """
+
+    def first(self) -> Array:
+        fitted, sets, z = self.spells.fitted, self.spells.sets, self._sorted_z
+        event, means = sets.event[:, None], fitted.mean_at_step(z)
+        at_its_event = sets.sum_over_tie(event * means) / np.maximum(sets.tied, 1)[:, None]
+        absorbed = event * at_its_event - fitted.risk[:, None] * sets.exposure(fitted.steps[:, None] * means)
+        return super().first() - self.spells.by_spell(sets.in_row_order(absorbed))
+
+    def covariances(self) -> Array:
+        """∫ (z − z̄)(z − z̄)' dH."""
+        fitted, sets, z = self.spells.fitted, self.spells.sets, self._sorted_z
+        steps, means = fitted.steps[:, None], fitted.mean_at_step(z)
+        lived = sets.exposure(steps * means)
+        absorbed = np.empty((len(z), len(self.z), *z.shape[1:]))
+        for j in range(len(self.z)):
+            both_ways = z[:, j, None] * lived + lived[:, j, None] * z
+            absorbed[:, j] = sets.in_row_order(
+                fitted.risk[:, None] * (both_ways - sets.exposure(steps * means[:, j, None] * means))
+            )
+        return super().covariances() - self.spells.by_spell(absorbed)
+
+    def _by_chance(self, at_risk: GroupsAtRisk) -> Array:
+        """One group is at risk, so that is the covariance of z."""
+        mean = self.spells.fitted.mean_at_step
+        return np.asarray(mean(products(at_risk.z)) - products(mean(at_risk.z)))
+
+    def own(self) -> Score:
+        """What the whole score has besides the products, with the spread of the spells' squares for a covariance."""
+        at_risk, squares = self._at_risk(self.spells.spells), products(self.first())
+        value = (squares.sum(axis=-1) - at_risk.summed(self._by_chance(at_risk))) / 2 - self.lost(self.spells.spells)
+        excess = (squares - self.covariances()[:, *pairs(len(self.z))]) / 2
+        return Score(value, excess @ excess.mT)
+
+    def lost(self, groups: Groups) -> Array:
+        """Here the products gain: since Σ p(z − z̄) = 0, their covariances add up to Σ p²(z − z̄)(z − z̄)'."""
+        at_risk = self._at_risk(groups)
+        z, means = at_risk.z, at_risk.over_rows(at_risk.z)
+        a, b = pairs(len(self.z))
+        linear = at_risk.over_rows(z, power=2) - means * at_risk.rows_shares_to_the(2)[:, None] / 2
+        gain = at_risk.over_rows(products(z), power=2) - means[:, a] * linear[:, b] - means[:, b] * linear[:, a]
+        return np.asarray(-at_risk.summed(gain) / 2)

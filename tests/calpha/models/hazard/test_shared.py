@@ -207,10 +207,8 @@ def test_a_regressor_that_orders_the_events_is_warned_of():
         ("x", {"entity": np.arange(60)}, "no group has two spells"),
         ("x", {"entity": np.zeros(60)}, "single unit"),
         ("x + C(g) + (1 | g)", {}, "leave the group dummies out"),
-        ("x + (x | g)", {}, "random slopes"),
         ("x | g", {}, "incidental parameters"),
         ("x + frailty(g)", {}, r"write \(1 \| group\)"),
-        ("x + strata(z > 0) + (1 | g)", {}, "one baseline"),
     ],
 )
 def test_refusals(formula, options, reason):
