@@ -1,6 +1,7 @@
 """Checks on the fit of a null model: that it converged, leaves something to test, and has a maximum."""
 
 import numpy as np
+from scipy import sparse
 
 from calpha.data.model_data import ModelData
 from calpha.errors import CalphaError
@@ -39,37 +40,46 @@ def without_separated(model: ModelData, side: Array, reason: str) -> ModelData:
     return _with_coefficients(model.without(separated, reason))
 
 
-def separated_rows(Q: Regressors, side: Array) -> Array:
-    """The mask of those rows, for orthonormal regressors."""
+def separated_rows(Q: Regressors, side: Array, more: sparse.csr_array | None = None) -> Array:
+    """The mask of those rows, for orthonormal regressors.
+
+    ``more`` holds, for further directions that move no row between the bounds, how far they move each of the others.
+    """
     separated = np.zeros(len(side), dtype=bool)
     if not side.any():
         return separated
     is_between = (side == 0).astype(float)
     eigenvalues, axes = np.linalg.eigh(Q.gram(is_between[None])[0])
     loose = axes[:, eigenvalues < LOOSE]  # directions that no row between the bounds holds in place
-    if not loose.size:
-        return separated
     at_bound = np.flatnonzero(side)
     moves = side[at_bound, None] * (Q.x.T[at_bound] @ loose) * np.sqrt(len(side))
-    separated[at_bound] = _can_move(moves)
+    if more is not None and more.nnz:
+        moves[np.abs(moves) < NO_MOVEMENT] = 0
+        every_move = sparse.csr_array(sparse.hstack([sparse.csr_array(moves), more]))
+        moving = np.flatnonzero(np.diff(every_move.indptr))
+        separated[at_bound[moving]] = _can_move(every_move[moving])
+    elif loose.size:
+        distinct, which = np.unique(moves.round(9), axis=0, return_inverse=True)
+        separated[at_bound] = _can_move(sparse.csr_array(distinct))[which.ravel()]
     return separated
 
 
-def _can_move(moves: Array) -> Array:
+def _can_move(moves: sparse.csr_array) -> Array:
     """The rows that some direction moves towards their bound, while it moves no row away from its own.
 
     ``moves`` (rows, k) holds how far each of k directions moves each row towards its bound.
     """
-    from scipy import optimize, sparse  # slow to import, and seldom needed
+    from scipy import optimize  # slow to import, and seldom needed
 
-    distinct, which = np.unique(moves.round(9), axis=0, return_inverse=True)
-    rows, k = distinct.shape
+    rows, k = moves.shape
     # Is there such a direction at all? Mostly not, and this is quick to ask.
-    quick = optimize.linprog(-distinct.sum(axis=0), -distinct, np.zeros(rows), bounds=(-1, 1))
+    quick = optimize.milp(
+        -moves.sum(axis=0), constraints=optimize.LinearConstraint(moves, lb=0), bounds=optimize.Bounds(-1, 1)
+    )
     if (quick.fun or 0) > -NO_MOVEMENT:
-        return np.zeros(len(moves), dtype=bool)
+        return np.zeros(rows, dtype=bool)
     # Each row earns its movement, up to 1, so at the optimum every row that can move does.
-    movement_less_earnings = sparse.hstack([sparse.csr_array(distinct), -sparse.eye_array(rows)])
+    movement_less_earnings = sparse.hstack([moves, -sparse.eye_array(rows)])
     largest = np.full(k, LARGEST_COEFFICIENT)
     best = optimize.milp(
         np.r_[np.zeros(k), -np.ones(rows)],
@@ -79,7 +89,7 @@ def _can_move(moves: Array) -> Array:
     if best.x is None:
         raise CalphaError("the model fits some rows perfectly, and which ones is unclear; use fewer regressors")
     earnings = best.x[k:]
-    return np.asarray(earnings[which.ravel()] > 0.5)
+    return np.asarray(earnings > 0.5)
 
 
 def _with_coefficients(model: ModelData) -> ModelData:

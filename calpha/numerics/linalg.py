@@ -16,6 +16,7 @@ TINY = 1e-300
 # A pivot below this share of its diagonal entry is rounding. Pivots are squared lengths, hence the smaller share.
 PIVOT_TOLERANCE = 1e-12
 FACTORS_A_LOG, SAFE_PRODUCT = 8, 1e-250  # a product beyond that, or its reciprocal, may have lost digits
+LONG_SERIES = 2000  # numbers, beside whose sum the cost of a call is small
 CACHED_NUMBERS = 2**17  # about what a processor's fast cache holds
 
 
@@ -107,11 +108,14 @@ def informative_columns(information: Array, least: Array) -> list[int]:
 
 def sums_by(codes: Array, values: Array, count: int) -> Array:
     """The sums of ``values`` (..., n) that share a code from 0 to ``count``, (..., count). The codes broadcast."""
-    leading = np.broadcast_shapes(codes.shape, values.shape)[:-1]
-    series = int(np.prod(leading))
-    places = codes + count * np.arange(series).reshape(*leading, 1)
-    sums = np.bincount(places.ravel(), np.broadcast_to(values, places.shape).ravel(), minlength=series * count)
-    return sums.reshape(*leading, count)
+    shape = np.broadcast_shapes(codes.shape, values.shape)
+    series = int(np.prod(shape[:-1]))
+    if codes.ndim == 1 and len(codes) >= LONG_SERIES:
+        sums = np.array([np.bincount(codes, row, minlength=count) for row in values.reshape(series, shape[-1])])
+    else:  # all the series in one pass, each with codes of its own
+        places = codes + count * np.arange(series).reshape(*shape[:-1], 1)
+        sums = np.bincount(places.ravel(), np.broadcast_to(values, shape).ravel(), minlength=series * count)
+    return np.asarray(sums, dtype=float).reshape(*shape[:-1], count)
 
 
 def eliminate(M: Array, count: int) -> Array:

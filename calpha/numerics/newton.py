@@ -29,11 +29,21 @@ def maximise(
 
     ``evaluate`` maps θ to the log likelihood (B,), its gradient (B, k) and the information (B or 1, k, k).
     """
+    return maximise_by(evaluate, solve, start, tolerance)
+
+
+def maximise_by(
+    evaluate: Callable[[Array], tuple[Array, Array, Array]],
+    step_of: Callable[[Array, Array], Array],
+    start: Array,
+    tolerance: float = TOLERANCE,
+) -> Fit:
+    """The same where the information is too large to write out. ``step_of`` takes its stand-in and the gradient."""
     with np.errstate(all="ignore"):
         theta = start
         value, gradient, information = evaluate(theta)
         for _ in range(MOST_STEPS):
-            step = solve(information, gradient)
+            step = step_of(information, gradient)
             gain = dot(step, gradient)
             if not (gain > tolerance).any():
                 break

@@ -42,9 +42,13 @@ def dispersion_checks(detail: DispersionDetail, heterogeneity: Heterogeneity, re
 
 def absorbed_checks(sample: AbsorbedSample, resampling: Resampling) -> Findings:
     """The score counts pairs of events that share a row. If few are expected, its law is far from normal."""
-    if resampling.n or 2 * sample.multiplicative_score.covariance[0, 0, 0] >= FEWEST_PAIRS:
-        return NOTHING
-    return Findings(warnings=[FEW_EVENTS])
+    notes = []
+    if (error := sample.simulation_error()) is not None:
+        notes.append(
+            f"with so many levels the effects' leverage is estimated, which adds a standard error of {error:.2g} to z"
+        )
+    has_few_pairs = 2 * sample.multiplicative_score.covariance[0, 0, 0] < FEWEST_PAIRS
+    return Findings(notes=notes, warnings=[FEW_EVENTS] if has_few_pairs and not resampling.n else [])
 
 
 def pointing_to_the_bar(model: ModelData, resampling: Resampling) -> ModelData:

@@ -15,7 +15,7 @@ from calpha.inference.problem import Problem, Simulation
 from calpha.inference.resampling import Resampling
 from calpha.models.counts.checks import absorbed_checks, dispersion_checks
 from calpha.models.counts.detail import AbsorbedDetail, DispersionDetail
-from calpha.models.counts.fixed_effects import fit_with_free_intercepts, regressors
+from calpha.models.counts.fixed_effects import fit_with_free_intercepts, slow_to_simulate, with_dummies
 from calpha.models.counts.kernel.absorbed import AbsorbedSample
 from calpha.models.counts.kernel.poisson import PoissonSample
 from calpha.models.counts.null import AbsorbedNull, DispersionNull
@@ -64,7 +64,7 @@ def absorbed_problem(model: ModelData, k: Alternative, resampling: Resampling) -
     if (groups.sum(model.y) < 2).all():
         raise DegenerateScoreError("no group has more than one event, so given the fixed effects nothing can vary")
     fitted, coefficients = fit_with_free_intercepts(model, groups)
-    if absorbed := [name for name in regressors(model) if name not in (*coefficients, "Intercept")]:
+    if absorbed := [name for name in model.names if name not in (*coefficients, "Intercept")]:
         model = model.noting(f"left out as collinear, or absorbed by the fixed effects: {listing(absorbed)}")
     sample = AbsorbedSample(fitted, k=None if k is None else _checked_function(k, fitted.mean))
     x = np.sqrt(sample.scale) * np.ones((1, len(model.y)))
@@ -81,7 +81,7 @@ def absorbed_problem(model: ModelData, k: Alternative, resampling: Resampling) -
         detail=AbsorbedDetail(data=model, groups=groups, sample=sample),
         simulation=partial(_simulation, model, null, k),
         findings=absorbed_checks(sample, resampling) + evenness_given_totals_checks(sample),
-        unknown_power=_unknown_power(k),
+        unknown_power=_unknown_power(k) or slow_to_simulate(fitted),
     )
 
 
@@ -117,7 +117,7 @@ def _simulation(model: ModelData, null: FittedNull, k: Alternative) -> Simulatio
     return Simulation(
         null=null,
         meaning_of_h=f"h is the standard deviation of {_varying_part(k)}",
-        data=model,
+        data=with_dummies(model),
         arrays=[null.x],
         more_tests=["calpha"],
     )

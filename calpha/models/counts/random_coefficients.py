@@ -20,7 +20,7 @@ from calpha.inference.problem import Problem, Simulation
 from calpha.inference.resampling import Resampling
 from calpha.models.counts.checks import effects_checks
 from calpha.models.counts.detail import EffectsDetail
-from calpha.models.counts.fixed_effects import fit_with_free_intercepts, regressors
+from calpha.models.counts.fixed_effects import fit_with_free_intercepts, with_dummies
 from calpha.models.counts.kernel.binomial import BinomialSample
 from calpha.models.counts.kernel.effects import CountRows, EffectsSample
 from calpha.models.counts.kernel.poisson import PoissonSample
@@ -61,7 +61,7 @@ def effects_problem(
     if groups is not None and has_free_intercepts:
         by_group.refuse_constant_within(tested, groups, has_bar=bool(model.absorbed))
         freed, coefficients = fit_with_free_intercepts(model, groups)
-        if absorbed := [name for name in regressors(model) if name not in coefficients]:
+        if absorbed := [name for name in model.names if name not in coefficients]:
             model = model.noting(f"absorbed by the groups' intercepts: {listing(absorbed)}")
         sample, findings = by_group.within_sample(freed, tested, model, groups, correlated=correlated, cone=cone)
         findings += own_spread_checks(sample, resampling)
@@ -138,7 +138,7 @@ def _simulation(model: ModelData, sample: GroupedSample, tested: Sequence[Coeffi
     return Simulation(
         null=EffectsNull(x=x, scales=scales, groups=sample.groups, sample=sample),
         meaning_of_h=meaning_of_h(names_of(tested), scales),
-        data=model,
+        data=with_dummies(model),
         kind="EffectsSample" if isinstance(sample, WholeSample) else "GroupSample",
     )
 

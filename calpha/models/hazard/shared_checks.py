@@ -7,7 +7,7 @@ import numpy as np
 from calpha.core.by_group import ProductsSample, WholeSample
 from calpha.core.products import product_variances
 from calpha.errors import CalphaError
-from calpha.inference.by_group import Coefficient, regressors_of, varies_within
+from calpha.inference.by_group import regressors_of, varies_within
 from calpha.inference.coefficients import are_all_slopes
 from calpha.inference.diagnostics import FEW_EVENTS, FEWEST_PAIRS, PLAIN_Z
 from calpha.inference.findings import NOTHING, Findings
@@ -20,7 +20,7 @@ from calpha.models.hazard.fits import cox_fit
 from calpha.models.hazard.kernel.parametric import HazardSample
 from calpha.models.hazard.kernel.shared import CoxRows, StratifiedRows
 from calpha.numerics.arrays import Groups
-from calpha.numerics.linalg import Array, cholesky, inverse, sums_by
+from calpha.numerics.linalg import cholesky, inverse
 from calpha.result.parts import LEVEL, Heterogeneity
 from calpha.result.verdict import Objection
 
@@ -43,8 +43,8 @@ def shared_checks(detail: SharedDetail, heterogeneity: Heterogeneity, resampling
     if not resampling.n:
         if product_variances(detail.index_scores(owner=0)[1], groups).sum() < FEWEST_PAIRS:
             findings += Findings(warnings=[FEW_EVENTS])
-        shapes = [_shape(detail, coefficient, groups) for coefficient in detail.tested]
-        findings += shape_checks(shapes, heterogeneity, resampling.to_robust())
+        if detail.is_of_frailty:  # the slopes' score allows for the fit
+            findings += shape_checks([_shape(detail, groups)], heterogeneity, resampling.to_robust())
     if isinstance(sample, WholeSample):
         findings += _single_spells_checks(detail, groups, resampling)
         if are_all_slopes(regressors_of(detail.tested)) and not isinstance(sample.rows, StratifiedRows):
@@ -59,29 +59,14 @@ def _of_lone_spells() -> Findings:
     )
 
 
-def _shape(detail: SharedDetail, coefficient: Coefficient, groups: Groups) -> Shape:
-    """Of the products. The loss to the common coefficient is left out: it only offsets few groups' skewness."""
-    spells = detail.spells if isinstance(detail.sample.rows, CoxRows) else detail.free
-    H, stratum = detail.spells.hazard[0], getattr(spells, "stratum", None)
-    x, z = _centred(spells.X.x, H, stratum), coefficient.x
-    if isinstance(detail.sample.rows, StratifiedRows):
-        z = _centred(z, H, stratum)
-    root = inverse(cholesky((x * H) @ x.T))
-    with_theta = root @ x * (z * H)
-    if not (z == 1).all():
-        own_mean = with_theta.sum(axis=1, keepdims=True)
-        with_theta = with_theta - own_mean @ (own_mean.T @ with_theta) / (own_mean.T @ own_mean)
-    variances = detail.first_order(coefficient)[1]
-    with_theta = detail.free.by_spell(with_theta)
+def _shape(detail: SharedDetail, groups: Groups) -> Shape:
+    """Of the products. The loss to the constant is left out, since it only offsets their skewness in few groups."""
+    free, H = detail.free, detail.spells.hazard[0]
+    centred = free.X.x - np.average(free.X.x, axis=1, weights=H)[:, None]
+    white = inverse(cholesky((centred * H) @ centred.T)) @ centred
+    variances, with_theta = free.by_spell(H), free.by_spell(white * H)
     moments = RowMoments(loss=0, variance=0, third_moment=0, variances=variances, cubes=0 * H, with_theta=with_theta)
     return moments.shape(groups)
-
-
-def _centred(x: Array, H: Array, stratum: Array | None) -> Array:
-    """Less its means in the strata, weighted by H."""
-    codes = np.zeros(len(H), dtype=int) if stratum is None else stratum
-    totals = np.bincount(codes, H)
-    return np.asarray(x - (sums_by(codes, x * H, len(totals)) / np.where(totals > 0, totals, 1))[..., codes])
 
 
 def _single_spells_checks(detail: SharedDetail, groups: Groups, resampling: Resampling) -> Findings:

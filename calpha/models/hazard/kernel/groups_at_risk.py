@@ -19,7 +19,7 @@ from calpha.core.score import Score, pair_covariance
 from calpha.models.hazard.kernel.cox import PartialLikelihood
 from calpha.models.hazard.kernel.risk_sets import at, for_each_row
 from calpha.numerics.arrays import Groups, pairs, products
-from calpha.numerics.linalg import TINY, Array, dot, solve_matrix
+from calpha.numerics.linalg import TINY, Array, cholesky, dot, inverse, solve_matrix
 
 
 class Moves(NamedTuple):
@@ -161,7 +161,22 @@ class GroupsAtRisk:
         fitted, sets = self.fitted, self.fitted.sets
         U = self.groups.sum(sets.in_row_order(self.z * (sets.event - fitted.hazard)[:, None]))
         value = products(U).sum(axis=-1) - self.summed(by_chance)
+        if self.z.shape[1] > 1:
+            value += self._taken_by_the_fit()
         return Score(value / 2, (self._covariance() + self._covariance_within_ties()) / 4)
+
+    def _taken_by_the_fit(self) -> Array:
+        """From the mean of Σ UU', by fitting β: Σ CI⁻¹C', where C is the covariance of a group's U with β's score.
+
+        A slope's common value takes a whole group's worth. A frailty's has gone with Σ mm', so its score needs none.
+        """
+        fitted, sets, x = self.fitted, self.fitted.sets, self.fitted.x.x
+        centred = x * fitted.hazard[:, None] - fitted.risk[:, None] * sets.exposure(
+            fitted.steps[:, None] * fitted.mean_at_step(x)
+        )
+        white = sets.in_row_order(inverse(cholesky(fitted.information)) @ centred)
+        C = np.stack([self.groups.dot(white, z[:, None]) for z in sets.in_row_order(self.z).swapaxes(0, 1)], axis=2)
+        return np.asarray(products(C).sum(axis=(1, 3)))
 
     def _covariance(self) -> Array:
         """The sum over the events of that of φ under the chances p, once β is projected out, (B, d, d)."""
