@@ -94,6 +94,7 @@ MODELS = {
         about="random slopes in a linear model",
         options=(
             *RANDOM_COEFFICIENTS,
+            Option("--random-intercept", "random_intercept", "slopes by group, given a random intercept", sets=True),
             switch("--no-studentize", "studentize", "the paper's form, for normal errors", sets=False),
             _BOOTSTRAP,
             CORRECTED,

@@ -28,7 +28,8 @@ class LinearRules(InputRules):
             )
         raise CalphaError(
             f"for random slopes by {group} in a linear model, {_with_this_formula('panel')}; it gives each {group} an "
-            "intercept of its own, and tests the slopes in the brackets"
+            "intercept of its own, and tests the slopes in the brackets; or for a random intercept instead, call "
+            f"{MODELS['regression'].function} with random_intercept=True (calpha regression --random-intercept)"
         )
 
     def with_effects(self, roles: Mapping[str, Any], columns: list[str], remarks: Remarks) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from calpha.data.inputs import Data, Model, model_data
 from calpha.data.model_data import ModelData, Names
 from calpha.data.periods.steps import Step
 from calpha.data.selection import Guesses, Totals
-from calpha.errors import CalphaError
+from calpha.errors import CalphaError, check_choice
 from calpha.inference.coefficients import identified_cone, on_cone, rank_notes, varying, whiten
 from calpha.inference.conclusion import conclude, remembers_its_call
 from calpha.inference.fit_checks import refuse_perfect_fit
@@ -20,6 +20,7 @@ from calpha.models.linear import LeastSquaresRules
 from calpha.models.regression.checks import regression_checks
 from calpha.models.regression.detail import RegressionDetail
 from calpha.models.regression.kernel import Bootstrap, LongProducts, RegressionSample, centred_products, squares_sd
+from calpha.models.regression.mixed.problem import MixedRules, mixed_problem
 from calpha.models.regression.null import RegressionNull
 from calpha.numerics.arrays import ols_residuals
 from calpha.result import Result
@@ -38,6 +39,7 @@ def regression_test(
     data: Data = None,
     *,
     random: Names | None = None,
+    random_intercept: bool = False,
     correlated: bool = True,
     studentize: bool = True,
     cone: ConeName = "orthant",
@@ -50,7 +52,7 @@ def regression_test(
     rng: Seed = None,
     workers: int = 1,
 ) -> Result:
-    """Test whether the slopes of a linear regression vary across observations (§3.2).
+    """Test whether the slopes of a linear regression vary across observations (§3.2), or across groups.
 
     Parameters
     ----------
@@ -58,6 +60,10 @@ def regression_test(
         A formula and a frame; or y and X as arrays; or a fitted statsmodels OLS result alone.
     random : str or list of str, optional
         The terms or columns whose coefficients may vary. By default every slope.
+    random_intercept : bool
+        Test slopes that vary by group, in a null model with a random intercept for those groups, fitted by maximum
+        likelihood. ``y ~ x + (0 + x | g)`` takes the slope as unrelated to the intercept, and ``(1 + x | g)`` allows
+        any correlation. The tests are then ``calpha`` and ``information_matrix``.
     correlated : bool
         Whether they may vary together. If not, the cross-products are left out.
     studentize : bool
@@ -95,6 +101,7 @@ def regression_test(
         formula,
         data,
         random=random,
+        random_intercept=random_intercept,
         correlated=correlated,
         studentize=studentize,
         cone=cone,
@@ -115,6 +122,7 @@ def regression_problem(
     data: Data,
     *,
     random: Names | None,
+    random_intercept: bool,
     correlated: bool,
     studentize: bool,
     cone: ConeName,
@@ -130,6 +138,10 @@ def regression_problem(
     resampling = Resampling.checked(
         n_resamples, rng, workers, robust=robust, corrected=corrected, bootstrap=bootstrap, kinds=Bootstrap
     )
+    check_choice("value of random_intercept", random_intercept, (True, False))
+    if random_intercept:
+        given = model_data(formula, data, MixedRules(), Guesses(step, totals))
+        return mixed_problem(given, resampling, random=random, correlated=correlated, studentize=studentize, cone=cone)
     model = model_data(formula, data, LeastSquaresRules(), Guesses(step, totals)).full_rank()
     chosen = model.select(random)
     names = tuple(model.names[j] for j in chosen)
