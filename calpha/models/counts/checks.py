@@ -10,7 +10,7 @@ from calpha.data.model_data import ModelData
 from calpha.errors import listing
 from calpha.inference.by_group import names_of, regressors_of
 from calpha.inference.coefficients import are_all_slopes, is_by_row
-from calpha.inference.diagnostics import ENOUGH_ROWS, FEW_EVENTS, FEWEST_PAIRS
+from calpha.inference.diagnostics import ENOUGH_ROWS, FEW_EVENTS, FEWEST_PAIRS, GREAT_LOSS, SOME_LOSS
 from calpha.inference.findings import NOTHING, Findings
 from calpha.inference.resampling import ROBUST, Resampling
 from calpha.inference.score_shape import Shape, shape_checks
@@ -18,10 +18,11 @@ from calpha.models.counts import other_variation
 from calpha.models.counts.detail import DispersionDetail, EffectsDetail
 from calpha.models.counts.kernel.absorbed import AbsorbedSample
 from calpha.models.counts.kernel.effects import CountRows
+from calpha.models.counts.kernel.several_effects import SeveralEffects
 from calpha.models.counts.other_variation import Counts
 from calpha.models.counts.too_even import evenness_checks
 from calpha.numerics.arrays import Groups
-from calpha.result.parts import ON_SD, Heterogeneity
+from calpha.result.parts import ON_SD, ONE_SIDED_Z, Heterogeneity
 from calpha.result.verdict import Objection
 
 MANY_LEVELS, SLOW_LEVELS = 20, 100  # dummies: from which the bar is advised, and from which resampling takes minutes
@@ -47,8 +48,33 @@ def absorbed_checks(sample: AbsorbedSample, resampling: Resampling) -> Findings:
         notes.append(
             f"with so many levels the effects' leverage is estimated, which adds a standard error of {error:.2g} to z"
         )
-    has_few_pairs = 2 * sample.multiplicative_score.covariance[0, 0, 0] < FEWEST_PAIRS
-    return Findings(notes=notes, warnings=[FEW_EVENTS] if has_few_pairs and not resampling.n else [])
+    findings = Findings(notes=notes)
+    if resampling.n:
+        return findings
+    if 2 * sample.multiplicative_score.covariance[0, 0, 0] < FEWEST_PAIRS:
+        findings += Findings(warnings=[FEW_EVENTS])
+    return findings + _thin_levels_checks(sample, resampling)
+
+
+def _thin_levels_checks(sample: AbsorbedSample, resampling: Resampling) -> Findings:
+    """The further effects are allowed for to first order. Where each has few rows and events, z still falls short.
+
+    The formula for how far is a rule of thumb from simulated sparse designs, in which it held within a factor of three.
+    """
+    model = sample.model
+    if not isinstance(model, SeveralEffects):
+        return NOTHING
+    levels = model.effects.rank
+    rows_left = model.y.size - len(model.groups.sizes) - levels
+    loss = levels / rows_left * levels / model.y.sum() * levels / np.sqrt(rows_left)
+    if loss <= SOME_LOSS:
+        return NOTHING
+    reason = "the fixed effects have so few rows and events each that fitting them lowers the statistic"
+    may_hide = loss > GREAT_LOSS and sample.statistic("calpha").value[0] + loss > ONE_SIDED_Z
+    return Findings(
+        warnings=[f"{reason}, so this p-value is conservative; use {ROBUST}"],
+        excuses=[Objection(reason, resampling.to_robust())] if may_hide else [],
+    )
 
 
 def pointing_to_the_bar(model: ModelData, resampling: Resampling) -> ModelData:

@@ -93,7 +93,7 @@ class SharedDetail(GroupDetail):
         if not self.is_of_frailty or self.has_small_strata or has_infinite_coefficient(self.free):
             return super().spreads(heterogeneity)
         sd, low, high = frailty_sd(self.free, self.groups)
-        return [Spread(sd, (low, high))]
+        return [Spread(sd, (low, high) if np.isfinite(high) else None)]
 
     def pictures(self, heterogeneity: Heterogeneity) -> list[Picture]:
         return [

@@ -91,9 +91,20 @@ def has_changing_regressors(model: ModelData) -> bool:
     return bool(((np.diff(model.extra["spell"]) == 0) & (np.diff(_kinds(model)) != 0)).any())
 
 
+def has_overlapping_spells(model: ModelData) -> bool:
+    """Whether two rows of some group are at risk at once. If not, each group is one subject, whose events may recur."""
+    if "start" not in model.extra:
+        return True
+    order = np.lexsort((model.extra["start"], model.extra["entity"]))
+    group, start, stop = model.extra["entity"][order], model.extra["start"][order], model.y[order]
+    return bool(((group[1:] == group[:-1]) & (start[1:] < stop[:-1])).any())
+
+
 def with_strata_in_order(model: ModelData) -> ModelData:
-    """The score's variance takes a group through the strata in turn. So that their labels cannot matter, they are
-    numbered by their first entry, then by their spells, and then by their events."""
+    """Numbered by their first entry, then by their spells, and then by their events.
+
+    The score's variance takes a group through the strata in turn, and their labels must not matter to that.
+    """
     if "stratum" not in model.extra:
         return model
     event = model.extra["event"] == 1

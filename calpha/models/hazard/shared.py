@@ -16,7 +16,12 @@ from calpha.inference.problem import Problem, Simulation
 from calpha.inference.resampling import Resampling
 from calpha.models.hazard.detail import SharedDetail
 from calpha.models.hazard.fits import cox_fit, parametric_fit
-from calpha.models.hazard.intervals import has_changing_regressors, in_spells, with_strata_in_order
+from calpha.models.hazard.intervals import (
+    has_changing_regressors,
+    has_overlapping_spells,
+    in_spells,
+    with_strata_in_order,
+)
 from calpha.models.hazard.kernel.cox import CoxSpells
 from calpha.models.hazard.kernel.parametric import HazardSample
 from calpha.models.hazard.kernel.shared import CoxRows, ParametricRows, SpellRows, StratifiedRows
@@ -48,8 +53,7 @@ def shared_problem(
     free, coefficients = cox_fit(model)
     if absorbed := [name for name in model.names[1:] if name not in coefficients]:
         model = model.noting(f"left out, as it is the same for all who are at risk together: {listing(absorbed)}")
-    has_lone_spells = len(free.spells.sizes) == len(groups.sizes)
-    if has_lone_spells and not has_changing_regressors(model):
+    if len(free.spells.sizes) == len(groups.sizes) and not has_changing_regressors(model):
         raise without_groups(had_groups=True)
 
     tested = _tested(model, random)
@@ -61,7 +65,8 @@ def shared_problem(
             notes.append(f"the coefficients are still those of the fit with {baseline} baseline")
 
     z, C = (np.ones((1, len(model.y))), None) if random is None else whiten(regressors_of(tested))
-    takes_products = resampling.robust and not has_lone_spells
+    # A subject's later spells exist only through its earlier events, so their squares are no variance of the products.
+    takes_products = resampling.robust and has_overlapping_spells(model)
     rows: SpellRows = CoxRows(free, z)
     if isinstance(spells, HazardSample) and not resampling.robust:
         rows = ParametricRows(spells)

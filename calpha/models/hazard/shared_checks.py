@@ -12,11 +12,12 @@ from calpha.inference.coefficients import are_all_slopes
 from calpha.inference.diagnostics import FEW_EVENTS, FEWEST_PAIRS, PLAIN_Z
 from calpha.inference.findings import NOTHING, Findings
 from calpha.inference.group_checks import single_rows_checks
-from calpha.inference.resampling import ROBUST, Resampling
+from calpha.inference.resampling import Resampling
 from calpha.inference.score_shape import RowMoments, Shape, shape_checks
 from calpha.models.hazard.bins import rounding_of
 from calpha.models.hazard.detail import SharedDetail, has_infinite_coefficient
 from calpha.models.hazard.fits import cox_fit
+from calpha.models.hazard.intervals import has_overlapping_spells
 from calpha.models.hazard.kernel.parametric import HazardSample
 from calpha.models.hazard.kernel.shared import CoxRows, StratifiedRows
 from calpha.numerics.arrays import Groups
@@ -46,7 +47,8 @@ def shared_checks(detail: SharedDetail, heterogeneity: Heterogeneity, resampling
         if detail.is_of_frailty:  # the slopes' score allows for the fit
             findings += shape_checks([_shape(detail, groups)], heterogeneity, resampling.to_robust())
     if isinstance(sample, WholeSample):
-        findings += _single_spells_checks(detail, groups, resampling)
+        if has_overlapping_spells(detail.data):
+            findings += _single_spells_checks(detail, groups, resampling)
         if are_all_slopes(regressors_of(detail.tested)) and not isinstance(sample.rows, StratifiedRows):
             findings += _frailty_checks(detail, groups, resampling)
     return findings
@@ -90,13 +92,14 @@ def _frailty_checks(detail: SharedDetail, groups: Groups, resampling: Resampling
     sample = detail.sample
     assert isinstance(sample, WholeSample)
     assert isinstance(sample.rows, CoxRows)
-    note = f"a frailty alone makes every slope look random; {ROBUST}, or strata() of the groups, allows for it"
+    note = "a frailty alone makes every slope look random; strata() of the groups would give each its own baseline"
     frailty_z = _frailty_beyond_slopes(sample)
     if not frailty_z > A_HINT_OF_FRAILTY:
         return Findings(notes=[note])
     reason = "the groups seem to differ in their baselines"
     objection = Objection(reason, resampling.to_robust())
-    if not all(varies_within(coefficient, groups) for coefficient in detail.tested):
+    varies = all(varies_within(coefficient, groups) for coefficient in detail.tested)
+    if not (varies and has_overlapping_spells(detail.data)):
         objection = Objection(reason, None, "To test that too, write (1 + x | group)")
     warnings = [f"{reason}, which alone passes for a random slope"] if frailty_z > PLAIN_Z else []
     stands = objection.changes is not None and _stands_with_own_baselines(detail, sample.rows, groups)

@@ -148,11 +148,20 @@ class CoxSpells:
         baselines = np.cumsum(steps, axis=1)  # the strata's are laid end to end, so that one search serves them all
         of_earlier_strata = strata.spread(np.pad(baselines, [(0, 0), (1, 0)])[:, strata.starts])
         targets = sets.in_row_order(of_earlier_strata + sets.before_entry(steps)) + needed / (risk + TINY)
-        each = zip(np.broadcast_to(baselines, targets.shape), targets, strict=True)
-        places = np.array([np.searchsorted(baseline, own) for baseline, own in each])
-        end_of_stratum = np.cumsum(strata.sizes)[0 if self.stratum is None else self.stratum]
-        times = at(at(self.time, sets.order), np.minimum(places, self.time.shape[1] - 1))
-        return np.where(places < end_of_stratum, times, np.inf)
+        reached = _search(baselines, targets)
+        places = np.minimum(reached, self.time.shape[1] - 1)
+        times = at(at(self.time, sets.order), places)
+        if self.stratum is None:
+            return np.where(reached == places, times, np.inf)
+        # A step of a small stratum's baseline is so large that it would make ties where the data have none.
+        unused = (at(baselines, places) - targets) / (at(steps, places) + TINY)
+        times = np.where(at(sets.tied, places) == 1, times - np.clip(unused, 0, 1) * self._gaps_before(times), times)
+        return np.where(reached < np.cumsum(strata.sizes)[self.stratum], times, np.inf)
+
+    def _gaps_before(self, times: Array) -> Array:
+        """Half the way back to the last time at which any row entered or left."""
+        known = np.sort(np.hstack([self.time, np.broadcast_to(self._entry, self.time.shape)]), axis=1)
+        return np.asarray((times - at(known, np.maximum(_search(known, times) - 1, 0))) / 2)
 
     def _censoring(self, rng: np.random.Generator, size: int) -> Array:
         """Each row's. Only a row that ended in an event draws one, from the law of the spells' time under watch."""
@@ -162,3 +171,9 @@ class CoxSpells:
         drawn = spells.spread(began + censoring_times(ended - began, spells.sum(self.event), rng, size))
         end_of_study = self.time.max(axis=1, keepdims=True)
         return np.where(self.event, np.clip(drawn, self.time, end_of_study), self.time)
+
+
+def _search(rising: Array, targets: Array) -> Array:
+    """For each member's targets (B, n), how many of its ``rising`` values (B or 1, m) are below them."""
+    each = zip(np.broadcast_to(rising, (len(targets), rising.shape[1])), targets, strict=True)
+    return np.array([np.searchsorted(values, own) for values, own in each])
