@@ -46,7 +46,8 @@ def absorbed_checks(sample: AbsorbedSample, resampling: Resampling) -> Findings:
     notes = []
     if (error := sample.simulation_error()) is not None:
         notes.append(
-            f"with so many levels the effects' leverage is estimated, which adds a standard error of {error:.2g} to z"
+            "with so many levels the effects' leverage is estimated, which gives a z near its critical value a "
+            f"standard error of {error:.2g}"
         )
     findings = Findings(notes=notes)
     if resampling.n:

@@ -112,7 +112,7 @@ class AbsorbedSample(Sample):
         return np.asarray(sum(part.of_rows(self.model.mean * values) for part in self._leverages))
 
     def simulation_error(self) -> float | None:
-        """The standard error that the headline of a batch of one has from its leverage, if that is estimated."""
+        """What estimated leverage adds to the z of a batch of one, through its score. Its variance moves far less."""
         probes, mean = self._leverages[-1], self.model.mean
         if not isinstance(probes, OfProbes):
             return None

@@ -13,7 +13,6 @@ from calpha.inference.findings import NOTHING, Findings
 from calpha.inference.resampling import ROBUST, Resampling
 from calpha.inference.score_shape import Shape, shape_checks
 from calpha.inference.spread import pooled_variances
-from calpha.models.regression.detail import LEAST_LEVEL
 from calpha.models.regression.mixed.detail import MixedDetail
 from calpha.models.regression.mixed.kernel import MixedSample
 from calpha.numerics.arrays import Groups, Regressors
@@ -23,6 +22,8 @@ from calpha.result.parts import LEVEL, Heterogeneity
 from calpha.result.verdict import Objection
 
 RHOS = np.linspace(0.05, 0.95, 19)  # autocorrelations to choose from
+MARGIN = 1.0  # standard errors by which a remedy goes beyond the fault's estimate, which short groups make noisy
+LEAST_VARIANCE = 0.05  # as a share of the mean; a parabola can make it negative
 NO_RESIDUAL = 1e-6  # the share of a row's variance that its group's own fit leaves by rounding
 Transform = Callable[[Array], Array]
 
@@ -98,7 +99,7 @@ def _faults(sample: MixedSample, x: Array) -> Iterator[tuple[str, float, Transfo
 
     if paths_persist(x, in_row_order, groups) and (z := persistence_after(np.asarray)) > SOME_SIGN_Z:
         remedies = [_less_autocorrelation(rho, groups) for rho in RHOS]
-        remedy = next((remedy for remedy in remedies if persistence_after(remedy) <= 0), remedies[-1])
+        remedy = next((remedy for remedy in remedies if persistence_after(remedy) <= -MARGIN), remedies[-1])
         yield "the errors are autocorrelated from row to row", z, remedy
 
     basis = groups.orthonormal(sample.z)
@@ -111,7 +112,12 @@ def _faults(sample: MixedSample, x: Array) -> Iterator[tuple[str, float, Transfo
     squares = residuals**2 * left.sum() / np.sum(residuals**2)
     spread = np.sum((squares - left) ** 2) / np.sum(left**2)  # of a square over its mean: 2 for normal errors
 
-    for z, variances in (_variances_along(path, squares, left, spread) for path in x):
+    def mean_squares(variances: Array) -> Array:
+        """The residuals', if the errors have these (j, n). Each residual mixes all the errors of its group."""
+        of_others = sum(a * b * groups.spread(groups.sum(variances * a * b)) for a in basis for b in basis)
+        return np.asarray((variances * (2 * left - 1) + of_others) * (left > 0))
+
+    for z, variances in (_variances_along(path, squares, mean_squares, spread) for path in x):
         if z > SOME_SIGN_Z:
             yield "the errors' variance changes with a tested regressor", z, _dividing_by(np.sqrt(variances))
             break
@@ -132,15 +138,21 @@ def _dividing_by(sd: Array) -> Transform:
     return lambda rows: rows / sd
 
 
-def _variances_along(x: Array, squares: Array, left: Array, spread: float) -> tuple[float, Array]:
-    """The z of a parabola in x for the variances, and those variances. Each square has the mean ``left``."""
+def _variances_along(x: Array, squares: Array, mean_squares: Transform, spread: float) -> tuple[float, Array]:
+    """The z of a parabola in x for the errors' variances, and those variances."""
     powers = np.vander((x - x.mean()) / (x.std() or 1), 3)
-    design = powers * left[:, None]
-    coefficients = np.linalg.lstsq(design, squares)[0]
-    level = left * (left @ squares) / (left @ left)
-    weights = design @ coefficients - level
+    design = mean_squares(powers.T).T
+    left = design[:, -1]
+    estimator = np.linalg.pinv(design)
+    fitted = design @ (estimator @ squares)
+    weights = fitted - left * (left @ squares) / (left @ left)
     chi_square = (weights @ weights) ** 2 / (spread * np.sum((weights * left) ** 2) + TINY)
-    return float(-special.ndtri(special.chdtrc(2, chi_square))), np.maximum(powers @ coefficients, LEAST_LEVEL)
+
+    # The variances are taken to rise with x² by MARGIN standard errors more than they seem to.
+    covariance = (estimator * (squares - fitted) ** 2) @ estimator.T
+    rise = (x**2 - np.mean(x**2)) @ powers
+    coefficients = estimator @ squares + MARGIN * covariance @ rise / np.sqrt(rise @ covariance @ rise + TINY)
+    return float(-special.ndtri(special.chdtrc(2, chi_square))), np.maximum(powers @ coefficients, LEAST_VARIANCE)
 
 
 def _unequal_variances_z(excess: Array, df: Array) -> float:
