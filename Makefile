@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no
 TESTING := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1
 PYTEST := -m pytest -q --numprocesses=2 --dist=worksteal
 
-.PHONY: reproduce studies optimality placebo verdicts claims figures tables test test-all planted lint lowest newest locks bench docs pictures
+.PHONY: reproduce studies optimality placebo verdicts claims rlrt figures tables test test-all planted lint lowest newest locks bench docs pictures
 
 reproduce: .venv/installed  ## Figures 1 to 3 and Table 1
 	$(BIN)/python run.py
@@ -24,6 +24,9 @@ verdicts: .venv/installed-dev  ## how often a default call asserts heterogeneity
 
 claims: .venv/installed-dev  ## whether the printed intervals and detectable sizes hold, for docs/p-values.md
 	$(BIN)/python tools/claims.py
+
+rlrt: .venv/installed-dev  ## slopes beside a random intercept against R's RLRsim, for docs/p-values.md
+	$(BIN)/python tools/rlrt.py
 
 figures: .venv/installed  ## every report again, from the stored results
 	$(BIN)/python run.py redraw=true

@@ -100,11 +100,19 @@ def of_counts(name, outcome, mean, trials=None, slope=None, group=None, bar=""):
     return partial(counts, name, outcome, in_full, trials, slope, group), test
 
 
-def spells(name, group, sd, rng):
+def mixed_slopes(name, slope, group, sd, rng):
+    """Errors and intercepts are standard normal."""
+    x, g = frame(name)[slope], pd.factorize(frame(name)[group])[0]
+    intercepts, slopes = rng.standard_normal((2, g.max() + 1))[:, g]
+    return pd.DataFrame({"y": intercepts + sd * slopes * x + rng.standard_normal(len(g)), "x": x, "g": g})
+
+
+def spells(name, group, sd, rng, slope=None):
     """Exponential, and censored at the data's own times in a random order."""
     data = frame(name)
     units = pd.factorize(data[group])[0] if group else np.arange(len(data))
-    spell = rng.exponential(data.time.mean() * np.exp(sd * rng.standard_normal(units.max() + 1)[units]))
+    shift = sd * rng.standard_normal(units.max() + 1)[units] * (data[slope] if slope else 1)
+    spell = rng.exponential(data.time.mean() * np.exp(shift))
     end = 3 * rng.permutation(data.time.to_numpy())
     return data.assign(y=np.minimum(spell, end), ended=spell < end)
 
@@ -189,6 +197,30 @@ DESIGNS = {
     ("shared frailty", "diabetic"): (
         partial(spells, "survival/diabetic", "id"),
         call("hazard", "Surv(y, ended) ~ trt + (1 | id)", baseline="cox"),
+        0.5,
+        1.2,
+    ),
+    ("shared frailty", "lung"): (
+        partial(spells, "survival/cancer", "inst"),
+        call("hazard", "Surv(y, ended) ~ age + strata(sex) + (1 | inst)", baseline="cox"),
+        0.3,
+        0.8,
+    ),
+    ("slopes beside an intercept", "sleepstudy"): (
+        partial(mixed_slopes, "lme4/sleepstudy", "Days", "Subject"),
+        call("regression", "y ~ x + (0 + x | g)", random_intercept=True),
+        0.1,
+        0.4,
+    ),
+    ("slopes beside an intercept", "ChickWeight"): (
+        partial(mixed_slopes, "datasets/ChickWeight", "Time", "Chick"),
+        call("regression", "y ~ x + (1 + x | g)", random_intercept=True),
+        0.04,
+        0.2,
+    ),
+    ("slopes in hazards", "lung"): (
+        partial(spells, "survival/cancer", "inst", slope="sex"),
+        call("hazard", "Surv(y, ended) ~ age + sex + (0 + sex | inst)", baseline="cox"),
     ),
 }
 

@@ -80,7 +80,7 @@ firms:
   formula: log(emp) ~ wage + output + (1 + wage + output | firm)
 wage_blocks:
   <<: *mixed
-  label: CPS1985, an intercept's variance near zero
+  label: CPS1985, intercepts of variance zero
   data: AER/CPS1985
   formula: age ~ education + (0 + education | block)
   blocks_of: 6
@@ -94,9 +94,9 @@ patents:
   label: PatentsRD, 181 firms by 9 years
   data: Ecdat/PatentsRD
   formula: patent ~ rdexp | fi + year
-ticks:
+interlocks:
   <<: *counts
-  label: grouseticks, three effects
-  data: lme4/grouseticks
-  formula: TICKS ~ 1 | LOCATION + YEAR + block
+  label: Ornstein, three effects
+  data: carData/Ornstein
+  formula: interlocks ~ log(assets) | nation + sector + block
   blocks_of: 7

@@ -30,6 +30,7 @@ STUDIES = {
     "placebo_power": Entry("beyond the paper", "What power does robust=True cost where the paper's assumptions hold?"),
     "everyday_size": Entry("beyond the paper", "Do the tests hold their level in the models that people fit?"),
     "everyday_power": Entry("beyond the paper", "What power has robust=True in those models?"),
+    "grouped_size": Entry("beyond the paper", "Does the level hold in Cox models, mixed models and crossed effects?"),
     "mixture_size": Entry("beyond the paper", "Does mixture=True hold its level on real regressors?"),
     "corrected_paper": Entry("§6", "Does the finite-sample correction hold the level in the paper's designs?"),
     "corrected_size": Entry("§6", "Does the finite-sample correction hold the level on real regressors?"),

@@ -132,7 +132,7 @@ def _placebo_power(stored: Stored) -> str:
     return f"It costs {cost.median():.2f} of size-corrected power in the median design, and {cost.max():.2f} at most."
 
 
-def _everyday_size(stored: Stored) -> str:
+def _robust_size(stored: Stored) -> str:
     robust = stored.rows(robust="true", critical="bootstrap")
     return f"At a nominal 5%, robust=True has a size of {span(robust['rate'])} in {len(robust)} designs."
 
@@ -174,7 +174,8 @@ OF_STOCK_STUDIES = {
     "robustness": _robustness,
     "placebo": _placebo,
     "placebo_power": _placebo_power,
-    "everyday_size": _everyday_size,
+    "everyday_size": _robust_size,
+    "grouped_size": _robust_size,
     "everyday_power": _everyday_power,
     "local_power": _local_power,
     "corrected_paper": _corrected,

@@ -100,7 +100,7 @@ def test_terms_with_a_meaning_of_their_own():
     [
         (partial(poisson, "cbind(count, count) ~ x"), "binomial_test"),
         (partial(regression, "Surv(spell, dummy) ~ x"), "hazard_test"),
-        (partial(hazard, "Surv(spell, spell, dummy) ~ x"), r"Surv\(time, event\)"),
+        (partial(hazard, "Surv(spell, spell, dummy) ~ x"), "no late entry"),
         (partial(regression, "y ~ x + (1 | unit)"), "location_scale_test"),
         (partial(regression, "y ~ x + (x | unit)"), "panel_slope_test"),
         (partial(poisson, "count ~ x + (1 | unit) + (1 | year)"), "one kind of group"),
