@@ -17,6 +17,7 @@ SOURCES = {
     "chickwts": ("datasets", "chickwts"),
     "grunfeld": ("plm", "Grunfeld"),
     "gasoline": ("plm", "Gasoline"),
+    "produc": ("plm", "Produc"),
     "empl_uk": ("plm", "EmplUK"),
     "cbpp": ("lme4", "cbpp"),
     "veteran": ("survival", "veteran"),

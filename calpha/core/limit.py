@@ -18,6 +18,7 @@ SOBOL_POINTS = 2**13  # for local power, which they give to within a few thousan
 ASYMMETRY = 1e-8
 NEGATIVE_EIGENVALUE = 1e-10
 OUTSIDE_RANGE = 1e-5
+NO_MOST_STRINGENT = "the most stringent test is hard to adapt where only some coordinates are constrained (§2.5)"
 
 
 @dataclass(frozen=True)
@@ -98,6 +99,28 @@ class LimitExperiment:
     def unconstrained(self) -> Statistic:
         """S'Σ⁻¹S, which ignores the cone: the information matrix or LM test."""
         return Statistic(dot(self.w, self.w), ChiSquare(self.w.shape[1]))
+
+    @property
+    def _edges(self) -> Array:
+        """The cone's edges with the length 1, (B or 1, r, r). Their products with w are the standardised scores."""
+        if self.cone.free:
+            raise CalphaError(NO_MOST_STRINGENT)
+        edges = self._constrained_root()
+        return np.asarray(edges / np.linalg.norm(edges, axis=1, keepdims=True))
+
+    def stringent_weights(self) -> Array:
+        """The v ≥ 0 that sums to 1 and minimises v'Rv, where R is the correlation of the scores, (B or 1, r).
+
+        But for its scale, it maximises 2·1'v − v'Rv. That is equation (1) for standardised scores that are all 1.
+        """
+        edges = self._edges
+        v = orthant.project(solve(edges.mT, np.ones(edges.shape[:2])), edges)
+        return np.asarray(v / v.sum(axis=1, keepdims=True))
+
+    def most_stringent(self) -> Statistic:
+        """The MSSMP test of §2.5: the z along the direction whose widest angle to any alternative is least."""
+        direction = times(self._edges, self.stringent_weights())
+        return Statistic(dot(self.w, direction) / np.sqrt(dot(direction, direction)), Normal())
 
     def z(self) -> Statistic:
         """The signed Z_n of an experiment with one parameter."""

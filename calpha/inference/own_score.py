@@ -2,7 +2,7 @@
 
 from numpy.typing import ArrayLike
 
-from calpha.core.limit import LimitExperiment
+from calpha.core.limit import NO_MOST_STRINGENT, LimitExperiment
 from calpha.inference.pvalues import outcomes
 from calpha.result import Result
 
@@ -22,16 +22,24 @@ def cone_test(score: ArrayLike, covariance: ArrayLike, constrained: ArrayLike | 
     Returns
     -------
     Result
-        With the tests ``calpha`` and ``information_matrix``, which is S'Σ⁻¹S.
+        With the tests ``calpha`` and ``information_matrix``, which is S'Σ⁻¹S. Where every coordinate is constrained,
+        also ``most_stringent``: the most stringent somewhere most powerful test of §2.5, which is a one-sided z.
 
     Examples
     --------
     >>> result = cone_test([2, -1], [[1, 0], [0, 1]])
     >>> round(result.statistic, 6), round(result.pvalue, 4)
     (4.0, 0.0566)
+    >>> round(result.tests["most_stringent"].statistic, 4)
+    0.7071
     """
     limit = LimitExperiment.checked(score, covariance, constrained)
-    tests, notes = outcomes({"calpha": limit.calpha(), "information_matrix": limit.unconstrained()}, {})
+    statistics = {"calpha": limit.calpha(), "information_matrix": limit.unconstrained()}
+    if not limit.cone.free:
+        statistics["most_stringent"] = limit.most_stringent()
+    tests, notes = outcomes(statistics, {})
+    if limit.cone.free:
+        notes.append(f"most_stringent is left out: {NO_MOST_STRINGENT}")
     return Result(
         title="C(α) test on a cone",
         null="the score has mean zero",

@@ -162,7 +162,9 @@ class Result:
             weights = test.weights
             if test.df:  # a χ² law is a mixture with all its weight on one component
                 weights = (0.0,) * test.df + (1.0,)
-            pictures.append(Reference(name, test.statistic, self._null, weights))
+            two_sided = "two-sided" in test.distribution
+            observed = abs(test.statistic) if two_sided else test.statistic
+            pictures.append(Reference(name, observed, self._null, weights, two_sided))
         title = f"{self.formula or self.title} ({verdict.pvalue_in_words(test)})"
         return plots.figure(f"No verdict: {title}" if self._objections else title, pictures)
 

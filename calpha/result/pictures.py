@@ -100,12 +100,16 @@ class Squares(NamedTuple):
 
 
 class Reference(NamedTuple):
-    """The observed statistic against its resampled ``null``; failing that the χ̄² law of ``weights``, or N(0, 1)."""
+    """The observed statistic against its resampled ``null``; failing that the χ̄² law of ``weights``, or N(0, 1).
+
+    Of a ``two_sided`` one, ``observed`` and ``null`` are absolute values.
+    """
 
     name: str
     observed: float
     null: Array | None
     weights: tuple[float, ...] | None
+    two_sided: bool = False
 
     def draw(self, axes: "Axes") -> None:
         axes.set_title("The statistic under the null", loc="left")
@@ -123,13 +127,13 @@ class Reference(NamedTuple):
         else:
             axes.axvline(self.observed, ymax=0.8, color=DATA, lw=1.5, label=label)
         test = "C(α)" if self.name == "calpha" else self.name.replace("_", " ")
-        axes.set_xlabel(f"{test} statistic")
+        axes.set_xlabel(f"{test} statistic" + (", without its sign" if self.two_sided else ""))
         axes.legend(loc="upper right")
 
     def _draw_law(self, axes: "Axes") -> None:
         law: Normal | Mixture
         if self.weights is None:
-            law, start = Normal(), -3.0
+            law, start = Normal(self.two_sided), 0.0 if self.two_sided else -3.0
         else:
             law, start = Mixture(self.weights), 1e-6  # just past its mass at zero
         x = np.linspace(start, law.isf(0.001), 200)

@@ -106,8 +106,8 @@ def draw_coefficients(
     return np.broadcast_to(sd * draw_mixing(law, rng, (B, distinct, N)), shape)
 
 
-def covariance_entries(dependence: Dependence, variance: float, k: int, correlated: bool) -> Array:
-    """The covariance of those departures, in the order of ``pairs(k, correlated)``."""
-    a, b = pairs(k, correlated)
+def covariance_entries(dependence: Dependence, variance: float, tilts: Array, correlated: bool) -> Array:
+    """The covariance of those departures, each times its tilt, in the order of ``pairs(k, correlated)``."""
+    a, b = pairs(len(tilts), correlated)
     covariance = variance if dependence == "common" else 0.0
-    return np.where(a == b, variance, covariance)
+    return np.asarray(np.where(a == b, variance, covariance) * tilts[a] * tilts[b])

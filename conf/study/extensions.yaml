@@ -11,5 +11,7 @@ defaults:
   - /study@parts.bootstrap_size: bootstrap_size
   - /study@parts.families: families
   - /study@parts.psd_cone: psd_cone
+  - /study@parts.most_stringent: most_stringent
+  - /study@parts.third_order: third_order
   - /study@parts.local_power: local_power
   - _self_

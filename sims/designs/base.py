@@ -17,6 +17,7 @@ Draw = Callable[[np.random.Generator, int], Sample]
 SharedDraw = Callable[[np.random.Generator, int], Callable[[Any], Sample]]
 MOST_NUMBERS = 10**7  # in one data set, which then takes about 1 GB a process
 MOST_REGRESSORS = 50  # of a stock design, where their coefficients are not random
+EQUAL_VARIANCES = 45.0  # the angle of two slopes' variances, in degrees
 
 
 class NoDensityError(CalphaError):
@@ -120,6 +121,15 @@ class SharingDesign(MixedDesign):
     def sampler(self, fixed: np.random.Generator) -> Draw:
         shared = self.shared_sampler(fixed, is_null=not self.h)
         return lambda rng, size: shared(rng, size)(self)
+
+
+def tilts(angle: float, k: int) -> Array:
+    """The factors, (k,), on the slopes' standard deviations. Two variances lie at this angle, at a constant length."""
+    if angle == EQUAL_VARIANCES:
+        return np.ones(k)
+    require(k == 2, f"angle shares the variance between two slopes, but k is {k}")
+    require(0 <= angle <= 90, f"angle must be from 0 to 90 degrees, not {angle}")
+    return np.asarray(np.sqrt(np.sqrt(2) * np.sin(np.radians([90 - angle, angle]))))
 
 
 def named_bootstrap(bootstrap: Any) -> Any:

@@ -85,4 +85,5 @@ class Effects(MixedDesign):
             return None
         null = kernel_of(null)
         assert isinstance(null, EffectsSample)
-        return null.limit.power(covariance_entries(self.slopes, self.h**2, len(null.rows.z), self.correlated), level)
+        t = covariance_entries(self.slopes, self.h**2, np.ones(len(null.rows.z)), self.correlated)
+        return null.limit.power(t, level)

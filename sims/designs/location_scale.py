@@ -79,6 +79,6 @@ class LocationScale(SharingDesign):
         null = kernel_of(null)
         assert isinstance(null, LocationScaleSample)
         a, b = self.location_scale, self.variance_scale
-        t = covariance_entries(self.effects, self.h**2, 2, self.correlated)
+        t = covariance_entries(self.effects, self.h**2, np.ones(2), self.correlated)
         scales = np.array([a * a, b * b, a * b])  # of the two variances, and of the covariance if it is tested
         return null.limit.power(t * scales[: len(t)], level)

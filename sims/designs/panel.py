@@ -15,7 +15,16 @@ from calpha.models.panel.kernel.rows import Bootstrap
 from calpha.numerics.linalg import Array
 from calpha.simulation.errors import StockErrors, autoregress, draw_errors, draw_loadings
 from calpha.simulation.laws import T_DEGREES, Dependence, covariance_entries, draw_coefficients
-from sims.designs.base import NoDensityError, SharedDraw, SharingDesign, named_bootstrap, require, require_regressors
+from sims.designs.base import (
+    EQUAL_VARIANCES,
+    NoDensityError,
+    SharedDraw,
+    SharingDesign,
+    named_bootstrap,
+    require,
+    require_regressors,
+    tilts,
+)
 from sims.designs.densities import mixed_log_ratio
 from sims.designs.drawn_panels import DrawnMoments
 from sims.samples.builders import panel_sample
@@ -43,6 +52,7 @@ class Panel(SharingDesign):
     βᵢ departs from its mean by scale · h · U. No test depends on αᵢ or on that mean, so both are left at zero.
     With ``local`` the departure is multiplied by N^(−1/4). A ``lag`` is the coefficient of y's last value, which is
     then one more regressor, and ``gaps`` is the share of the rows that are missing. The defaults are Table 1's.
+    An ``angle`` of 0° gives all the variance to the first of two slopes, and 90° to the second.
     """
 
     T: int = 50
@@ -53,6 +63,7 @@ class Panel(SharingDesign):
     scale: float = 1.0
     local: bool = False
     slopes: Dependence = "common"
+    angle: float = EQUAL_VARIANCES
     errors: Literal[StockErrors, "ma1"] = "normal"
     rho: float = 0.5
     df: float = float(T_DEGREES)
@@ -73,6 +84,7 @@ class Panel(SharingDesign):
     def __post_init__(self) -> None:
         super().__post_init__()
         require_regressors(self.k, least=1, most=limits.RANDOM_COEFFICIENTS)
+        tilts(self.angle, self.k)  # which checks it
         k = self.k + 1 if self.lag else self.k
         if self._has_cce:
             require(2 * k + 2 < self.T, f"with cce, T must exceed 2k + 2 = {2 * k + 2}, but is {self.T}")
@@ -107,6 +119,14 @@ class Panel(SharingDesign):
 
     @property
     def true_sd(self) -> float:
+        return float(self._sd * self._tilts[0])
+
+    @property
+    def _tilts(self) -> Array:
+        return tilts(self.angle, self.k)
+
+    @property
+    def _sd(self) -> float:
         sd = self.scale * self.h
         return float(sd * self.N**-0.25 if self.local else sd)
 
@@ -115,7 +135,8 @@ class Panel(SharingDesign):
 
     def _departures(self, rng: np.random.Generator, size: int) -> Array:
         """U, (B, k, N)."""
-        return draw_coefficients(self.law, self.slopes, 1.0, rng, (size, self.k, self.N))
+        U = draw_coefficients(self.law, self.slopes, 1.0, rng, (size, self.k, self.N))
+        return U if self.angle == EQUAL_VARIANCES else U * self._tilts[:, None]
 
     def shared_sampler(self, fixed: np.random.Generator, is_null: bool = False) -> SharedDraw:
         return self._rows_sampler(fixed) if self._needs_rows else self._moments_sampler(fixed, is_null)
@@ -151,7 +172,7 @@ class Panel(SharingDesign):
             errors = draw_normal_errors(self.k, m, variances, rng, size)
 
             def at(design: Panel) -> Sample:
-                xy, yy = outcome_moments(root, errors, None if U is None else design.true_sd * U)
+                xy, yy = outcome_moments(root, errors, None if U is None else design._sd * U)
                 return DrawnMoments(xx, xy, yy, m, self.k, cone, method, true_variances=variances)
 
             return at
@@ -184,7 +205,7 @@ class Panel(SharingDesign):
             U = self._departures(rng, size)[..., None]
 
             def at(design: Panel) -> Sample:
-                y = (x * (design.true_sd * U)).sum(axis=1) + common + e
+                y = (x * (design._sd * U)).sum(axis=1) + common + e
                 return self._observed(y, x, is_missing).as_plain(variances=variances)
 
             return at
@@ -236,7 +257,7 @@ class Panel(SharingDesign):
     def _log_ratio(self, xx: Array, xe: Array, variances: Array) -> Array:
         """Slopes that depart by b change a unit's log density by b'g − ½ b'Ab, with g = X'e/σᵢ² and A = X'X/σᵢ²."""
         g, A = xe / variances[:, None], xx / variances[:, None, None]
-        loadings = self.true_sd * (np.ones((self.k, 1)) if self.slopes == "common" else np.eye(self.k))
+        loadings = self._sd * (self._tilts[:, None] if self.slopes == "common" else np.diag(self._tilts))
         if self.mixing == "normal":
             L = np.broadcast_to(loadings, (len(g), *loadings.shape))
             white, log_determinants = under_random_slopes(bordered(A, g, yy=np.zeros(1)), L)
@@ -251,5 +272,5 @@ class Panel(SharingDesign):
     def local_power(self, null: Sample, test: str, level: float) -> float | None:
         if test != "calpha" or self.cone != "orthant" or not isinstance(null, PanelMoments):
             return None
-        variance = attenuation(null.m) * self.true_sd**2
-        return null.limit.power(covariance_entries(self.slopes, variance, self.k, self.correlated), level)
+        variance = attenuation(null.m) * self._sd**2
+        return null.limit.power(covariance_entries(self.slopes, variance, self._tilts, self.correlated), level)

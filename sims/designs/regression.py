@@ -13,7 +13,16 @@ from calpha.numerics.arrays import ols_residuals
 from calpha.numerics.linalg import Array
 from calpha.simulation.errors import ERROR_LAWS, StockErrors, draw_errors
 from calpha.simulation.laws import T_DEGREES, Dependence, covariance_entries, draw_mixing
-from sims.designs.base import NoDensityError, SharedDraw, SharingDesign, named_bootstrap, require, require_regressors
+from sims.designs.base import (
+    EQUAL_VARIANCES,
+    NoDensityError,
+    SharedDraw,
+    SharingDesign,
+    named_bootstrap,
+    require,
+    require_regressors,
+    tilts,
+)
 from sims.designs.densities import mixed_log_ratio
 from sims.samples.builders import regression_sample
 from sims.samples.pieces import kernel_of
@@ -24,12 +33,14 @@ class Regression(SharingDesign):
     """y = x'βᵢ + ε with k standard normal x, where βᵢ departs from its mean by scale · h · U.
 
     With ``local`` that is multiplied by N^(−1/4). No test depends on the mean of β, so it is left at zero.
+    An ``angle`` of 0° gives all the variance to the first of two slopes, and 90° to the second.
     """
 
     k: int = 2
     scale: float = 1.0
     local: bool = False
     slopes: Dependence = "common"
+    angle: float = EQUAL_VARIANCES
     errors: StockErrors = "normal"
     rho: float = 0.5
     fixed_design: bool = True
@@ -44,6 +55,7 @@ class Regression(SharingDesign):
     def __post_init__(self) -> None:
         super().__post_init__()
         require_regressors(self.k, least=1, most=limits.RANDOM_COEFFICIENTS)
+        tilts(self.angle, self.k)  # which checks it
         least = self.k * (self.k + 1) // 2 + 2
         require(least <= self.N, f"N must be at least {least} for {self.k} random slopes, not {self.N}")
         require(self.errors != "common_factor", "a cross-section has no common factor; that law is for panels")
@@ -60,12 +72,21 @@ class Regression(SharingDesign):
 
     @property
     def true_sd(self) -> float:
+        return float(self._sd * self._tilts[0])
+
+    @property
+    def _tilts(self) -> Array:
+        return tilts(self.angle, self.k)
+
+    @property
+    def _sd(self) -> float:
         sd = self.scale * self.h
         return float(sd * self.N**-0.25 if self.local else sd)
 
     def _loading(self, x: Array) -> Array:
         """How far each U moves y, (..., 1 or k, n). One U for all the slopes moves it by the sum of the regressors."""
-        return np.asarray(self.true_sd * (x.sum(axis=-2, keepdims=True) if self.slopes == "common" else x))
+        x = x * self._tilts[:, None]
+        return np.asarray(self._sd * (x.sum(axis=-2, keepdims=True) if self.slopes == "common" else x))
 
     @property
     def _is_all_normal(self) -> bool:
@@ -147,5 +168,5 @@ class Regression(SharingDesign):
         assert isinstance(null, RegressionSample)
         # The score is in units of the standard deviation of ε², which is √2.
         return null.limit.power(
-            covariance_entries(self.slopes, self.true_sd**2 / 2**0.5, self.k, self.correlated), level
+            covariance_entries(self.slopes, self._sd**2 / 2**0.5, self._tilts, self.correlated), level
         )

@@ -7,10 +7,12 @@ import numpy as np
 
 from calpha.core.combination import WITH_MIXTURE, Combination
 from calpha.core.distributions import Statistic
+from calpha.core.limit import NO_MOST_STRINGENT
 from calpha.core.sample import Sample
 from sims.designs.base import Design, NoDensityError
 from sims.engine.envelope import log_ratio
 from sims.engine.printed import calpha_as_printed, has_two_slopes
+from sims.engine.stringent import has_variances_alone, most_stringent
 from sims.study import BOUND, POINT_OPTIMAL
 
 
@@ -56,6 +58,11 @@ WITH_A_MIXTURE = "counts or proportions, with neither fixed effects nor robust g
 DERIVED = {
     "calpha_as_printed": Derived(
         of_sample=calpha_as_printed, suits=has_two_slopes, needs="a design with two random slopes"
+    ),
+    "most_stringent": Derived(
+        of_sample=most_stringent,
+        suits=has_variances_alone,
+        needs=f"variances alone, as with correlated=false, since {NO_MOST_STRINGENT}",
     ),
     "combined": Derived(combination=WITH_MIXTURE, needs=WITH_A_MIXTURE),
     BOUND: Derived(ratio="log_likelihood_ratio"),

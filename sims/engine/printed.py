@@ -5,7 +5,7 @@ import numpy as np
 from calpha.core.distributions import Statistic
 from calpha.core.sample import ConeSample, Sample
 from calpha.core.score import Score
-from sims.samples.pieces import Pieced, kernel_of
+from sims.samples.pieces import Pieced, kernel_of, scored
 
 
 def has_two_slopes(sample: Sample) -> bool:
@@ -13,13 +13,8 @@ def has_two_slopes(sample: Sample) -> bool:
     kernel = kernel_of(sample)
     if "calpha_psd" not in kernel.tests:
         return False
-    scored = _scored(kernel)
-    return isinstance(scored, ConeSample) and scored.cone.generators.shape == (3, 3)
-
-
-def _scored(sample: Sample) -> object:
-    """A sample of rows may leave its score to its sufficient statistics."""
-    return getattr(sample, "moments", sample)
+    kernel = scored(kernel)
+    return isinstance(kernel, ConeSample) and kernel.cone.generators.shape == (3, 3)
 
 
 def printed_statistic(score: Score) -> np.ndarray:
@@ -41,6 +36,6 @@ def printed_statistic(score: Score) -> np.ndarray:
 def calpha_as_printed(sample: Sample) -> Statistic:
     if isinstance(sample, Pieced):
         return sample.by_piece(calpha_as_printed)
-    scored = _scored(sample)
-    assert isinstance(scored, ConeSample)
-    return Statistic(printed_statistic(scored.score()), scored.limit.mixture)
+    kernel = scored(sample)
+    assert isinstance(kernel, ConeSample)
+    return Statistic(printed_statistic(kernel.score()), kernel.limit.mixture)

@@ -20,6 +20,8 @@ STUDIES = {
     "location_scale": Entry("beyond §3.3", "What power has the joint test, and when does its cross term pay?"),
     "families": Entry("beyond §3", "Do the binomial, Poisson and hazard tests hold their size, and have power?"),
     "psd_cone": Entry("beyond §2.5", "What is gained by looking only for possible covariance matrices?"),
+    "most_stringent": Entry("§2.5", "In which directions does the most stringent test beat the likelihood ratio form?"),
+    "third_order": Entry("§2.3, §6", "What size and power has a score of order three?"),
     "local_power": Entry("Corollary 2", "How close is the predicted local power to the simulated one?"),
     "optimality_paper": Entry("beyond §5", "How much power does C(α) leave on the table in the paper's designs?"),
     "optimality_local": Entry("§2.3, §6", "Does the gap to the power bound close as the sample grows?"),

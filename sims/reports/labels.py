@@ -18,6 +18,8 @@ Y, LOW, HIGH, LIMIT, SIZE = "plotted value", "lower end", "upper end", "limit qu
 TESTS = {
     "calpha": "C(α)",
     "calpha_psd": "C(α), PSD cone",
+    "calpha_one_sided": "C(α), one-sided",
+    "most_stringent": "Most stringent",
     "information_matrix": "IM",
     "breusch_pagan": "LM",
     "second_moment": "Second moment",
@@ -43,6 +45,8 @@ TESTS = {
 IN_SENTENCES = {
     "calpha": "C(α)",
     "calpha_psd": "C(α) on the PSD cone",
+    "calpha_one_sided": "the one-sided C(α)",
+    "most_stringent": "the most stringent test",
     "calpha_as_printed": "C(α) as printed",
     "pesaran_yamagata_one_sided": "the one-sided PY test",
     **{
@@ -73,6 +77,7 @@ AXES = {
     "T": "Periods, T",
     "level": "Nominal level",
     "k": "Regressors, k",
+    "angle": "Angle, in degrees",
     "errors": "Errors",
     "share": "Share of the rare group",
     LIMIT: "Quantile of the limit law",
@@ -92,6 +97,8 @@ DESIGNS = {
     "poisson_sqrt": "Poisson, λ₀ + V √λ₀",
     "slopes_normal": "Regression slopes",
     "slopes_two_group": "Regression, two groups",
+    "skew_normal": "Skew-normal",
+    "frontier": "Stochastic frontier",
     "from_data": "The data's own design",
 }
 VALUES = {

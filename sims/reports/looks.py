@@ -18,6 +18,8 @@ LOOKS: dict[str, tuple[str, tuple[float, ...], str | tuple[int, int, int]]] = {
     "information_matrix": (BLUE, (5, 1.5, 1, 1.5), "x"),
     "calpha_psd": (GREEN, (8, 2), "H"),
     "calpha_as_printed": (PINK, (5, 1.2, 1, 1.2, 1, 1.2), "8"),
+    "calpha_one_sided": (RED, (6, 2), "4"),
+    "most_stringent": (PURPLE, (3, 1.5), (3, 1, 0)),
     "second_moment": (GREEN, (12, 1.5), "s"),
     "second_factorial_moment": (RED, (4, 2), "^"),
     "dean_lawless": (PINK, (2, 1.2), "D"),

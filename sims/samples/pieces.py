@@ -146,3 +146,9 @@ def kernel_of(sample: Sample) -> Sample:
     while isinstance(sample, Pieced):
         sample = sample.first
     return sample
+
+
+def scored(kernel: Sample) -> Sample:
+    """The sample that holds a kernel's score. One of rows may leave that to its sufficient statistics."""
+    moments = getattr(kernel, "moments", None)
+    return moments if isinstance(moments, Sample) else kernel

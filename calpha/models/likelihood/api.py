@@ -1,34 +1,35 @@
 """The C(α) tests of §2 for any likelihood."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from copy import deepcopy
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
+from typing import get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from calpha.core.cone import ConeName, check_dimension
-from calpha.core.distributions import ChiSquare, Statistic
+from calpha.core.distributions import Statistic
 from calpha.core.limit import LimitExperiment
 from calpha.core.score import Score
 from calpha.data.fitted import Fitted, is_fitted
-from calpha.errors import CalphaError, listing
-from calpha.inference.coefficients import MOST_NAMED, identified_cone, on_cone, rank_notes, varying
-from calpha.inference.conclusion import attribute, conclude, remembers_its_call, worded
-from calpha.inference.pvalues import outcomes
+from calpha.errors import CalphaError, check_choice
+from calpha.inference.coefficients import identified_cone, on_cone, rank_notes, varying
+from calpha.inference.conclusion import attribute, conclude, remembers_its_call
 from calpha.inference.resampling import Resampling, Seed
+from calpha.models.likelihood.by_hand import ASSUMES, conclude_by_hand
 from calpha.models.likelihood.checks import refuse_absorbed, refuse_kinks, refuse_singular
 from calpha.models.likelihood.detail import LikelihoodDetail
 from calpha.models.likelihood.fitted import fit_problem
-from calpha.models.likelihood.user_model import OUTER_PRODUCT, Estimate, Function, UserModel
+from calpha.models.likelihood.restriction import Order, restriction_result
+from calpha.models.likelihood.user_model import Estimate, Function, UserModel
 from calpha.numerics.arrays import pairs
-from calpha.numerics.linalg import Array, dot, solve
+from calpha.numerics.linalg import Array
 from calpha.result import Result
 from calpha.result.parts import ON_SD, Heterogeneity, Wording
 
 # The share of a score's variance that must outlast the projection. Numerical derivatives leave about 1e-13.
 LEAST_SHARE = 1e-9
-ASSUMES = "a correct likelihood, a √n-consistent estimate, and a large sample"
 
 
 @remembers_its_call
@@ -138,10 +139,11 @@ def _test_by_hand(
     k = len(names)
     d = len(pairs(k)[0])  # the second-order scores come first, the k variances' first among them
 
-    observed = model.scores(data, chosen)
+    scores_of = partial(model.scores, random=chosen)
+    observed = scores_of(data)
     n = observed.shape[1]
     refuse_kinks(observed[:d], model.scores(data, chosen, widen=2)[:d], first=observed[d:][chosen])
-    J = model.information(observed, chosen, n_simulations, resampling.rng)
+    J = model.information(observed, scores_of, n_simulations, resampling.rng)
     refuse_singular(J[0, d:, d:], model.names)
 
     sums = observed.sum(axis=1)[None]
@@ -160,7 +162,7 @@ def _test_by_hand(
         return {"calpha": limit.headline(), "information_matrix": limit.unconstrained()}
 
     wording = _wording(names, "observations" if groups is None else "groups", correlated)
-    result = _conclude(model, statistics, wording, resampling, random=chosen, observed=observed, J=J)
+    result = conclude_by_hand(model, statistics, wording, resampling, scores_of=scores_of, observed=observed, J=J)
     heterogeneity = Heterogeneity(limit=experiment(sums, J[:1]), names=names, n=n)
     attribution = attribute(wording, heterogeneity, result.tests["calpha"])
     residual_scores = Score(observed.T, J[:1]).residual(d).value.T[:k]
@@ -192,6 +194,7 @@ def restriction_test(
     estimate: Estimate,
     *,
     tested: str | int | Sequence[str | int],
+    order: Order = 1,
     sampler: Function | None = None,
     gradient: Function | None = None,
     n_simulations: int = 1000,
@@ -199,85 +202,44 @@ def restriction_test(
     rng: Seed = None,
     workers: int = 1,
 ) -> Result:
-    """The regular C(α) test of §2.1, that the ``tested`` parameters equal their values in ``estimate``.
+    """Test that some parameters of any likelihood have given values (§2.1), also where their score vanishes (§6).
 
-    The other entries of ``estimate`` may be any √n-consistent estimate under the null. At the restricted MLE
-    this is Rao's score test. The further arguments are those of `likelihood_test`.
+    At the restricted MLE, the test of order 1 is Rao's score test.
+
+    Parameters
+    ----------
+    logpdf, data
+        ``logpdf(theta, data)`` returns the log density of each observation, (n,).
+    estimate : array_like or dict
+        The null values of the tested parameters, and any √n-consistent estimate of the others under the null.
+    tested : name, position, or a list of them
+        The parameters that the null fixes. Above order 1, just one.
+    order : {1, 2, 3, "auto"}
+        Of the derivative that serves as the score. "auto" takes the first that is neither zero nor a combination of
+        the other parameters' scores, and any other is refused. Above 1, ``logpdf`` must be smooth on both sides of the
+        null value.
+    sampler, gradient, n_simulations, n_resamples, rng, workers
+        As in `likelihood_test`. Above order 1, the simulated information gives way to the exact one if ``logpdf`` has
+        all its constants, and the sampler draws one number for each observation.
 
     Returns
     -------
     Result
-        With the χ² test ``calpha``.
+        With the test ``calpha``: a χ² at order 1, a one-sided z at order 2, and at order 3 a two-sided z with the sign
+        of the parameter's departure. Unless ``order`` is 1, the first note says which was used, and why.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy import stats
+    >>> y = stats.skewnorm.rvs(3, size=200, random_state=0)
+    >>> result = restriction_test(
+    ...     lambda theta, y: stats.skewnorm.logpdf(y, *theta), y, [0, y.mean(), y.std()], tested=0, order="auto",
+    ...     sampler=lambda theta, rng: rng.normal(theta[1], theta[2], 200), n_simulations=100, rng=1)
+    >>> result.notes[0][:16], f"{result.statistic:.4f}" == f"{stats.skew(y) * np.sqrt(200 / 6):.4f}"
+    ('order 3 was used', True)
     """
+    check_choice("order", order, get_args(Order))
     resampling = Resampling.checked(n_resamples, rng, workers)
     model = UserModel(logpdf, data, estimate, sampler=sampler, gradient=gradient)
-    chosen = model.positions(tested)
-    tested_first = np.r_[chosen, np.setdiff1d(np.arange(len(model.theta)), chosen)]
-    none_random = np.arange(0)
-    observed = model.scores(data, none_random)
-    J = model.information(observed, none_random, n_simulations, resampling.rng)
-    refuse_singular(J[0], model.names)
-
-    def statistics(sums: Array, information: Array) -> dict[str, Statistic]:
-        score = Score(sums[:, tested_first], information[:, tested_first[:, None], tested_first])
-        g = score.residual(len(chosen))
-        return {"calpha": Statistic(dot(g.value, solve(g.covariance, g.value)), ChiSquare(len(chosen)))}
-
-    claim = "the restriction does not hold"
-    wording = Wording(
-        title="C(α) test of a restriction",
-        null=listing((f"{model.names[j]} = {model.theta[j]:.6g}" for j in chosen), MOST_NAMED),
-        alternative=claim,
-        assumes=ASSUMES,
-        claim=claim,
-    )
-    return _conclude(model, statistics, wording, resampling, random=none_random, observed=observed, J=J)
-
-
-def _conclude(
-    model: UserModel,
-    statistics: Callable[[Array, Array], Mapping[str, Statistic]],
-    wording: Wording,
-    resampling: Resampling,
-    *,
-    random: Array,
-    observed: Array,
-    J: Array,
-) -> Result:
-    """``statistics`` maps summed scores (B, d) and information (B or 1, d, d) to the tests.
-
-    ``observed`` holds the data's scores, and ``J`` their information followed by its jackknife replicates.
-    """
-    if resampling.n and model.sampler is None:
-        raise CalphaError("n_resamples and robust=True need a `sampler` to draw from")
-    sums = observed.sum(axis=1)[None]
-    information, replicates = J[:1], J[1:]
-
-    def draw(size: int) -> Iterable[object]:
-        """A sampler may fill one array again and again, so data sets that wait for a thread are copied."""
-        data_sets = (model.draw(resampling.rng) for _ in range(size))
-        return data_sets if resampling.workers == 1 else [deepcopy(data) for data in data_sets]
-
-    def evidence(data_sets: Iterable[object]) -> list[Array]:
-        null_sums = np.array([model.scores(data, random).sum(axis=1) for data in data_sets])
-        return [statistic.evidence for statistic in statistics(null_sums, information).values()]
-
-    of_the_data = statistics(sums, information)
-    draws = resampling.collect(draw, evidence, of_the_data, model.nobs)
-    tests, notes = outcomes(of_the_data, draws)
-    error = None
-    if len(replicates):
-        jackknifed = statistics(np.repeat(sums, len(replicates), axis=0), replicates)["calpha"].value
-        error = float(np.sqrt((len(jackknifed) - 1) * jackknifed.var()))
-        notes.append(f"the information is simulated, which gives the statistic a standard error of {error:.2g}")
-    return replace(
-        worded(wording, tests, resampling),
-        nobs=model.nobs,
-        ngroups=None if model.codes is None else observed.shape[1],
-        coefficients=dict(zip(model.names, model.theta.tolist(), strict=True)),
-        warnings=() if model.sampler else (OUTER_PRODUCT,),
-        notes=(*resampling.describe("a Monte Carlo test at the estimate"), *notes),
-        simulation_error=error,
-        _null=draws.get("calpha"),
-        _seed=resampling.seed if model.sampler else None,
-    )
+    return restriction_result(model, model.positions(tested), order, n_simulations, resampling)

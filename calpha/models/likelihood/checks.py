@@ -28,12 +28,13 @@ def refuse_kinks(second: Array, with_wider_steps: Array, first: Array) -> None:
         )
 
 
-def refuse_singular(information: Array, names: Sequence[str]) -> None:
+def refuse_singular(information: Array, names: Sequence[str], advice: str = "") -> None:
     sd = np.sqrt(information.diagonal()) + TINY
     variances, axes = np.linalg.eigh(information / sd / sd[:, None])
     if variances[0] < SINGULAR:
         involved = listing(name for name, part in zip(names, axes[:, 0], strict=True) if abs(part) > INVOLVED)
-        raise DegenerateScoreError(f"the information is singular: the scores of {involved} are collinear")
+        reason = f"the information is singular: the scores of {involved} are collinear"
+        raise DegenerateScoreError(f"{reason}; {advice}" if advice else reason)
 
 
 def refuse_absorbed(residual_variances: Array, least: Array, names: Sequence[str]) -> None:

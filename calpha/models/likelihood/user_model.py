@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from calpha import limits
 from calpha.data.roles import without_blanks
 from calpha.errors import CalphaError, SizeWarning, unknown
-from calpha.models.likelihood.kernel.differences import contributions, derivatives, difference_steps
+from calpha.models.likelihood.kernel.differences import LogDensity, contributions, derivatives, difference_steps
 from calpha.numerics.arrays import pairs
 from calpha.numerics.linalg import Array
 
@@ -82,6 +82,10 @@ class UserModel:
         with np.errstate(all="ignore"):  # a trial step may leave the parameter space
             return np.asarray(function(self._as_given(theta), data), dtype=float)
 
+    def on(self, data: Any) -> LogDensity:
+        """The log density of these data, as a function of θ alone."""
+        return lambda theta: self._call(self.logpdf, theta, data)
+
     @cached_property
     def nobs(self) -> int:
         values = self._call(self.logpdf, self.theta, self.data)
@@ -109,7 +113,7 @@ class UserModel:
     @cached_property
     def steps(self) -> Array:
         _ = self.nobs  # checks what logpdf returns, before anything is built on it
-        steps = difference_steps(lambda theta: self._call(self.logpdf, theta, self.data), self.theta)
+        steps = difference_steps(self.on(self.data), self.theta)
         if np.isnan(steps).any():
             raise CalphaError(
                 f"logpdf does not change smoothly with {self.names[np.isnan(steps).argmax()]} on both sides of the "
@@ -124,9 +128,7 @@ class UserModel:
         a, b = random[first], random[second]
         hessian = np.empty((0, n))
         if self.gradient is None or (self.hessian is None and len(random)):
-            gradient, hessian = derivatives(
-                lambda theta: self._call(self.logpdf, theta, data), self.theta, widen * self.steps, random
-            )
+            gradient, hessian = derivatives(self.on(data), self.theta, widen * self.steps, random)
         if self.gradient is not None:
             gradient = self._supplied("gradient", self.gradient, data, (n, p)).T
         if self.hessian is not None:
@@ -149,7 +151,9 @@ class UserModel:
         assert self.sampler is not None
         return self.sampler(self._as_given(self.theta), rng)
 
-    def information(self, observed: Array, random: Array, n_simulations: int, rng: np.random.Generator) -> Array:
+    def information(
+        self, observed: Array, scores_of: Callable[[Any], Array], n_simulations: int, rng: np.random.Generator
+    ) -> Array:
         """The covariance of the summed scores, (1, d, d). If simulated, its jackknife replicates follow it."""
         if self.sampler is None:
             warnings.warn(OUTER_PRODUCT, SizeWarning, stacklevel=4)
@@ -160,7 +164,7 @@ class UserModel:
         squares = np.zeros((BATCHES, len(observed), len(observed)))
         total = np.zeros(len(observed))
         for simulation in range(n_simulations):
-            scores = self.scores(self.draw(rng), random)
+            scores = scores_of(self.draw(rng))
             squares[simulation % BATCHES] += scores @ scores.T
             total += scores.sum(axis=1)
         all_squares = squares.sum(axis=0)
