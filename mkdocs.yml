@@ -48,6 +48,7 @@ nav:
       - optimality.md
   - Look up:
       - reference.md
+      - paper.md
       - methods.md
       - limits.md
       - performance.md

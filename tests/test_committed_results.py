@@ -53,6 +53,9 @@ CELLS = {
     "placebo_power": ("sleepstudy", {"h": 3.5}),
     "everyday_size": ("litters", {"errors": "bathtub", "robust": False}),
     "everyday_power": ("deaths", {"h": 0.1}),
+    "grouped_size": ("lung_own_baselines", {"robust": True}),
+    "most_stringent": ("panel_normal", {"angle": 15}),
+    "third_order": ("frontier", {"N": 200, "h": 1}),
     "mixture_size": ("breaks", {}),
     "corrected_size": ("strikes", {}),
     "corrected_paper": ("poisson_sqrt", {"N": 50}),
@@ -179,6 +182,31 @@ def test_robust_holds_its_level_and_has_power_in_the_everyday_models():
     assert rows("everyday_size", "robust and critical == 'bootstrap'").rate.between(0.035, 0.065).all()
     for _, curve in rows("everyday_power").groupby("dgp").rate:
         assert (curve.is_monotonic_increasing, curve.iloc[-1] > 0.8) == (True, True)
+
+
+def test_every_size_holds_in_cox_models_beside_a_random_intercept_and_with_crossed_effects():
+    size = rows("grouped_size")
+    assert (size.dgp.nunique(), size.rate.between(0.035, 0.065).all()) == (19, True)
+
+
+def test_slopes_beside_a_random_intercept_have_the_power_of_rlrsim():
+    study, stored = runpy.run_path(str(ROOT / "tools/rlrt.py")), pd.read_csv(ROOT / "docs/rlrt.csv")
+    assert list(study["cells"]()) == list(stored.iloc[:, :3].itertuples(index=False, name=None))
+    assert study["ours"](*study["drawn"](*stored.iloc[2, :3])) == pytest.approx(stored.calpha[2], abs=MOVED)
+    ours, theirs = stored.calpha / stored.replications, stored.rlrt / stored.replications
+    assert ours[stored.sd == 0].between(0.035, 0.065).all()
+    assert (theirs - ours)[stored.sd > 0].max() <= 0.02
+
+
+def test_the_most_stringent_test_wins_in_the_middle_and_loses_at_the_edges():
+    power = rates("most_stringent", "critical == 'size_corrected'", ["angle", "dgp"])
+    lead = power.most_stringent - power.calpha
+    assert (lead.loc[22.5:67.5].min() > 0.02, lead.drop(np.arange(15, 76, 7.5)).max() < -0.02) == (True, True)
+
+
+def test_the_third_order_tests_have_their_size_and_power():
+    assert rows("third_order", "h == 0").rate.between(0.035, 0.06).all()
+    assert rows("third_order", "h == 2 and N == 1000").rate.min() > 0.99
 
 
 def test_an_everyday_default_strays_only_under_a_wrong_baseline_which_it_warns_of():

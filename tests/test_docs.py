@@ -90,6 +90,16 @@ def test_the_code_that_the_guides_point_to_is_there():
             pkgutil.resolve_name(f"{path.replace('/', '.')}:{name}")
 
 
+def test_the_papers_table_names_functions_and_tests_that_are_there():
+    rows = re.findall(
+        r"^\| §.*?\| `([\w.]+)`.*\| `(\S+)::(\w+)` \|$", page := PAGES["paper.md"].read_text("utf-8"), re.M
+    )
+    assert len(rows) == page.count("\n| §") >= 25
+    for function, file, test in rows:
+        assert callable(pkgutil.resolve_name(function))
+        assert f"\ndef {test}(" in (ROOT / "tests" / file).read_text("utf-8")
+
+
 @pytest.mark.parametrize("page", PAGES.values(), ids=PAGES)
 def test_links(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):

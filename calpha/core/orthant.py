@@ -68,7 +68,7 @@ def exact_weights(R: Array) -> Array:
     """The chance that j coordinates of the projection are positive, (B, q + 1), by Kudô's formula."""
     B, q = R.shape[:2]
     G = _correlation(R.mT @ R)
-    if q == 2:  # Corollary 4
+    if q == 2:  # Corollary 3
         both = np.arccos(G[:, 0, 1]) / (2 * np.pi)
         return np.column_stack([0.5 - both, np.full(B, 0.5), both])
     weights = np.empty((B, q + 1))

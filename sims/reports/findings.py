@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from calpha.core.distributions import Z_95
 from calpha.errors import listing
 from sims.report_kinds import call, kind_of
 from sims.reports import bounds, captions, caveats, estimates, surfaces
@@ -160,6 +161,18 @@ def _surfaces(stored: Stored) -> str:
     )
 
 
+def _most_stringent(stored: Stored) -> str:
+    assert stored.differences is not None
+    rows = stored.differences[stored.differences["critical"] == "size_corrected"]
+    lead = rows[stored.column("difference")]
+    least_lead = (lead - Z_95 * rows["mcse"]).groupby(rows["angle"]).min()
+    wins = least_lead.index[least_lead > 0]
+    return (
+        f"The most stringent test has more power where both slopes vary, from {wins.min():g}° to {wins.max():g}°, by "
+        f"up to {lead.max():.3f}. Where one varies alone, the likelihood ratio form leads by up to {-lead.min():.3f}."
+    )
+
+
 def _local_power(stored: Stored) -> str:
     gap = (stored.table["rate"] - stored.table["predicted"]).abs().max()
     return f"Simulated and predicted power differ by at most {gap:.3f}."
@@ -177,6 +190,7 @@ OF_STOCK_STUDIES = {
     "everyday_size": _robust_size,
     "grouped_size": _robust_size,
     "everyday_power": _everyday_power,
+    "most_stringent": _most_stringent,
     "local_power": _local_power,
     "corrected_paper": _corrected,
     "corrected_size": _corrected,

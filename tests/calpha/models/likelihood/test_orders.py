@@ -94,6 +94,28 @@ def test_without_a_constant_the_frontier_is_regular():
     assert (result.notes[0][:16], result.tests["calpha"].df) == ("order 1 was used", 1)
 
 
+def test_selection_on_a_constant_has_order_three():
+    """Lee and Chesher's own case. The sampler draws two things, so the information is simulated."""
+    rng = np.random.default_rng(0)
+    u, own = rng.standard_normal((2, 600))
+    is_seen = u > -0.5
+    wage = np.where(is_seen, 0.9 * u + 0.44 * own, 0)
+
+    def logpdf(t, data):
+        (rho, threshold, mean, sd), (is_seen, wage) = t, data
+        z = (wage - mean) / sd
+        of_seen = -(z**2) / 2 - np.log(sd) + special.log_ndtr((rho * z - threshold) / np.sqrt(1 - rho**2))
+        return np.where(is_seen, of_seen, special.log_ndtr(threshold))
+
+    def sampler(t, rng):
+        return rng.standard_normal(600) > t[1], rng.normal(t[2], t[3], 600)
+
+    estimate = [0, -special.ndtri(is_seen.mean()), wage[is_seen].mean(), wage[is_seen].std()]
+    result = restriction_test(logpdf, (is_seen, wage), estimate, tested=0, order="auto", sampler=sampler, rng=0)
+    assert "order 3" in result.title
+    assert result.statistic == pytest.approx(skewness_z(wage[is_seen]), abs=4 * result.simulation_error)
+
+
 @pytest.mark.parametrize("share", [0.5, 0.2])
 def test_a_mixture_of_two_poisson_means_has_order_two_and_gives_the_poisson_test(share):
     y, X = breaks()
@@ -187,7 +209,9 @@ def test_any_root_n_consistent_estimate_will_do():
 
 def test_without_its_constants_the_information_is_simulated_and_without_a_sampler_an_outer_product():
     y = skewed()
-    result = skew_normal(y, lambda t, y: 1 + log_skew_normal(y - t["location"], t["scale"], t["shape"]), n_simulations=400)
+    result = skew_normal(
+        y, lambda t, y: 1 + log_skew_normal(y - t["location"], t["scale"], t["shape"]), n_simulations=400
+    )
     assert result.statistic == pytest.approx(skewness_z(y), abs=4 * result.simulation_error)
     assert (0 < result.simulation_error < 0.1, skew_normal(y).simulation_error) == (True, None)
     with pytest.warns(calpha.SizeWarning):
@@ -200,7 +224,9 @@ def test_without_its_constants_the_information_is_simulated_and_without_a_sample
 def test_a_monte_carlo_test_of_an_odd_order_is_two_sided():
     results = [skew_normal(sign * skewed(), n_resamples=199) for sign in (1, -1)]
     assert results[0].statistic == pytest.approx(-results[1].statistic)
-    assert results[0].pvalue == results[1].pvalue == pytest.approx(results[0].tests["calpha"].asymptotic_pvalue, abs=0.04)
+    assert (
+        results[0].pvalue == results[1].pvalue == pytest.approx(results[0].tests["calpha"].asymptotic_pvalue, abs=0.04)
+    )
     assert "without its sign" in results[1].plot().axes[0].get_xlabel()
 
 
@@ -243,7 +269,9 @@ def test_a_kink_and_several_tested_parameters_are_refused():
 @pytest.mark.parametrize("dgp", ["skew_normal", "frontier"])
 def test_the_studies_closed_form_is_the_public_test_and_has_its_level(dgp):
     grid = {"h": [0, 1.5], "N": [300]}
-    study = sims.run("study=third_order", f"dgp={dgp}", grid=grid, tests="calpha", replications=4000, n_jobs=1, cache=None)
+    study = sims.run(
+        "study=third_order", f"dgp={dgp}", grid=grid, tests="calpha", replications=4000, n_jobs=1, cache=None
+    )
     draws = study.draws()
     assert_rate(draws.query("h == 0").pvalue <= 0.05, 0.05)
     data = study.data(2, h=1.5)
