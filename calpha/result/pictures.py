@@ -41,7 +41,7 @@ class Intervals(NamedTuple):
     centre: float
 
     def draw(self, axes: "Axes") -> None:
-        known = np.flatnonzero(np.isfinite(self.estimates + self.errors))
+        known = np.flatnonzero(np.isfinite(self.estimates) & np.isfinite(self.errors))
         order = known[np.argsort(self.estimates[known])][thinned(len(known), MOST_UNITS)]
         estimate = self.estimates[order]
         reach = Z_95 * self.errors[order]

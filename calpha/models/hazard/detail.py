@@ -10,6 +10,7 @@ import pandas as pd
 from calpha.inference.by_group import Coefficient
 from calpha.inference.detail import MOST_PICTURES, DataDetail
 from calpha.inference.group_detail import GroupDetail
+from calpha.models.hazard.intervals import has_recurrent_events
 from calpha.models.hazard.kernel.binned import BinnedSample
 from calpha.models.hazard.kernel.cox import CoxSpells
 from calpha.models.hazard.kernel.frailty import frailty_sd
@@ -77,12 +78,15 @@ class SharedDetail(GroupDetail):
         return np.zeros(len(coefficient.x)), np.zeros(len(coefficient.x))
 
     @cached_property
-    def has_small_strata(self) -> bool:
-        """Whether they hold so few groups each that their baselines take much of a frailty."""
+    def strata_absorb_frailty(self) -> bool:
+        """Whether they hold few groups each, or are stages through which its events take a subject."""
         if self.free.stratum is None:
             return False
         assert self.groups is not None
-        events = pd.DataFrame({"stratum": self.free.stratum, "group": self.groups.codes()})[self.free.event[0] == 1]
+        rows = pd.DataFrame({"stratum": self.free.stratum, "group": self.groups.codes()})
+        if has_recurrent_events(self.data) and len(rows.drop_duplicates()) > len(self.groups.sizes):
+            return True
+        events = rows[self.free.event[0] == 1]
         same_group = (events.value_counts() ** 2).groupby("stratum").sum() / events.stratum.value_counts()
         without_strata = (events.group.value_counts(normalize=True) ** 2).sum()
         return bool(same_group.sum() / len(events) - without_strata > MOST_TAKEN_BY_STRATA)
@@ -90,7 +94,7 @@ class SharedDetail(GroupDetail):
     def spreads(self, heterogeneity: Heterogeneity) -> list[Spread]:
         """By likelihood. A frail group's spells end early, so its score stays small however frail it is."""
         assert self.groups is not None
-        if not self.is_of_frailty or self.has_small_strata or has_infinite_coefficient(self.free):
+        if not self.is_of_frailty or self.strata_absorb_frailty or has_infinite_coefficient(self.free):
             return super().spreads(heterogeneity)
         sd, low, high = frailty_sd(self.free, self.groups)
         return [Spread(sd, (low, high) if np.isfinite(high) else None)]

@@ -12,6 +12,7 @@ from calpha.numerics.linalg import Array
 # A gap of this share of the mean time is rounding, as when an age is subtracted from a later one. It is survival's.
 SAME_TIME = np.sqrt(np.finfo(float).eps)
 MOST_MEDIANS = 100  # in that mean, or a few huge times would tie all the others
+FEWEST_CUT_SHORT = 10  # groups whose censoring ends their strata, to show that it is no chance
 
 
 def with_ties_made_exact(time: Array) -> Array:
@@ -91,19 +92,38 @@ def has_changing_regressors(model: ModelData) -> bool:
     return bool(((np.diff(model.extra["spell"]) == 0) & (np.diff(_kinds(model)) != 0)).any())
 
 
-def has_overlapping_spells(model: ModelData) -> bool:
-    """Whether two rows of some group are at risk at once. If not, each group is one subject, whose events may recur."""
+def has_recurrent_events(model: ModelData) -> bool:
+    """Whether each group is one subject, whose spells follow each other. For strata that are in order."""
+    return _never_overlap(model) or _strata_count_events(model)
+
+
+def _never_overlap(model: ModelData) -> bool:
     if "start" not in model.extra:
-        return True
+        return False
     order = np.lexsort((model.extra["start"], model.extra["entity"]))
     group, start, stop = model.extra["entity"][order], model.extra["start"][order], model.y[order]
-    return bool(((group[1:] == group[:-1]) & (start[1:] < stop[:-1])).any())
+    return not ((group[1:] == group[:-1]) & (start[1:] < stop[:-1])).any()
+
+
+def _strata_count_events(model: ModelData) -> bool:
+    """As with gap times: a group has one spell in a stratum, and reaches the next only by an event."""
+    if "stratum" not in model.extra:
+        return False
+    rows = pd.DataFrame({role: model.extra[role] for role in ("entity", "stratum", "event")})
+    spells = rows.groupby(model.extra.get("spell", rows.index)).last()
+    if spells.duplicated(["entity", "stratum"]).any():
+        return False
+    of_its_group = spells.groupby("entity").stratum
+    is_censored, is_last = spells.event == 0, spells.stratum == of_its_group.transform("max")
+    is_cut_short = is_censored & (of_its_group.transform("size") < of_its_group.size().max())
+    return bool(is_last[is_censored].all() and is_cut_short.sum() >= FEWEST_CUT_SHORT)
 
 
 def with_strata_in_order(model: ModelData) -> ModelData:
-    """Numbered by their first entry, then by their spells, and then by their events.
+    """Numbered by their first entry, and then from the most spells and events to the fewest.
 
-    The score's variance takes a group through the strata in turn, and their labels must not matter to that.
+    The score's variance takes a group through the strata in turn, and their labels must not matter to that. Where they
+    count a subject's events, this is the order in which it meets them.
     """
     if "stratum" not in model.extra:
         return model
@@ -119,5 +139,5 @@ def with_strata_in_order(model: ModelData) -> ModelData:
     strata = rows.groupby(model.extra["stratum"]).agg(
         {"start": "min", "spell": "nunique", "event": "sum", "rank": "sum"}
     )
-    in_order = strata.sort_values(list(strata.columns)).index
+    in_order = strata.sort_values(list(strata.columns), ascending=[True, False, False, True]).index
     return replace(model, extra={**model.extra, "stratum": in_order.get_indexer(pd.Index(model.extra["stratum"]))})

@@ -18,7 +18,7 @@ from calpha.models.hazard.detail import SharedDetail
 from calpha.models.hazard.fits import cox_fit, parametric_fit
 from calpha.models.hazard.intervals import (
     has_changing_regressors,
-    has_overlapping_spells,
+    has_recurrent_events,
     in_spells,
     with_strata_in_order,
 )
@@ -66,7 +66,7 @@ def shared_problem(
 
     z, C = (np.ones((1, len(model.y))), None) if random is None else whiten(regressors_of(tested))
     # A subject's later spells exist only through its earlier events, so their squares are no variance of the products.
-    takes_products = resampling.robust and has_overlapping_spells(model)
+    takes_products = resampling.robust and not has_recurrent_events(model)
     rows: SpellRows = CoxRows(free, z)
     if isinstance(spells, HazardSample) and not resampling.robust:
         rows = ParametricRows(spells)

@@ -17,7 +17,7 @@ from calpha.inference.score_shape import RowMoments, Shape, shape_checks
 from calpha.models.hazard.bins import rounding_of
 from calpha.models.hazard.detail import SharedDetail, has_infinite_coefficient
 from calpha.models.hazard.fits import cox_fit
-from calpha.models.hazard.intervals import has_overlapping_spells
+from calpha.models.hazard.intervals import has_recurrent_events
 from calpha.models.hazard.kernel.parametric import HazardSample
 from calpha.models.hazard.kernel.shared import CoxRows, StratifiedRows
 from calpha.numerics.arrays import Groups
@@ -26,7 +26,7 @@ from calpha.result.parts import LEVEL, Heterogeneity
 from calpha.result.verdict import Objection
 
 INFINITE_COEFFICIENT = "a coefficient is in effect infinite, since its regressor puts the events in perfect order"
-SMALL_STRATA = "the frailty's standard deviation is left out: the strata hold so few groups that they absorb much of it"
+ABSORBED_BY_STRATA = "the frailty's standard deviation is left out: these strata's baselines absorb much of it"
 A_HINT_OF_FRAILTY = 0.5  # a low bar on its z, since even a weak one raises the slopes' z
 
 
@@ -39,15 +39,15 @@ def shared_checks(detail: SharedDetail, heterogeneity: Heterogeneity, resampling
         findings += Findings(warnings=[INFINITE_COEFFICIENT])
     if len(detail.free.spells.sizes) == len(groups.sizes):
         return findings + _of_lone_spells()
-    if detail.is_of_frailty and detail.has_small_strata:
-        findings += Findings(notes=[SMALL_STRATA])
+    if detail.is_of_frailty and detail.strata_absorb_frailty:
+        findings += Findings(notes=[ABSORBED_BY_STRATA])
     if not resampling.n:
         if product_variances(detail.index_scores(owner=0)[1], groups).sum() < FEWEST_PAIRS:
             findings += Findings(warnings=[FEW_EVENTS])
         if detail.is_of_frailty:  # the slopes' score allows for the fit
             findings += shape_checks([_shape(detail, groups)], heterogeneity, resampling.to_robust())
     if isinstance(sample, WholeSample):
-        if has_overlapping_spells(detail.data):
+        if not has_recurrent_events(detail.data):
             findings += _single_spells_checks(detail, groups, resampling)
         if are_all_slopes(regressors_of(detail.tested)) and not isinstance(sample.rows, StratifiedRows):
             findings += _frailty_checks(detail, groups, resampling)
@@ -99,7 +99,7 @@ def _frailty_checks(detail: SharedDetail, groups: Groups, resampling: Resampling
     reason = "the groups seem to differ in their baselines"
     objection = Objection(reason, resampling.to_robust())
     varies = all(varies_within(coefficient, groups) for coefficient in detail.tested)
-    if not (varies and has_overlapping_spells(detail.data)):
+    if has_recurrent_events(detail.data) or not varies:
         objection = Objection(reason, None, "To test that too, write (1 + x | group)")
     warnings = [f"{reason}, which alone passes for a random slope"] if frailty_z > PLAIN_Z else []
     stands = objection.changes is not None and _stands_with_own_baselines(detail, sample.rows, groups)

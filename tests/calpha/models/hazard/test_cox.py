@@ -132,7 +132,7 @@ def by_loops(data, beta, z):
 @given(st.integers(0, 1000), st.sampled_from(["1", "0 + x", "0 + z"]))
 def test_the_score_is_that_of_plain_loops_with_strata_and_late_entry(seed, part):
     data = trial(seed, groups=6, size=10, frailty=0.5)
-    data["s"] = 1 * (data.index >= 25)  # the smaller stratum comes first
+    data["s"] = 1 * (data.index >= 35)  # the larger stratum comes first
     result = cox(f"{INTERVALS} ~ x + z + strata(s) + ({part} | g)", data)
     z = np.ones(len(data)) if part == "1" else data[part[-1]].to_numpy(float)
     assert result.statistic == pytest.approx(by_loops(data, list(result.coefficients.values()), z))
@@ -180,11 +180,15 @@ def test_the_size_on_spells_that_are_drawn_apart_from_calpha(part, width):
     assert_rate(z > 1.645, 0.05)
 
 
-def recurrent(seed, subjects=80):
+def recurrent(seed, subjects=80, frailty=0.0):
     """A Poisson process for each subject, with a row for each gap between its events."""
     rng, rows = np.random.default_rng(seed), []
     for subject, (x, end) in enumerate(zip(rng.standard_normal(subjects), rng.uniform(1, 3, subjects), strict=True)):
-        times = [0, *np.sort(rng.uniform(0, end, rng.poisson(end * np.exp(x / 2)))), end]
+        times = [
+            0,
+            *np.sort(rng.uniform(0, end, rng.poisson(end * np.exp(x / 2 + frailty * rng.standard_normal())))),
+            end,
+        ]
         rows += [(subject, x, start, stop, 1 * (stop < end)) for start, stop in pairwise(times)]
     return pd.DataFrame(rows, columns=["g", "x", "start", "stop", "event"])
 
@@ -194,6 +198,21 @@ def test_robust_holds_for_recurrent_events():
         cox(f"{INTERVALS} ~ x + (1 | g)", recurrent(seed), **ROBUST | {"rng": seed}).pvalue for seed in range(200)
     ]
     assert_rate(np.array(pvalues) <= 0.2, 0.2)
+
+
+def test_gap_times_with_a_stratum_for_each_event_keep_their_variance_and_power():
+    def z(seed, frailty):
+        data = recurrent(seed, 150, frailty).assign(number=lambda data: data.groupby("g").cumcount())
+        formula = "Surv(stop - start, event) ~ x + strata(number) + (1 | g)"
+        return problem_of(calpha.hazard_test, formula, data, baseline="cox", robust=True).sample.calpha().value[0]
+
+    assert np.std([z(seed, 0) for seed in range(100)]) == pytest.approx(1, abs=0.25)
+    assert np.mean([z(seed, 0.8) > 1.645 for seed in range(20)]) > 0.7
+
+
+def test_strata_of_paired_eyes_count_no_events():
+    result = cox("Surv(time, status) ~ trt + strata(eye) + (1 | id)", load("diabetic").drop(range(1, 100, 2)), **ROBUST)
+    assert "pairs of different rows" in str(result.notes)
 
 
 def test_a_frailty_does_not_pass_for_a_slope_and_a_slope_is_found():
@@ -236,6 +255,18 @@ def test_the_frailtys_sd_maximises_a_likelihood_written_by_hand():
     (frailty,) = cox(f"{INTERVALS} ~ z + strata(s) + (1 | g)", data).components
     assert frailty.sd == pytest.approx(abs(by_hand.x[0]), rel=1e-3)
     assert frailty.interval[0] < frailty.sd < frailty.interval[1]
+
+
+@pytest.mark.parametrize(("strata", "has_sd"), [("sex", True), ("enum", False), ("pair", False)])
+def test_the_sd_is_left_out_where_the_strata_absorb_the_frailty(strata, has_sd):
+    data = load("cgd").assign(pair=lambda data: data.id // 2)
+    result = cox(f"Surv(tstart, tstop, status) ~ treat + strata({strata}) + (1 | id)", data)
+    assert (result.components[0].sd is not None, "absorb much of it" not in str(result.notes)) == (has_sd, has_sd)
+
+
+def test_a_group_without_information_has_no_place_in_the_picture():
+    formula = "Surv(time, status) ~ age + strata(sex) + strata(ph.ecog) + (0 + age | inst)"
+    assert 10 < len(cox(formula, load("lung"), **ROBUST).plot().axes[0].get_yticks()) < 18
 
 
 @pytest.mark.parametrize(
@@ -286,7 +317,8 @@ def test_a_missing_stratum_drops_its_row_and_a_stratum_absorbs_what_is_constant_
 
 @pytest.mark.parametrize("part", ["(1 | g)", "(0 + x | g)"])
 def test_the_command_the_picture_and_a_studys_data(part, tmp_path, capsys):
-    data, formula = split(trial(groups=20, width=0.05)), f"{INTERVALS} ~ x + z + strata(s) + {part}"
+    unequal_strata = trial(groups=20, size=14, width=0.05).query("s == 0 or index % 3 > 0")  # which keep their order
+    data, formula = split(unequal_strata), f"{INTERVALS} ~ x + z + strata(s) + {part}"
     result = cox(formula, data, **ROBUST)
     assert (list(result.units.index), len(result.plot().axes)) == (list(range(20)), 2)
     data.to_csv(path := tmp_path / "trial.csv", index=False)
