@@ -9,7 +9,7 @@ import pandas as pd
 
 from benchmarks.measure import print_table, python
 
-ROUNDS, MILLION = 3, 10**6
+ROUNDS, MILLION = 5, 10**6
 REGRESSORS = "x0 + x1 + x2"
 
 

@@ -16,11 +16,13 @@ from calpha.concurrency import cached_property
 from calpha.numerics.arrays import Groups
 from calpha.numerics.linalg import TINY, Array, dot, solve_matrix, sums_by
 
+Table = Array | sparse.csr_array
+
 REDUNDANT = 1e-9  # the share of a level's information that the others leave by rounding
 TOLERANCE = 1e-10  # of the iterations, as a share of the length of what is fitted
 MOST_STEPS_A_LEVEL = 10  # exact arithmetic would need one
 FEW_LEVELS = 100  # up to here it is quicker to write J out for a whole batch than to iterate
-MOST_EMPTY = 8  # cells of a table of groups by levels for each one that has a row; up to there it is held in full
+MOST_EMPTY = 8  # cells of a table of groups by levels for each row; up to there it is held in full
 
 
 @dataclass(frozen=True)
@@ -58,28 +60,32 @@ class Effects:
         """Each row's cells in the table of groups by levels, (j, n)."""
         return np.asarray(self.groups.codes() * self.count + self.codes)
 
-    @cached_property
-    def _cells(self) -> tuple[Array, Array, Array]:
-        """Of the cells that have a row: their levels, how many each group has, and each row's among them, (j, n)."""
-        cells, which = np.unique(self._places, return_inverse=True)
-        groups, levels = np.divmod(cells, self.count)
-        return levels, np.bincount(groups), which.reshape(self.codes.shape)
+    @property
+    def is_dense(self) -> bool:
+        """Whether the table of groups by levels is held in full."""
+        return bool(self.codes.shape[1] * MOST_EMPTY >= len(self.groups.sizes) * self.count)
+
+    def full_table(self, v: Array) -> Array:
+        """Each group's Z'v, (B, N, L), for v (B, n)."""
+        N, L = len(self.groups.sizes), self.count
+        return _sums_by_each(self._places, v, N * L).reshape(-1, N, L)
 
     def table(self, v: Array) -> sparse.csr_array:
-        """Each group's Z'v, for v (B, n). The members' tables, (N, L), lie along the diagonal."""
-        (levels, of_each_group, which), B = self._cells, len(v)
-        sums = _sums_by_each(which, v, len(levels))
-        columns = levels + self.count * np.arange(B)[:, None]
-        row_starts = np.append(0, np.tile(of_each_group, B).cumsum())
-        shape = (B * len(of_each_group), B * self.count)
-        return sparse.csr_array((sums.ravel(), columns.ravel(), row_starts), shape=shape)
+        """The same without its empty cells. The members' tables lie along the diagonal."""
+        B, each = len(v), len(self.codes)
+        columns = self.codes.T + self.count * np.arange(B)[:, None, None]
+        row_starts = np.append(0, np.tile(each * self.groups.sizes, B).cumsum())
+        shape = (B * len(self.groups.sizes), B * self.count)
+        table = sparse.csr_array((np.repeat(v, each), columns.ravel(), row_starts), shape=shape)
+        table.sum_duplicates()
+        return table
 
     def between(self, u: Array, v: Array) -> Array:
         """The sum over the groups of (Z'u)(Z'v)', (B, L, L)."""
-        N, L = len(self.groups.sizes), self.count
-        if len(self._cells[0]) * MOST_EMPTY >= N * L:
-            left, right = (_sums_by_each(self._places, w, N * L).reshape(-1, N, L) for w in (u, v))
-            return np.asarray(left.mT @ right)
+        if self.is_dense:
+            left = self.full_table(u)
+            return np.asarray(left.mT @ (left if v is u else self.full_table(v)))
+        L = self.count
         blocks = (self.table(u).T @ self.table(v)).tocoo()
         places = blocks.row.astype(np.int64) * L + blocks.col % L
         return sums_by(places, blocks.data, len(u) * L * L).reshape(-1, L, L)
@@ -151,7 +157,8 @@ class Weighted(ABC):
     def centred(self, rows: Array) -> Array:
         """(B or 1, c, n) less the groups' weighted means."""
         groups = self.effects.groups
-        return np.asarray(rows - groups.spread(groups.dot(rows, self.shares[:, None])))
+        means = groups.spread(groups.dot(rows, self.shares[:, None]))
+        return np.subtract(rows, means, out=means)
 
     def coefficients(self, rows: Array) -> Array:
         """Some γ (B, c, L) of the fit to rows (B or 1, c, n). The fit itself is the same for any of them."""
@@ -198,14 +205,15 @@ class Iterated(Weighted):
     """By conjugate gradients, which need only products with J, and do not mind that it is singular."""
 
     @cached_property
-    def _parts(self) -> list[tuple[sparse.csr_array, sparse.csr_array]]:
+    def _parts(self) -> list[tuple[sparse.csr_array, Table]]:
         """Each member's A and T with J = A − T'T."""
         effects, parts = self.effects, []
         for weights, totals, diagonal in zip(self.weights, self.totals, self._of_levels, strict=True):
             A = sparse.csr_array(sparse.diags_array(diagonal))
             for first, second in permutations(effects.codes, 2):
                 A = sparse.csr_array(A + sparse.csr_array((weights, (first, second)), shape=A.shape))
-            parts.append((A, effects.table(weights[None] * effects.groups.spread(totals**-0.5))))
+            scaled = weights[None] * effects.groups.spread(totals**-0.5)
+            parts.append((A, effects.full_table(scaled)[0] if effects.is_dense else effects.table(scaled)))
         return parts
 
     @cached_property
@@ -216,7 +224,7 @@ class Iterated(Weighted):
     def scales(self) -> Array:
         """One over the root of J's diagonal, (B, L). It is 0 for a level that the groups alone fit."""
         whole = self._of_levels
-        left = whole - np.array([np.bincount(T.indices, T.data**2) for _, T in self._parts])
+        left = whole - np.array([_squares_of_columns(T) for _, T in self._parts])
         return np.asarray(np.where(left > REDUNDANT * whole, left, np.inf) ** -0.5)
 
     def solve(self, b: Array, errors: Array) -> Array:
@@ -227,7 +235,11 @@ class Iterated(Weighted):
         return np.asarray(solutions * self.scales[:, None] * units)
 
 
-def _conjugate_gradients(A: sparse.csr_array, T: sparse.csr_array, scale: Array, b: Array) -> Array:
+def _squares_of_columns(T: Table) -> Array:
+    return np.asarray(np.einsum("gl,gl->l", T, T)) if isinstance(T, np.ndarray) else np.bincount(T.indices, T.data**2)
+
+
+def _conjugate_gradients(A: sparse.csr_array, T: Table, scale: Array, b: Array) -> Array:
     """For J scaled to a unit diagonal, until the residuals have the length 1. The columns of b (L, c) go together."""
     from scipy.sparse.linalg import LinearOperator, cg
 

@@ -64,8 +64,21 @@ class OfLevels(Leverage):
     def _trace(self, M: Array) -> Array:
         return np.asarray(np.einsum("bij,bij->b", self._inverse, M))  # M is symmetric
 
+    @cached_property
+    def _diagonal(self) -> Array:
+        """Pᵢᵢ = (z − z̄)'J⁻¹(z − z̄), where z̄ is the row's line of a table that is held in full."""
+        effects, kept = self.fit.effects, self.fit.effects.independent
+        of_all = np.zeros((len(self._inverse), effects.count, effects.count))
+        of_all[:, kept[:, None], kept] = self._inverse
+        means = effects.full_table(self.fit.shares)
+        with_means, group = means @ of_all, effects.groups.codes()
+        diagonal = effects.groups.spread(dot(with_means, means))
+        for first in effects.codes:
+            diagonal += sum(of_all[:, first, second] for second in effects.codes) - 2 * with_means[:, group, first]
+        return diagonal
+
     def of_rows(self, w: Array) -> Array:
-        return self._trace(self.fit.gram(w))
+        return dot(w, self._diagonal) if self.fit.effects.is_dense else self._trace(self.fit.gram(w))
 
     def of_groups(self, v: Array) -> Array:
         effects = self.fit.effects
@@ -97,11 +110,12 @@ class OfProbes(OfColumns):
         m = int(np.clip(PROBES_A_SHARE * effects.count / rows_left, FEWEST_PROBES, MOST_PROBES))
         drawn = signs(np.random.default_rng(0), m, n)
         # A row's signs go by the rank of its weight, so that neither the rows' order nor the labels matter.
-        scores = np.empty((len(weights), m, n))
-        np.put_along_axis(scores, np.argsort(weights, axis=1)[:, None], drawn, axis=-1)
-        scores *= np.sqrt(weights)[:, None]
-        scores -= fit.shares[:, None] * groups.spread(groups.sum(scores))
-        b = effects.cross(scores)
+        ranks = np.empty(weights.shape, dtype=int)
+        np.put_along_axis(ranks, np.argsort(weights, axis=1), np.arange(n), axis=1)
+        scores = drawn.take(ranks, axis=1).swapaxes(0, 1) * np.sqrt(weights)[:, None]
+        of_means = groups.spread(groups.sum(scores))
+        of_means *= fit.shares[:, None]
+        b = effects.cross(np.subtract(scores, of_means, out=scores))
         standardised = b * fit.scales[:, None]
         gamma = fit.solve(b, PROBE_TOLERANCE * np.linalg.norm(standardised, axis=-1))
         excess = standardised**2 - (fit.scales[:, None] > 0)

@@ -68,7 +68,8 @@ def _without_idle_groups(model: ModelData) -> ModelData:
 
 def _further_codes(model: ModelData) -> list[Array]:
     """Of the effects other than the units', each from 0 without a gap."""
-    return [np.unique(model.extra[role], return_inverse=True)[1] for role in sorted(list(model.levels)[1:])]
+    given = (model.extra[role] for role in sorted(list(model.levels)[1:]))
+    return [np.cumsum(np.bincount(codes) > 0)[codes] - 1 for codes in given]
 
 
 def _further_effects(model: ModelData, groups: Groups) -> Effects | None:
