@@ -5,8 +5,9 @@ counts only if every observation's chances add up to 1, and if it agrees with th
 """
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from itertools import count, islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,11 +25,20 @@ MOST_COUNTS = 1000  # on either side of an observation's median
 NEGLIGIBLE = 1e-18  # a chance
 MISSING_CHANCE = 1e-7  # that an observation's total may be away from 1
 AGREEMENT = 6  # standard errors of the simulated information
-# From an outcome to the whole line, back, and the derivative of the way back; for any, positive and fractional ones.
-SCALES = (
-    (np.asarray, np.asarray, np.ones_like),
-    (np.log, np.exp, np.exp),
-    (special.logit, special.expit, lambda v: special.expit(v) * special.expit(-v)),
+
+
+class Scale(NamedTuple):
+    """From an outcome to the whole line, back, and the derivative of the way back."""
+
+    onto_line: Callable[[Array], Array]
+    back: Callable[[Array], Array]
+    stretch: Callable[[Array], Array]
+
+
+SCALES = (  # for any outcomes, for positive ones, and for shares
+    Scale(np.asarray, np.asarray, np.ones_like),
+    Scale(np.log, np.exp, np.exp),
+    Scale(special.logit, special.expit, lambda v: special.expit(v) * special.expit(-v)),
 )
 
 
@@ -61,29 +71,34 @@ def _integrated(model: UserModel, scores_of: Callable[[Any], Array]) -> Array | 
         return np.nan_to_num(np.exp(model.on(outcome.set_to(y))(model.theta)))
 
     for nodes in _rules(pilots, density):
-        chances = [(y, np.nan_to_num(weight * density(y))) for y, weight in nodes]
-        if np.abs(sum(chance for _, chance in chances) - 1).max() > MISSING_CHANCE:
+        totals = sum(np.nan_to_num(weight * density(y)) for y, weight in nodes())
+        if np.abs(totals - 1).max() > MISSING_CHANCE:
             continue
-        squares = []
-        for y, chance in chances:
+        information = np.zeros((len(model.theta),) * 2)
+        for y, weight in nodes():
+            chance = np.nan_to_num(weight * density(y))
             if (matters := chance > NEGLIGIBLE).any():
                 scores = scores_of(outcome.set_to(np.where(matters, y, observed)))
-                squares.append((scores * chance * matters) @ scores.T)
-        return np.asarray(np.sum(squares, axis=0))
+                information += (scores * chance * matters) @ scores.T
+        return information
     return None
 
 
-def _rules(pilots: Array, density: Callable[[Array], Array]) -> Iterator[Nodes]:
+def _rules(pilots: Array, density: Callable[[Array], Array]) -> Iterator[Callable[[], Nodes]]:
     """Those that may suit outcomes like the ``pilots``, (PILOTS, n)."""
     if (pilots == pilots.round()).all():
-        yield _counts(np.sort(pilots, axis=0)[PILOTS // 2], density)
+        yield partial(_counts, np.sort(pilots, axis=0)[PILOTS // 2], density)
         return
-    for onto_line, back, stretch in SCALES:
-        on_line = onto_line(pilots)
+    for scale in SCALES:
+        on_line = scale.onto_line(pilots)
         if np.isfinite(on_line).all():
-            mean, sd = on_line.mean(axis=0), on_line.std(axis=0)
-            points = [(mean + sd * np.sinh(score), SPACING * sd * np.cosh(score)) for score in SCORES]
-            yield ((back(point), weight * stretch(point)) for point, weight in points)
+            yield partial(_trapezoids, on_line.mean(axis=0), on_line.std(axis=0), scale)
+
+
+def _trapezoids(mean: Array, sd: Array, scale: Scale) -> Nodes:
+    for score in SCORES:
+        point = mean + sd * np.sinh(score)
+        yield scale.back(point), SPACING * sd * np.cosh(score) * scale.stretch(point)
 
 
 def _counts(median: Array, density: Callable[[Array], Array]) -> Nodes:
@@ -102,7 +117,7 @@ class _Outcome:
         self.data, self.key = data, key
 
     def of(self, data: Any) -> Array:
-        return np.asarray(data if self.key is None else data[self.key])
+        return np.array(data if self.key is None else data[self.key])  # a copy, since a sampler may reuse its array
 
     def set_to(self, y: Array) -> Any:
         data, key = self.data, self.key

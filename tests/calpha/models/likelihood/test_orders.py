@@ -154,6 +154,21 @@ def test_a_mixture_of_exponential_rates_gives_the_hazard_test():
     assert result.statistic == pytest.approx(calpha.hazard_test("y ~ 1", {"y": y}, baseline="exponential").statistic)
 
 
+def test_the_information_of_shares_is_exact_too():
+    """In a law with the density a·yᵃ⁻¹, −log y is exponential with the rate a."""
+    y = np.random.default_rng(0).beta(2, 1.3, N)
+
+    def logpdf(t, y):
+        return np.log(np.mean([a * y ** (a - 1) for a in (t[1] + t[0], t[1] - t[0])], axis=0))
+
+    estimate = [0, -1 / np.log(y).mean()]
+    result = restriction_test(
+        logpdf, y, estimate, tested=0, order=2, sampler=lambda t, rng: rng.power(t[1], N), **QUICK
+    )
+    expected = calpha.hazard_test("y ~ 1", {"y": -np.log(y)}, baseline="exponential")
+    assert (result.statistic, result.simulation_error) == (pytest.approx(expected.statistic), None)
+
+
 def test_a_regular_model_has_order_one_and_the_default_s_numbers():
     y, X = breaks()
     arguments = (lambda b, y: stats.poisson.logpmf(y, np.exp(X @ b)), y, [np.log(y.mean()), 0, 0])
