@@ -187,6 +187,11 @@ def test_robust_holds_its_level_and_has_power_in_the_everyday_models():
 def test_every_size_holds_in_cox_models_beside_a_random_intercept_and_with_crossed_effects():
     size = rows("grouped_size")
     assert (size.dgp.nunique(), size.rate.between(0.035, 0.065).all()) == (19, True)
+    page = (ROOT / "docs/p-values.md").read_text(encoding="utf-8")
+    for _, cell in size.groupby(["dgp", "errors"], dropna=False):
+        default = cell.query("critical == 'asymptotic'").sort_values("robust").rate.iloc[0]
+        robust = cell.query("robust and critical == 'bootstrap'").rate.item()
+        assert f"| {robust:.3f} ({default:.3f}) |" in page
 
 
 def test_slopes_beside_a_random_intercept_have_the_power_of_rlrsim():
