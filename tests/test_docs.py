@@ -91,13 +91,17 @@ def test_the_code_that_the_guides_point_to_is_there():
 
 
 def test_the_papers_table_names_functions_and_tests_that_are_there():
-    rows = re.findall(
-        r"^\| §.*?\| `([\w.]+)`.*\| `(\S+)::(\w+)` \|$", page := PAGES["paper.md"].read_text("utf-8"), re.M
-    )
+    page = PAGES["paper.md"].read_text("utf-8")
+    rows = re.findall(r"^\| §.*?\| `([\w.]+)`.*\| `(\S+)` \|$", page, re.M)
     assert len(rows) == page.count("\n| §") >= 25
-    for function, file, test in rows:
-        assert callable(pkgutil.resolve_name(function))
-        assert f"\ndef {test}(" in (ROOT / "tests" / file).read_text("utf-8")
+    code = "".join(path.read_text("utf-8") for path in (ROOT / "tests").rglob("test_*.py"))
+    tests = re.findall(r"^def (test_\w+)", code, re.M)
+    for function, test in rows:
+        assert callable(pkgutil.resolve_name(function if function.startswith("sims.") else f"calpha.{function}"))
+        if test.endswith(".py"):
+            assert (ROOT / "tests/calpha/models" / test).exists()
+        else:
+            assert any(test in name for name in tests), test
 
 
 @pytest.mark.parametrize("page", PAGES.values(), ids=PAGES)

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from calpha.concurrency import cached_property
 from calpha.numerics.arrays import Groups
-from calpha.numerics.linalg import TINY, Array, dot, solve_matrix, sums_by
+from calpha.numerics.linalg import TINY, Array, solve_matrix, sums_by
 
 Table = Array | sparse.csr_array
 
@@ -70,13 +70,22 @@ class Effects:
         N, L = len(self.groups.sizes), self.count
         return _sums_by_each(self._places, v, N * L).reshape(-1, N, L)
 
+    @cached_property
+    def _in_order_of_cells(self) -> tuple[Array, Array]:
+        """The rows, once for each effect, and their levels. Each group's are sorted by level."""
+        each, n = self.codes.shape
+        row_starts = each * np.append(self.groups.starts, n)
+        rows = sparse.csr_array((np.repeat(np.arange(n), each), self.codes.T.flatten(), row_starts))
+        rows.sort_indices()
+        return rows.data, rows.indices
+
     def table(self, v: Array) -> sparse.csr_array:
         """The same without its empty cells. The members' tables lie along the diagonal."""
-        B, each = len(v), len(self.codes)
-        columns = self.codes.T + self.count * np.arange(B)[:, None, None]
-        row_starts = np.append(0, np.tile(each * self.groups.sizes, B).cumsum())
+        (rows, levels), B = self._in_order_of_cells, len(v)
+        columns = levels + self.count * np.arange(B)[:, None]
+        row_starts = np.append(0, np.tile(len(self.codes) * self.groups.sizes, B).cumsum())
         shape = (B * len(self.groups.sizes), B * self.count)
-        table = sparse.csr_array((np.repeat(v, each), columns.ravel(), row_starts), shape=shape)
+        table = sparse.csr_array((v.take(rows, axis=1).ravel(), columns.ravel(), row_starts), shape=shape)
         table.sum_duplicates()
         return table
 
@@ -163,8 +172,12 @@ class Weighted(ABC):
     def coefficients(self, rows: Array) -> Array:
         """Some γ (B, c, L) of the fit to rows (B or 1, c, n). The fit itself is the same for any of them."""
         weights = self.weights[:, None]
-        lengths = np.sqrt(dot(rows * weights, rows))  # before centring, which may leave nothing but rounding
-        return self.solve(self.effects.cross(self.centred(rows) * weights), TOLERANCE * lengths)
+        squares = np.einsum(
+            "...n,...n,...n->...", rows, rows, weights
+        )  # before centring, which may leave just rounding
+        weighted = self.centred(rows)
+        weighted *= weights
+        return self.solve(self.effects.cross(weighted), TOLERANCE * np.sqrt(squares))
 
     def index(self, gamma: Array) -> Array:
         """Z̃γ."""
@@ -172,7 +185,8 @@ class Weighted(ABC):
 
     def residuals(self, rows: Array) -> Array:
         """What all the effects, the groups' too, leave of the rows."""
-        return self.centred(rows - self.effects.index(self.coefficients(rows)))
+        fitted = self.effects.index(self.coefficients(rows))
+        return self.centred(np.subtract(rows, fitted, out=fitted))
 
     @abstractmethod
     def solve(self, b: Array, errors: Array) -> Array:

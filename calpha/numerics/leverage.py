@@ -112,14 +112,20 @@ class OfProbes(OfColumns):
         # A row's signs go by the rank of its weight, so that neither the rows' order nor the labels matter.
         ranks = np.empty(weights.shape, dtype=int)
         np.put_along_axis(ranks, np.argsort(weights, axis=1), np.arange(n), axis=1)
-        scores = drawn.take(ranks, axis=1).swapaxes(0, 1) * np.sqrt(weights)[:, None]
-        of_means = groups.spread(groups.sum(scores))
-        of_means *= fit.shares[:, None]
-        b = effects.cross(np.subtract(scores, of_means, out=scores))
+        roots = np.sqrt(weights)
+
+        def of_levels(probe: Array) -> Array:
+            scores = probe[ranks] * roots
+            return effects.cross(scores - fit.shares * groups.spread(groups.sum(scores)))
+
+        b = np.stack([of_levels(probe) for probe in drawn], axis=1)
         standardised = b * fit.scales[:, None]
         gamma = fit.solve(b, PROBE_TOLERANCE * np.linalg.norm(standardised, axis=-1))
         excess = standardised**2 - (fit.scales[:, None] > 0)
-        return OfProbes(fit.index(gamma / np.sqrt(m)), groups, fit, excess)
+        x = np.empty((len(weights), m, n))
+        for j in range(m):  # one at a time, since arrays of all the probes would be slow to allocate
+            x[:, j] = fit.index(gamma[:, j, None] / np.sqrt(m))[:, 0]
+        return OfProbes(x, groups, fit, excess)
 
     def by_probe(self, w: Array) -> Array:
         """Each one's estimate of `of_rows`, (B, m)."""
