@@ -172,9 +172,7 @@ class Weighted(ABC):
     def coefficients(self, rows: Array) -> Array:
         """Some γ (B, c, L) of the fit to rows (B or 1, c, n). The fit itself is the same for any of them."""
         weights = self.weights[:, None]
-        squares = np.einsum(
-            "...n,...n,...n->...", rows, rows, weights
-        )  # before centring, which may leave just rounding
+        squares = np.einsum("...n,...n,...n->...", rows, rows, weights)  # before centring leaves mere rounding
         weighted = self.centred(rows)
         weighted *= weights
         return self.solve(self.effects.cross(weighted), TOLERANCE * np.sqrt(squares))

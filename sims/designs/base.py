@@ -98,8 +98,13 @@ class MixedDesign(Design):
 
     @property
     def true_sd(self) -> float:
-        """That of the first random coefficient, which the estimator ``sd`` is held against."""
+        """That of the first random coefficient, but for its tilt. The estimator ``sd`` is held against both."""
         return self.h
+
+    @property
+    def tilts(self) -> Array:
+        """Each random coefficient's factor on that."""
+        return np.ones(1)
 
     def keeps_in_step(self, fixed: np.random.Generator) -> bool:
         """Whether each data set of a batch is known to take the same random numbers at any h."""
@@ -123,7 +128,7 @@ class SharingDesign(MixedDesign):
         return lambda rng, size: shared(rng, size)(self)
 
 
-def tilts(angle: float, k: int) -> Array:
+def tilts_at(angle: float, k: int) -> Array:
     """The factors, (k,), on the slopes' standard deviations. Two variances lie at this angle, at a constant length."""
     if angle == EQUAL_VARIANCES:
         return np.ones(k)

@@ -54,7 +54,7 @@ def sd(sample: Sample, design: Any) -> Estimate:
 
     The truth is the stock design's, and in a user's own design it is h.
     """
-    truth = abs(design.true_sd) if isinstance(design, MixedDesign) else design.h
+    truth = abs(design.true_sd) * design.tilts[0] if isinstance(design, MixedDesign) else design.h
     word, options = _call(sample, design)
     require(word in WITH_AN_SD, f"the estimator sd is not offered for the {word} model")
     if isinstance(design, FromData):

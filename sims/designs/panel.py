@@ -23,7 +23,7 @@ from sims.designs.base import (
     named_bootstrap,
     require,
     require_regressors,
-    tilts,
+    tilts_at,
 )
 from sims.designs.densities import mixed_log_ratio
 from sims.designs.drawn_panels import DrawnMoments
@@ -84,7 +84,7 @@ class Panel(SharingDesign):
     def __post_init__(self) -> None:
         super().__post_init__()
         require_regressors(self.k, least=1, most=limits.RANDOM_COEFFICIENTS)
-        tilts(self.angle, self.k)  # which checks it
+        tilts_at(self.angle, self.k)  # which checks it
         k = self.k + 1 if self.lag else self.k
         if self._has_cce:
             require(2 * k + 2 < self.T, f"with cce, T must exceed 2k + 2 = {2 * k + 2}, but is {self.T}")
@@ -118,15 +118,11 @@ class Panel(SharingDesign):
         return self.N * self.k * per_regressor // 2
 
     @property
+    def tilts(self) -> Array:
+        return tilts_at(self.angle, self.k)
+
+    @property
     def true_sd(self) -> float:
-        return float(self._sd * self._tilts[0])
-
-    @property
-    def _tilts(self) -> Array:
-        return tilts(self.angle, self.k)
-
-    @property
-    def _sd(self) -> float:
         sd = self.scale * self.h
         return float(sd * self.N**-0.25 if self.local else sd)
 
@@ -136,7 +132,7 @@ class Panel(SharingDesign):
     def _departures(self, rng: np.random.Generator, size: int) -> Array:
         """U, (B, k, N)."""
         U = draw_coefficients(self.law, self.slopes, 1.0, rng, (size, self.k, self.N))
-        return U if self.angle == EQUAL_VARIANCES else U * self._tilts[:, None]
+        return U if self.angle == EQUAL_VARIANCES else U * self.tilts[:, None]
 
     def shared_sampler(self, fixed: np.random.Generator, is_null: bool = False) -> SharedDraw:
         return self._rows_sampler(fixed) if self._needs_rows else self._moments_sampler(fixed, is_null)
@@ -172,7 +168,7 @@ class Panel(SharingDesign):
             errors = draw_normal_errors(self.k, m, variances, rng, size)
 
             def at(design: Panel) -> Sample:
-                xy, yy = outcome_moments(root, errors, None if U is None else design._sd * U)
+                xy, yy = outcome_moments(root, errors, None if U is None else design.true_sd * U)
                 return DrawnMoments(xx, xy, yy, m, self.k, cone, method, true_variances=variances)
 
             return at
@@ -205,7 +201,7 @@ class Panel(SharingDesign):
             U = self._departures(rng, size)[..., None]
 
             def at(design: Panel) -> Sample:
-                y = (x * (design._sd * U)).sum(axis=1) + common + e
+                y = (x * (design.true_sd * U)).sum(axis=1) + common + e
                 return self._observed(y, x, is_missing).as_plain(variances=variances)
 
             return at
@@ -257,7 +253,7 @@ class Panel(SharingDesign):
     def _log_ratio(self, xx: Array, xe: Array, variances: Array) -> Array:
         """Slopes that depart by b change a unit's log density by b'g − ½ b'Ab, with g = X'e/σᵢ² and A = X'X/σᵢ²."""
         g, A = xe / variances[:, None], xx / variances[:, None, None]
-        loadings = self._sd * (self._tilts[:, None] if self.slopes == "common" else np.diag(self._tilts))
+        loadings = self.true_sd * (self.tilts[:, None] if self.slopes == "common" else np.diag(self.tilts))
         if self.mixing == "normal":
             L = np.broadcast_to(loadings, (len(g), *loadings.shape))
             white, log_determinants = under_random_slopes(bordered(A, g, yy=np.zeros(1)), L)
@@ -272,5 +268,5 @@ class Panel(SharingDesign):
     def local_power(self, null: Sample, test: str, level: float) -> float | None:
         if test != "calpha" or self.cone != "orthant" or not isinstance(null, PanelMoments):
             return None
-        variance = attenuation(null.m) * self._sd**2
-        return null.limit.power(covariance_entries(self.slopes, variance, self._tilts, self.correlated), level)
+        variance = attenuation(null.m) * self.true_sd**2
+        return null.limit.power(covariance_entries(self.slopes, variance, self.tilts, self.correlated), level)

@@ -21,7 +21,7 @@ from sims.designs.base import (
     named_bootstrap,
     require,
     require_regressors,
-    tilts,
+    tilts_at,
 )
 from sims.designs.densities import mixed_log_ratio
 from sims.samples.builders import regression_sample
@@ -55,7 +55,7 @@ class Regression(SharingDesign):
     def __post_init__(self) -> None:
         super().__post_init__()
         require_regressors(self.k, least=1, most=limits.RANDOM_COEFFICIENTS)
-        tilts(self.angle, self.k)  # which checks it
+        tilts_at(self.angle, self.k)  # which checks it
         least = self.k * (self.k + 1) // 2 + 2
         require(least <= self.N, f"N must be at least {least} for {self.k} random slopes, not {self.N}")
         require(self.errors != "common_factor", "a cross-section has no common factor; that law is for panels")
@@ -71,22 +71,18 @@ class Regression(SharingDesign):
         return self.N * (self.k + 1) ** 2 // 2
 
     @property
+    def tilts(self) -> Array:
+        return tilts_at(self.angle, self.k)
+
+    @property
     def true_sd(self) -> float:
-        return float(self._sd * self._tilts[0])
-
-    @property
-    def _tilts(self) -> Array:
-        return tilts(self.angle, self.k)
-
-    @property
-    def _sd(self) -> float:
         sd = self.scale * self.h
         return float(sd * self.N**-0.25 if self.local else sd)
 
     def _loading(self, x: Array) -> Array:
         """How far each U moves y, (..., 1 or k, n). One U for all the slopes moves it by the sum of the regressors."""
-        x = x * self._tilts[:, None]
-        return np.asarray(self._sd * (x.sum(axis=-2, keepdims=True) if self.slopes == "common" else x))
+        x = x * self.tilts[:, None]
+        return np.asarray(self.true_sd * (x.sum(axis=-2, keepdims=True) if self.slopes == "common" else x))
 
     @property
     def _is_all_normal(self) -> bool:
@@ -168,5 +164,5 @@ class Regression(SharingDesign):
         assert isinstance(null, RegressionSample)
         # The score is in units of the standard deviation of ε², which is √2.
         return null.limit.power(
-            covariance_entries(self.slopes, self._sd**2 / 2**0.5, self._tilts, self.correlated), level
+            covariance_entries(self.slopes, self.true_sd**2 / 2**0.5, self.tilts, self.correlated), level
         )

@@ -126,9 +126,8 @@ def _places_passed(time: Array, entry: Array, strata: Groups) -> Array:
     """For each entry, the places of earlier strata, and those of its own with no later time. All are (B, n)."""
     n = time.shape[1]
     both = np.hstack([time, entry])
-    merged = np.lexsort(
-        (both, np.broadcast_to(np.tile(strata.codes(), 2), both.shape)), axis=1
-    )  # a tie keeps its order
+    stratum = np.broadcast_to(np.tile(strata.codes(), 2), both.shape)
+    merged = np.lexsort((both, stratum), axis=1)  # a tie keeps its order
     passed = np.empty(both.shape, dtype=int)
     np.put_along_axis(passed, merged, np.cumsum(merged < n, axis=1), axis=1)
     return passed[:, n:]

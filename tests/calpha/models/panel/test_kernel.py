@@ -41,7 +41,9 @@ def panel_by_loops(units, k):
             [[A[a, c] * A[b, d] + A[a, d] * A[b, c] - 2 * A[a, b] * A[c, d] / m for c, d in index] for a, b in index]
         )
         delta += (e @ X @ np.linalg.solve(X.T @ X, X.T @ e) / variance - k) / np.sqrt(2 * k * (m - k) / (m + 2))
-    return statistics(calpha.cone_test(S, Sigma, range(k))) | {"pesaran_yamagata": delta / np.sqrt(len(units))}
+    on_the_cone = statistics(calpha.cone_test(S, Sigma, range(k)))
+    on_the_cone.pop("most_stringent", None)  # which a panel has only in a study
+    return on_the_cone | {"pesaran_yamagata": delta / np.sqrt(len(units))}
 
 
 @pytest.mark.parametrize("option", ["plain", "subset", "controls", "cce", "time_effects", "both"])
