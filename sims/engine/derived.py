@@ -12,7 +12,7 @@ from calpha.core.sample import Sample
 from sims.designs.base import Design, NoDensityError
 from sims.engine.envelope import log_ratio
 from sims.engine.printed import calpha_as_printed, has_two_slopes
-from sims.engine.stringent import has_variances_alone, most_stringent
+from sims.engine.stringent import is_all_constrained, most_stringent
 from sims.study import BOUND, POINT_OPTIMAL
 
 
@@ -61,7 +61,7 @@ DERIVED = {
     ),
     "most_stringent": Derived(
         of_sample=most_stringent,
-        suits=has_variances_alone,
+        suits=is_all_constrained,
         needs=f"variances alone, as with correlated=false, since {NO_MOST_STRINGENT}",
     ),
     "combined": Derived(combination=WITH_MIXTURE, needs=WITH_A_MIXTURE),

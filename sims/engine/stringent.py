@@ -5,7 +5,7 @@ from calpha.core.sample import ConeSample, Sample
 from sims.samples.pieces import Pieced, kernel_of, scored
 
 
-def has_variances_alone(sample: Sample) -> bool:
+def is_all_constrained(sample: Sample) -> bool:
     kernel = scored(kernel_of(sample))
     if isinstance(kernel, ConeSample):
         return kernel.cone.free == 0

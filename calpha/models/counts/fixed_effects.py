@@ -68,8 +68,14 @@ def _without_idle_groups(model: ModelData) -> ModelData:
 
 def _further_codes(model: ModelData) -> list[Array]:
     """Of the effects other than the units', each from 0 without a gap."""
-    given = (model.extra[role] for role in sorted(list(model.levels)[1:]))
-    return [np.cumsum(np.bincount(codes) > 0)[codes] - 1 for codes in given]
+    return [_without_gaps(model.extra[role]) for role in sorted(list(model.levels)[1:])]
+
+
+def _without_gaps(codes: Array) -> Array:
+    """By counting, which is quicker than the sort in np.unique."""
+    is_used = np.bincount(codes) > 0
+    new_codes = np.cumsum(is_used) - 1
+    return np.asarray(new_codes[codes])
 
 
 def _further_effects(model: ModelData, groups: Groups) -> Effects | None:

@@ -10,7 +10,6 @@ import pandas as pd
 from calpha.inference.by_group import Coefficient
 from calpha.inference.detail import MOST_PICTURES, DataDetail
 from calpha.inference.group_detail import GroupDetail
-from calpha.models.hazard.intervals import has_recurrent_events
 from calpha.models.hazard.kernel.binned import BinnedSample
 from calpha.models.hazard.kernel.cox import CoxSpells
 from calpha.models.hazard.kernel.frailty import frailty_sd
@@ -56,6 +55,7 @@ class SharedDetail(GroupDetail):
 
     spells: HazardSample | CoxSpells
     free: CoxSpells
+    is_recurrent: bool  # whether each group is one subject, whose spells follow each other
 
     @property
     def is_of_frailty(self) -> bool:
@@ -84,7 +84,7 @@ class SharedDetail(GroupDetail):
             return False
         assert self.groups is not None
         rows = pd.DataFrame({"stratum": self.free.stratum, "group": self.groups.codes()})
-        if has_recurrent_events(self.data) and len(rows.drop_duplicates()) > len(self.groups.sizes):
+        if self.is_recurrent and len(rows.drop_duplicates()) > len(self.groups.sizes):
             return True
         events = rows[self.free.event[0] == 1]
         same_group = (events.value_counts() ** 2).groupby("stratum").sum() / events.stratum.value_counts()

@@ -66,7 +66,8 @@ def shared_problem(
 
     z, C = (np.ones((1, len(model.y))), None) if random is None else whiten(regressors_of(tested))
     # A subject's later spells exist only through its earlier events, so their squares are no variance of the products.
-    takes_products = resampling.robust and not has_recurrent_events(model)
+    is_recurrent = has_recurrent_events(model)
+    takes_products = resampling.robust and not is_recurrent
     rows: SpellRows = CoxRows(free, z)
     if isinstance(spells, HazardSample) and not resampling.robust:
         rows = ParametricRows(spells)
@@ -86,7 +87,15 @@ def shared_problem(
         raise DegenerateScoreError("too few events fall while other groups are at risk to tell whether groups differ")
     tested = [coefficient._replace(centre=coefficients.get(coefficient.name, 0.0)) for coefficient in tested]
     heterogeneity = by_group.heterogeneity_of(sample, tested, cone)
-    detail = SharedDetail(data=model, groups=groups, sample=sample, tested=tested, spells=rows.spells, free=free)
+    detail = SharedDetail(
+        data=model,
+        groups=groups,
+        sample=sample,
+        tested=tested,
+        spells=rows.spells,
+        free=free,
+        is_recurrent=is_recurrent,
+    )
     baselines = "a Cox baseline for each group" if isinstance(rows, StratifiedRows) else "Cox's baseline"
     method = by_group.method_of(sample, f"{baselines}, with a bootstrap from that fit")
     return Problem(

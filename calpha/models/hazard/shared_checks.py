@@ -17,7 +17,6 @@ from calpha.inference.score_shape import RowMoments, Shape, shape_checks
 from calpha.models.hazard.bins import rounding_of
 from calpha.models.hazard.detail import SharedDetail, has_infinite_coefficient
 from calpha.models.hazard.fits import cox_fit
-from calpha.models.hazard.intervals import has_recurrent_events
 from calpha.models.hazard.kernel.parametric import HazardSample
 from calpha.models.hazard.kernel.shared import CoxRows, StratifiedRows
 from calpha.numerics.arrays import Groups
@@ -47,7 +46,7 @@ def shared_checks(detail: SharedDetail, heterogeneity: Heterogeneity, resampling
         if detail.is_of_frailty:  # the slopes' score allows for the fit
             findings += shape_checks([_shape(detail, groups)], heterogeneity, resampling.to_robust())
     if isinstance(sample, WholeSample):
-        if not has_recurrent_events(detail.data):
+        if not detail.is_recurrent:
             findings += _single_spells_checks(detail, groups, resampling)
         if are_all_slopes(regressors_of(detail.tested)) and not isinstance(sample.rows, StratifiedRows):
             findings += _frailty_checks(detail, groups, resampling)
@@ -99,7 +98,7 @@ def _frailty_checks(detail: SharedDetail, groups: Groups, resampling: Resampling
     reason = "the groups seem to differ in their baselines"
     objection = Objection(reason, resampling.to_robust())
     varies = all(varies_within(coefficient, groups) for coefficient in detail.tested)
-    if has_recurrent_events(detail.data) or not varies:
+    if detail.is_recurrent or not varies:
         objection = Objection(reason, None, "To test that too, write (1 + x | group)")
     warnings = [f"{reason}, which alone passes for a random slope"] if frailty_z > PLAIN_Z else []
     stands = objection.changes is not None and _stands_with_own_baselines(detail, sample.rows, groups)

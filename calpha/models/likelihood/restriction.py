@@ -24,6 +24,7 @@ from calpha.result.parts import Wording
 Order = Literal[1, 2, 3, "auto"]
 NONE_RANDOM = np.arange(0)
 NO_SCORE = 1e-6 * CHANGE  # in units of the steps, in which an ordinary score has the size CHANGE
+NO_MOVE = 3e-10  # of a parameter along a curve, as a share of the largest move
 UNSTEADY = 0.3  # by this share a score changes with the difference step only if it is truncation or rounding
 MORE_DATA_SETS = 5  # to look at, since one with few distinct values can make scores collinear by chance
 USE_AUTO = 'for one tested parameter, order="auto" finds the first derivative that does not vanish'
@@ -127,7 +128,7 @@ def _why(model: UserModel, chosen: Array, curve: Curve | None) -> str:
     if curve is None:
         return "order 1 was used, since the ordinary score neither vanishes nor repeats the other parameters' scores"
     moved = np.abs(curve.moves / model.steps)
-    involved = moved > NO_SCORE * moved.max()
+    involved = moved > NO_MOVE * moved.max()
     involved[:, chosen] = False
     reasons = []
     for ordinal, in_its_combination in zip(ORDINALS, involved[:-1], strict=False):

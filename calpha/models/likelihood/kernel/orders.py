@@ -5,7 +5,6 @@ combination. Moving the nuisance parameters against it, by that power of ξ, the
 """
 
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -65,7 +64,7 @@ def find_curve(logpdf: LogDensity, theta: Array, steps: Array, tested: int) -> C
 
     units = np.diag([taylor.reach(axis(unit), step) for unit, step in zip(np.eye(len(theta)), steps, strict=True)])
     of_nuisance = np.delete(units, tested, axis=0)
-    nuisance = list(map(partial(taylor.coefficient, order=1), map(axis, of_nuisance)))
+    nuisance = [taylor.coefficient(axis(unit), order=1) for unit in of_nuisance]
     n = len(logpdf(theta))
     G = np.reshape([score.values for score in nuisance], (len(nuisance), n)).T
     most_error_of_zero = MOST_ERROR_OF_ZERO * taylor.change(axis(units[tested]), 1)
