@@ -1,6 +1,5 @@
 """The main result of each stock study, in a sentence whose numbers are computed from its stored results."""
 
-
 from calpha.core.distributions import Z_95
 from sims.reports import bounds, surfaces
 from sims.reports.claims import leads
