@@ -1,4 +1,4 @@
-"""`python -m benchmarks [PART ...]` prints the tables of docs/performance.md."""
+"""`python -m benchmarks [PART ...]` prints the tables of docs/evidence/performance.md, and stores them."""
 
 import os
 import sys
@@ -7,13 +7,13 @@ os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS
 
 # A child process starts with its parent's peak memory on record, so each part gets a small parent.
 for part in sys.argv[1:] or [
-    "release",
     "peers",
     "paper",
     "probes",
     "harness",
     "data",
     "resampling",
+    "large_panel",
     "everyday",
     "rivals",
     "critical",

@@ -7,7 +7,7 @@ from statistics import median
 import numpy as np
 
 from benchmarks.data import MILLION, PANEL, frame
-from benchmarks.measure import print_table, python
+from benchmarks.measure import python, record
 
 ROUNDS, GRID_POINTS = 3, 20
 REPLICATIONS = (5000, 10_000)
@@ -57,10 +57,10 @@ def search_row(name, replications):
 
 def main():
     header = ["call", "default, s", "corrected, s", "ratio", "ratio of memory"]
-    print_table("corrected=True, on a million rows", header, map(corrected_row, CALLS))
+    record("corrected", header, map(corrected_row, CALLS))
     header = ["search", "replications", "solve", "the grid", "solve, CPU s", "the grid, CPU s", "ratio"]
     rows = (search_row(name, replications) for name in SEARCHES for replications in REPLICATIONS)
-    print_table(f"solve, against a grid of {GRID_POINTS} points", header, rows)
+    record("solve", header, rows)
 
 
 if __name__ == "__main__":

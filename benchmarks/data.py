@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import pandas as pd
 
-from benchmarks.measure import print_table, python
+from benchmarks.measure import python, record
 
 ROUNDS, MILLION = 5, 10**6
 PANEL = {"entity": "unit", "time": "period"}
@@ -98,7 +98,7 @@ def main():
         name = f"`calpha poisson`, a CSV file of {Path(large).stat().st_size / 1e6:.0f} MB; pandas and statsmodels"
     rows.append(row(name, *([(run.wall, run.megabytes) for run in runs] for runs in zip(*rounds, strict=True))))
     header = ["job; peer", "calpha, s", "peer, s", "ratio", "MB", "time over a tenth of the rows", "memory over it"]
-    print_table("A million rows", header, rows)
+    record("million_rows", header, rows)
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from statistics import median
 import numpy as np
 import pandas as pd
 
-from benchmarks.measure import print_table, python
+from benchmarks.measure import python, record
 
 ROUNDS, MILLION = 5, 10**6
 REGRESSORS = "x0 + x1 + x2"
@@ -126,7 +126,7 @@ def fixed_effects():
         seconds = [f"{median(turn[j][0] for turn in rounds):.2f}" for j in (0, 1)]
         ratio = median(ours[0] / peer[0] for ours, peer in rounds)
         rows.append([levels, f"{groups * size:,}", *seconds, f"{ratio:.2f}", f"{rounds[0][0][1]:,.0f}"])
-    print_table("Counts with fixed effects", ["levels", "rows", "calpha, s", "fepois, s", "ratio", "MB"], rows)
+    record("fixed_effects", ["levels", "rows", "calpha, s", "fepois, s", "ratio", "MB"], rows)
 
 
 def resampling():
@@ -136,7 +136,7 @@ def resampling():
         [name, f"{median(turn[j] for turn in rounds):.1f}", f"{median(turn[j] / turn[0] for turn in rounds):.1f}"]
         for j, name in enumerate(names)
     ]
-    print_table("robust=True on 400 groups of 8", ["test", "999 resamples, s", "over the first"], rows)
+    record("resampling_groups", ["test", "999 resamples, s", "over the first"], rows)
 
 
 def cox_growth():
@@ -148,7 +148,7 @@ def cox_growth():
             n_log_n = n * np.log(n) / (sizes[0] * np.log(sizes[0]))
             rows.append([test, f"{n:,}", f"{seconds:.3f}", f"{growth:.1f}", f"{n_log_n:.1f}"])
     header = ["test", "spells", "s", "over the first", "n log n over the first"]
-    print_table("The Cox test, in groups of 10", header, rows)
+    record("cox", header, rows)
 
 
 def main():

@@ -8,7 +8,7 @@ from statistics import median
 import numpy as np
 
 import sims
-from benchmarks.measure import cold_run, print_table, python
+from benchmarks.measure import cold_run, python, record
 from calpha import panel_slope_test
 from sims.designs.panel import Panel
 from sims.plugin import panel_sample
@@ -72,16 +72,23 @@ def own_designs():
         ]
         ratios = [f"{median(times[j] / times[0] for times in rounds):.1f}" for j in range(1, 5)]
         rows.append([f"{N} × {T}", f"{median(times[0] for times in rounds):.0f}", *ratios])
-    header = ["panel", "stock with `full=true`, µs", "plain function", "with random gaps", "with `sd`", "public loop"]
-    print_table("A plain function", header, rows)
+    header = [
+        "panel",
+        "stock with `full=true`, µs",
+        "plain function",
+        "with random gaps",
+        "with `sd`",
+        "a loop over `panel_slope_test`",
+    ]
+    record("plain_function", header, rows)
 
 
 def pairing():
     rounds = [(cold_run("n_jobs=1").cpu, cold_run("n_jobs=1", "paired=h").cpu) for _ in range(ROUNDS)]
     unpaired, paired = (f"{median(column):.1f}" for column in zip(*rounds, strict=True))
     ratio = f"{median(second / first for first, second in rounds):.2f}"
-    print_table(
-        "Pairing", ["run", "unpaired CPU, s", "with `paired=h`, s", "ratio"], [["the paper", unpaired, paired, ratio]]
+    record(
+        "pairing", ["run", "unpaired CPU, s", "with `paired=h`, s", "ratio"], [["the paper", unpaired, paired, ratio]]
     )
 
 
@@ -90,7 +97,7 @@ def memory():
     for name, code in {"a plain function": OWN_STUDY, "Figure 3 with `paired=h`": PAIRED_STUDY}.items():
         few, many = (python("-c", code.format(count)).megabytes for count in (10_000, 100_000))
         rows.append([name, f"{few:.0f}", f"{many:.0f}", f"{many / few:.2f}"])
-    print_table("Memory", ["run", "MB with 10,000 replications", "with 100,000", "ratio"], rows)
+    record("memory", ["run", "MB with 10,000 replications", "with 100,000", "ratio"], rows)
 
 
 def main():

@@ -1,14 +1,19 @@
 """Timing helpers. A shared machine's speed drifts, so rivals take turns and the median ratio is reported."""
 
+import json
 import os
+import platform
+import re
 import subprocess
 import sys
 import time
+from importlib.metadata import version
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 ROOT = Path(__file__).resolve().parents[1]
+STORED = ROOT / "results/benchmarks"
 
 
 class Usage(NamedTuple):
@@ -18,11 +23,11 @@ class Usage(NamedTuple):
     output: str
 
 
-def python(*arguments, folder=ROOT):
-    """Run a Python process to its end. It imports the code in this folder."""
+def python(*arguments):
+    """Run a Python process to its end."""
     start = time.perf_counter()
     with subprocess.Popen(
-        [sys.executable, *arguments], cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
+        [sys.executable, *arguments], cwd=ROOT, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
     ) as process:
         output = process.stdout.read()
         _, status, used = os.wait4(process.pid, 0)
@@ -32,10 +37,10 @@ def python(*arguments, folder=ROOT):
     return Usage(time.perf_counter() - start, used.ru_utime + used.ru_stime, megabytes, output)
 
 
-def cold_run(*overrides, folder=ROOT):
+def cold_run(*overrides):
     """run.py with its reports, into an empty folder with an empty cache."""
     with TemporaryDirectory() as out:
-        return python("run.py", f"out={out}", f"cache={out}/cache", *overrides, folder=folder)
+        return python("run.py", f"out={out}", f"cache={out}/cache", *overrides)
 
 
 def cpu_seconds(function, times):
@@ -46,7 +51,19 @@ def cpu_seconds(function, times):
     return (time.process_time() - start) / times
 
 
-def print_table(title, header, rows):
-    print(f"\n## {title}\n")
-    for row in [header, ["---"] * len(header), *rows]:
+def machine():
+    processor, listing = platform.machine(), Path("/proc/cpuinfo")
+    if listing.exists() and (named := re.search(r"model name\s*: (.*)", listing.read_text())):
+        processor = named[1]
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "pandas", "statsmodels", "pyfixest"))
+    return f"{processor} ({os.cpu_count()} cores), {platform.system()}, Python {platform.python_version()}, {libraries}"
+
+
+def record(name, header, rows):
+    """Print a table, and store it under the name by which the page of benchmarks shows it."""
+    table = {"machine": machine(), "header": header, "rows": list(rows)}
+    print(f"\n## {name}\n")
+    for row in [header, ["---"] * len(header), *table["rows"]]:
         print("| " + " | ".join(row) + " |", flush=True)
+    STORED.mkdir(exist_ok=True)
+    (STORED / f"{name}.json").write_text(json.dumps(table, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")

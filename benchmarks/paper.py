@@ -5,7 +5,7 @@ from statistics import median
 
 import numpy as np
 
-from benchmarks.measure import cold_run, print_table
+from benchmarks.measure import cold_run, record
 
 ROUNDS = 3
 
@@ -40,7 +40,7 @@ def main():
                 f"{max(run[cores].megabytes for run in rounds):.0f}",
             ]
         )
-    print_table("The whole paper", ["run", "wall, s", "CPU, s", "CPU / floor", "speed-up", "MB a process"], rows)
+    record("paper", ["run", "wall, s", "CPU, s", "CPU / floor", "speed-up", "MB a process"], rows)
 
     table = ["study=panel_table", "study.grid.N=[100]", "n_jobs=1"]
     runs = {
@@ -51,8 +51,8 @@ def main():
         ),
     }
     base = next(iter(runs.values()))
-    print_table(
-        "More replications",
+    record(
+        "more_replications",
         ["run", "CPU, s", "ratio", "MB"],
         [[name, f"{run.cpu:.1f}", f"{run.cpu / base.cpu:.1f}", f"{run.megabytes:.0f}"] for name, run in runs.items()],
     )

@@ -9,7 +9,7 @@ import numpy as np
 import statsmodels.api as sm
 from statsmodels.stats.diagnostic import het_breuschpagan
 
-from benchmarks.measure import ROOT, cpu_seconds, print_table
+from benchmarks.measure import ROOT, cpu_seconds, record
 from sims.designs.panel import Panel
 from sims.designs.poisson import Poisson
 from sims.designs.regression import Regression
@@ -70,4 +70,4 @@ def main():
         for peer, found in peers.items():
             cells = [f"{1e6 * found[0]:.1f}", f"{1e6 * found[1]:,.0f}", f"{found[2]:,.0f}"] if found else ["-"] * 3
             rows.append([family, peer if found else "R: needs Rscript, AER, lmtest and plm", *cells])
-    print_table("One replication", ["family", "peer", "calpha, µs", "peer, µs", "ratio"], rows)
+    record("peers", ["family", "peer", "calpha, µs", "peer, µs", "ratio"], rows)

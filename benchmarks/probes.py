@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 from unittest import mock
 
 import sims
-from benchmarks.measure import print_table
+from benchmarks.measure import record
 from sims.engine import plan
 
 ROUNDS = 3
@@ -45,4 +45,4 @@ def main():
         rounds = [run() for _ in range(ROUNDS)]
         whole, probes = (median(column) for column in zip(*rounds, strict=True))
         rows.append([name, f"{whole:.1f}", f"{probes:.2f}", f"{median(part / total for total, part in rounds):.1%}"])
-    print_table("The probes", ["cold run", "CPU, s", "probes, s", "share"], rows)
+    record("probes", ["cold run", "CPU, s", "probes, s", "share"], rows)

@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 
 import calpha
 from benchmarks.data import PANEL, frame
-from benchmarks.measure import cold_run, print_table, python
+from benchmarks.measure import cold_run, python, record
 
 CALLS = {
     "poisson_test, 500 rows": (calpha.poisson_test, 500, {}),
@@ -23,7 +23,7 @@ def main():
         few, many = (python("-m", "benchmarks.resampling", name, str(count)) for count in (999, 9999))
         times = f"{float(few.output):.2f}", f"{float(many.output) / float(few.output):.1f}"
         rows.append([name, *times, f"{many.megabytes / few.megabytes:.2f}"])
-    print_table("robust=True", ["call", "999 resamples, s", "time of 9,999 over that", "memory over that"], rows)
+    record("resampling", ["call", "999 resamples, s", "time of 9,999 over that", "memory over that"], rows)
 
     rows = []
     for name, model, n, more in [("500 counts", "poisson", 500, []), ("a 50 × 20 panel", "panel", 1000, PANEL.items())]:
@@ -33,7 +33,7 @@ def main():
             settings = [("model", model), ("data", path), ("formula", formula), *more]
             run = cold_run("study=from_data", "n_jobs=2", *(f"dgp.{key}={value}" for key, value in settings))
         rows.append([name, f"{run.wall:.1f}", f"{run.cpu:.1f}"])
-    print_table("study=from_data, 10,000 replications at nine values of h", ["data", "wall, s", "CPU, s"], rows)
+    record("from_data", ["data", "wall, s", "CPU, s"], rows)
 
 
 if __name__ == "__main__":

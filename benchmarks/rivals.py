@@ -8,7 +8,7 @@ import numpy as np
 
 import calpha
 from benchmarks.data import frame
-from benchmarks.measure import print_table
+from benchmarks.measure import record
 from calpha.core.sample import keep_freed_memory
 from sims.designs.panel import Panel
 from sims.designs.poisson import Poisson
@@ -50,7 +50,7 @@ def main():
             for j in range(1, len(TESTS))
         ]
         rows.append([name, f"{median(turn[0] for turn in rounds):.1f}", *ratios])
-    print_table("One statistic", ["design", "C(α), µs", *(f"`{test}` over C(α)" for test in TESTS[1:])], rows)
+    record("rivals", ["design", "C(α), µs", *(f"`{test}` over C(α)" for test in TESTS[1:])], rows)
 
     def seconds(**options):
         start = time.perf_counter()
@@ -59,4 +59,4 @@ def main():
 
     rounds = [(seconds(robust=True), seconds(robust=True, mixture=True)) for _ in range(3)]
     row = [f"{median(turn[j] for turn in rounds):.2f}" for j in (0, 1)]
-    print_table("999 resamples of 1,000 counts", ["robust=True, s", "with mixture=True, s"], [row])
+    record("mixture", ["robust=True, s", "with mixture=True, s"], [row])
