@@ -45,6 +45,7 @@ REPORT_KINDS = {
     "critical_values": ReportKind(
         figures="figures:critical_value_figures",
         tables=("exhibits:response_surfaces", "exhibits:critical_values"),
+        printed="tables:brief_critical_value_tables",
         applies="tables:has_critical_values",
         csv=("_table.csv", "_surfaces.csv"),
     ),

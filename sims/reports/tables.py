@@ -132,14 +132,32 @@ def critical_value_tables(stored: Stored) -> list[Table]:
     for dgp, rows, axes in by_design(critical_values(stored), apart_from_h(stored)):
         stub = [*_t_before_n(axes), "test", "level"]
         measures = {stored.column(name): heading for name, heading in headings.items() if stored.column(name) in rows}
-        body = [
-            [*map(value_label, stub, row), *map(number, row[len(stub) :])]
-            for row in rows[[*stub, *measures]].to_numpy().tolist()
-        ]
+        body = _body(rows, stub, list(measures))
         text = _critical_caption(stored, dgp, "Critical values, and the true size of each test")
         columns = [*stub_headings(stub), *measures.values()]
         tables.append(Table(text, columns=columns, rows=body, stub=len(stub)))
     return tables
+
+
+def brief_critical_value_tables(stored: Stored) -> list[Table]:
+    """The same for a terminal, in the words of `own_design_tables`."""
+    headings = {"asymptotic": ("Critical", "limit"), "simulated": ("Critical", "simulated"), "size": ("", "True size")}
+    tables = []
+    for dgp, rows, axes in by_design(critical_values(stored), apart_from_h(stored)):
+        stub = [*_t_before_n(axes), "test", "level"]
+        body = _body(rows, stub, list(map(stored.column, headings)))
+        subject = f"Critical values, and the asymptotic test's true size. {design_label(stored, dgp)}."
+        subject = " ".join([subject, *(f"{text}." for text in caveats.warnings(stored, stored.rows(dgp=dgp, h=0)))])
+        columns = [*stub_headings(stub), *headings.values()]
+        tables.append(Table(subject, columns=columns, rows=body, stub=len(stub), subject=subject))
+    return tables
+
+
+def _body(rows: pd.DataFrame, stub: list[str], measures: list[str]) -> list[list[str]]:
+    return [
+        [*map(value_label, stub, row), *map(number, row[len(stub) :])]
+        for row in rows[[*stub, *measures]].to_numpy().tolist()
+    ]
 
 
 def _critical_caption(stored: Stored, dgp: str, subject: str) -> str:

@@ -70,6 +70,15 @@ def test_a_redraw_restores_every_byte_without_simulating(sim):
     assert outputs() == before
 
 
+def test_a_study_of_critical_values_prints_them(sim):
+    sim("study=table1", "study.report=critical_values", "N=20", "T=6", "h=0", "replications=200", "out=.")
+    printed = " ".join(sim.printed.split())
+    stored = pd.read_csv("results/panel_table.csv").set_index(["test", "critical"])
+    for test in ("calpha", "pesaran_yamagata"):
+        limit, simulated = stored.loc[test, "asymptotic"], stored.loc[test, "size_corrected"]
+        assert f"5% {limit.critical_value:.3f} {simulated.critical_value:.3f} {limit.rate:.3f}" in printed
+
+
 def test_only_the_papers_design_is_compared_with_the_paper(sim):
     run = [
         "study=panel_table",
@@ -140,7 +149,7 @@ def test_each_study_shows_the_command_for_it_alone_and_the_guide_lists_every_fil
     page, guide = ((RESULTS / name).read_text() for name in ("report.html", "README.md"))
     assert all(f"<pre>calpha-sim study={name}</pre>" in page for name in store.names(RESULTS))
     listed = {(RESULTS / link).resolve() for link in re.findall(r"\]\((.+?)\)", guide)}
-    assert listed == {*RESULTS.iterdir(), *(RESULTS.parent / "figures").iterdir()} - {RESULTS / "README.md"}
+    assert listed == {*RESULTS.glob("*.*"), *(RESULTS.parent / "figures").iterdir()} - {RESULTS / "README.md"}
 
 
 def test_no_two_tests_look_alike_in_grey():
