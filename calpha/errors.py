@@ -10,15 +10,58 @@ SURVEY_WEIGHTS = (
 
 
 class CalphaError(ValueError):
-    """The input cannot be tested as it stands."""
+    """The input cannot be tested as it stands.
+
+    Every refusal by `calpha` or `sims` is one of these, and so a ValueError. Its message names the cause, and where it
+    can, what to do. The commands print it as one line, and exit with the status 2.
+
+    Examples
+    --------
+    >>> import calpha
+    >>> try:
+    ...     calpha.poisson_test("visit ~ 1", {"visits": [0, 3, 1, 2]})
+    ... except calpha.CalphaError as error:
+    ...     print(error)
+    unknown column 'visit'; did you mean 'visits'?
+    """
 
 
 class DegenerateScoreError(CalphaError):
-    """The second-order score lies in the span of the nuisance scores, so the data cannot show the heterogeneity."""
+    """The second-order score lies in the span of the nuisance scores, so the data cannot show the heterogeneity.
+
+    Assumption 1(4) of Gu (2016) then fails: heterogeneity looks just like another value of the model's own parameters.
+    More rows do not help. Groups, or a continuous regressor, can.
+
+    Examples
+    --------
+    A mixture of coins is just another coin:
+
+    >>> import calpha
+    >>> try:
+    ...     calpha.binomial_test("heads ~ 1", {"heads": [0, 1, 1, 0, 1, 0, 0, 1]})
+    ... except calpha.DegenerateScoreError:
+    ...     print("no test")
+    no test
+    """
 
 
 class SizeWarning(UserWarning):
-    """The test may reject a true null far more or less often than its level says."""
+    """The test may reject a true null far more or less often than its level says.
+
+    `likelihood_test` and `restriction_test` give it for a log density without a ``sampler``, whose information they
+    must take from the observed scores. What a test finds wrong with the data is in ``Result.warnings`` instead.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import numpy as np
+    >>> import calpha
+    >>> y = np.random.default_rng(0).poisson(4, 200)
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     result = calpha.likelihood_test(lambda mean, y: y * np.log(mean) - mean, y, [y.mean()], random=0)
+    >>> caught[0].category is calpha.SizeWarning
+    True
+    """
 
 
 def unknown(kind: str, name: object, known: Iterable[object]) -> CalphaError:

@@ -61,8 +61,15 @@ def run(
         cells of all its grids.
     paired : list of str, optional
         Cells that differ only in these axes share their random numbers. See `Results.contrast`.
-    replications, seed, levels, critical : optional
-        As the keys of those names. By default the study's own.
+    replications : int, optional
+        The data sets in each cell. This and the next three are by default the study's own.
+    seed : int, optional
+        With the design and the cell, it fixes every draw.
+    levels : float or list of float, optional
+        The nominal levels of the tests.
+    critical : str or list of str, optional
+        The kinds of critical value: "asymptotic"; "size_corrected", from as many separate null data sets;
+        "bootstrap", from one resample of each replication, pooled; and "corrected", for ``corrected=True``.
     mcse : float, optional
         Replicate each cell until the standard errors of its rates are at most this, those of simulated critical
         values included. ``replications`` is then the ceiling.
@@ -82,6 +89,29 @@ def run(
     Returns
     -------
     Results
+        Its ``table`` has each rejection rate with its Monte Carlo error.
+
+    Notes
+    -----
+    The strength of the heterogeneity is called h, and 0 is the null. A design must draw only from the generator that
+    it is given. A cell then has the same numbers in any grid and on any number of cores. A failed replication is
+    counted and left out, and never drawn again.
+
+    Hydra, logging and matplotlib are left as they were. A run uses one core inside a ``multiprocessing.Pool``, whose
+    workers may start no others; while your own ``joblib.Parallel`` is at work; and where no process can be started.
+
+    Examples
+    --------
+    Table 1's panel, at a size that the paper does not have:
+
+    >>> import sims
+    >>> results = sims.run("study=table1", grid={"N": 40, "T": 60}, replications=1000, n_jobs=1, cache=None)
+    >>> power = results.table.query("h > 0 and critical == 'size_corrected'")
+    >>> print(power[["test", "rate"]].round(2).to_string(index=False))
+                  test  rate
+      pesaran_yamagata  0.27
+                calpha  0.37
+    information_matrix  0.36
     """
     keys = {"replications": replications, "seed": seed, "levels": levels, "n_jobs": n_jobs, "out": out}
     job = _job(overrides, design, grid, paired, mcse, tests, estimators, critical, cache, **keys)
@@ -107,7 +137,8 @@ def solve(
     Parameters
     ----------
     *overrides, **keywords
-        As for `run`. They must leave one design, one level and one value of every other axis, though h may also have 0.
+        The arguments of `run`, such as ``design``, ``grid`` and ``replications``. They must leave one design, one
+        level and one value of every other axis, though h may also have 0.
     vary : {"N", "T", "h"}
         On a `FromData`, another N repeats or leaves out rows, or whole units.
     between : pair of numbers
@@ -127,9 +158,16 @@ def solve(
     CalphaError
         If the target is out of reach. The message gives the power at each end.
 
+    Notes
+    -----
+    The interval holds the Monte Carlo error alone, that of the critical values included. It assumes a power that rises
+    smoothly, and covers less often where power levels off just above the target. Regressors that are drawn once for
+    each N make the curve rough, which a stock design's ``fixed_design=false`` avoids.
+
     Examples
     --------
-    >>> found = solve("study=panel_table", "T=20", "h=0.3", replications=1000, n_jobs=1, cache=None)
+    >>> import sims
+    >>> found = sims.solve("study=panel_table", "T=20", "h=0.3", replications=1000, n_jobs=1, cache=None)
     >>> found.low < found.value < found.high < 200
     True
     """
@@ -175,7 +213,33 @@ def _out(job: Job) -> Path | None:
 
 
 def load(*folders: Folder) -> "Results":
-    """The results stored in output folders, or in all the jobs of a multirun, as one `Results`."""
+    """Open stored results, without simulating.
+
+    Parameters
+    ----------
+    *folders : path
+        Output folders, as ``out`` names them. That of a multirun gives all its jobs.
+
+    Returns
+    -------
+    Results
+        All their studies as one, with the columns ``study`` and ``seed`` to tell them apart.
+
+    Notes
+    -----
+    The results of every earlier release open. Rates, tables and power curves need only the folder. Whatever needs
+    the replications, such as `Results.draws`, needs the design again: its module or data file must still be there, and
+    its settings must be numbers or text. A function from a script or a notebook is found only from there.
+
+    Examples
+    --------
+    >>> from tempfile import TemporaryDirectory
+    >>> import sims
+    >>> results = sims.run("study=table1", grid={"N": 30, "T": 20}, replications=200, n_jobs=1, cache=None)
+    >>> with TemporaryDirectory() as folder:
+    ...     sims.load(results.save(folder)).table.equals(results.table)
+    True
+    """
     from sims.results import Results
     from sims.storage import store
 

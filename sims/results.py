@@ -35,7 +35,38 @@ Kind = Literal["power", "difference", "qq", "size_power", "pvalues"]
 
 
 class Results:
-    """The results of one or more studies. They print their main numbers, and render in a notebook."""
+    """The results of one or more studies, as `run` and `load` return them.
+
+    They print their main numbers, and render in a notebook.
+
+    Notes
+    -----
+    `table` has a row for each cell, test, level and kind of critical value. Its ``rate`` is the share that reject among
+    the replications that did not fail: a size at h = 0, and otherwise a power. ``mcse`` is its standard error, which
+    includes the noise of a simulated critical value. All the tests of a cell see the same data sets, so compare two
+    with `difference`, and not by their separate errors.
+
+    Only rates are stored. Single replications come from the cache or are drawn again, and are checked against those.
+
+    References
+    ----------
+    - Morris, T. P., White, I. R. and Crowther, M. J. (2019). Using simulation studies to evaluate statistical methods.
+      Statistics in Medicine 38, 2074-2102.
+
+    Examples
+    --------
+    >>> import sims
+    >>> overrides = "study=table1", "N=50", "T=50", "h=0.15"
+    >>> results = sims.run(*overrides, critical="size_corrected", replications=1000, n_jobs=1, cache=None)
+    >>> results.table[["test", "rate", "mcse"]].round(2)
+                     test  rate  mcse
+    0    pesaran_yamagata  0.22  0.02
+    1              calpha  0.35  0.03
+    2  information_matrix  0.31  0.02
+    >>> results.difference("calpha", "pesaran_yamagata")[["difference", "mcse"]].round(2)
+       difference  mcse
+    0        0.13  0.03
+    """
 
     def __init__(
         self, stored: Sequence[Stored], plans: Sequence[Sequence[Curve]] | None = None, run: RunConfig | None = None
@@ -80,6 +111,11 @@ class Results:
 
         The columns are ``difference`` and its ``mcse``, which is paired and includes the critical values' noise.
         If either test ever failed, ``failed`` counts the replications in which one did.
+
+        Parameters
+        ----------
+        a, b : str
+            Two tests of one study.
         """
         return self._joined({i: frames.difference(self._recalls[i], a, b) for i in self._having(a, b)})
 
@@ -87,6 +123,13 @@ class Results:
         """For each test and value of the other axes: the rate where ``axis`` is ``a``, less that where it is ``b``.
 
         The columns are as in `difference`. The ``mcse`` holds for any axis, and is smaller for one in ``paired``.
+
+        Parameters
+        ----------
+        axis : str
+            A parameter of the grid.
+        a, b
+            Two of its values.
         """
         check_choice("axis", axis, self._axes)
         require(as_label(a) != as_label(b), f"a contrast takes two different values of {axis}")
@@ -133,6 +176,8 @@ class Results:
         **only: Any,
     ) -> JournalTable:
         """A table in any layout, with ``frame``, ``to_latex()`` and ``to_markdown()``.
+
+        A number that leaves out failed replications gets a † and a note. Your own text is escaped, not run.
 
         Parameters
         ----------
@@ -196,6 +241,8 @@ class Results:
     ) -> "Figure":
         """A figure with a panel for each curve.
 
+        The grid's last varying axis runs across and the others run down, for up to six columns.
+
         Parameters
         ----------
         kind : {"power", "difference", "qq", "size_power", "pvalues"}
@@ -242,6 +289,11 @@ class Results:
         """Write what ``out=folder`` would have written, and return the folder.
 
         Several runs of one study go to numbered folders, as in a multirun.
+
+        Parameters
+        ----------
+        folder : path
+            A file of yours that is in the way is first copied to ``earlier/`` there.
         """
         from sims.reports.publish import Publication
 

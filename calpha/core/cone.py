@@ -1,4 +1,4 @@
-"""Where the alternatives lie, and which of their directions a data set can tell apart."""
+"""Where the alternatives lie (§2.5), and which of their directions a data set can tell apart."""
 
 from dataclasses import dataclass
 from functools import cache

@@ -1,6 +1,6 @@
 """The finite-sample correction that §6 leaves open: three cumulants of the score, read through a Pearson III law.
 
-Every score here is a quadratic form in residuals, or close to one. docs/correction.md derives the cumulants.
+Every score here is a quadratic form in residuals, or close to one. docs/reference/correction.md has the derivation.
 """
 
 from collections.abc import Callable

@@ -24,15 +24,29 @@ class Reference(Protocol):
 
 @dataclass(frozen=True)
 class Normal:
-    """N(0, 1), read in its upper tail or in both."""
+    """N(0, 1), as the null law of a `Statistic`.
+
+    Parameters
+    ----------
+    two_sided : bool
+        Whether values far from zero on either side reject. By default only large positive ones do.
+
+    Examples
+    --------
+    >>> from sims.plugin import Normal
+    >>> print(f"{Normal().isf(0.05):.3f} {Normal(two_sided=True).sf(-1.96):.3f}")
+    1.645 0.050
+    """
 
     two_sided: bool = False
 
     def sf(self, x: ArrayLike) -> Any:
+        """The p-value of x."""
         x = np.asarray(x, dtype=float)
         return 2 * special.ndtr(-np.abs(x)) if self.two_sided else special.ndtr(-x)
 
     def isf(self, p: ArrayLike) -> Any:
+        """The critical value at the level p."""
         return -special.ndtri(np.asarray(p, dtype=float) / (2 if self.two_sided else 1))
 
     def __str__(self) -> str:
@@ -54,14 +68,28 @@ def _chi_square_sf(df: int, x: Array) -> Any:
 
 @dataclass(frozen=True)
 class ChiSquare:
-    """χ² with ``df`` degrees of freedom."""
+    """χ², as the null law of a `Statistic`. Large values reject.
+
+    Parameters
+    ----------
+    df : int
+        The degrees of freedom.
+
+    Examples
+    --------
+    >>> from sims.plugin import ChiSquare
+    >>> print(f"{ChiSquare(2).isf(0.05):.3f} {ChiSquare(1).sf(3.841):.3f}")
+    5.991 0.050
+    """
 
     df: int
 
     def sf(self, x: ArrayLike) -> Any:
+        """The p-value of x."""
         return _chi_square_sf(self.df, np.asarray(x, dtype=float))
 
     def isf(self, p: ArrayLike) -> Any:
+        """The critical value at the level p."""
         return special.chdtri(self.df, np.asarray(p, dtype=float))
 
     def __str__(self) -> str:
@@ -130,10 +158,30 @@ class Mixture:
 
 @dataclass(frozen=True)
 class Statistic:
-    """A test statistic for each data set of a batch, (B,). NaN marks a failed one.
+    """A test statistic for each data set of a batch, with its asymptotic null law.
 
-    ``reference`` may be a function that returns the distribution, since a bootstrap never needs χ̄² weights. It is None
-    for a test without a limit law, which only simulation or resampling can judge.
+    Parameters
+    ----------
+    value : (B,)
+        Large values reject. NaN marks a failed replication.
+    reference : law, callable or None
+        `Normal`, `ChiSquare` or a frozen SciPy law; or a function that returns one, if that is costly. None is for a
+        test without a limit law, which only simulation or resampling can judge.
+
+    Notes
+    -----
+    A study's test is a function from a `Sample` to one of these. If the data sets' shapes differ, it is called once for
+    each shape. One that needs random numbers takes a parameter ``rng``, and so moves no other test's numbers.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sims.plugin import ChiSquare, Statistic, poisson_sample
+    >>> def dispersion(sample):
+    ...     y = sample.given.y
+    ...     return Statistic(y.shape[1] * y.var(axis=1) / y.mean(axis=1), ChiSquare(y.shape[1] - 1))
+    >>> dispersion(poisson_sample(np.array([[2, 3, 3, 4], [0, 1, 2, 9]]))).pvalue.round(3)
+    array([0.881, 0.001])
     """
 
     value: Array
@@ -156,6 +204,7 @@ class Statistic:
 
     @property
     def pvalue(self) -> Array:
+        """Under the null law, (B,)."""
         return np.asarray(self.distribution.sf(self.value))
 
     @property

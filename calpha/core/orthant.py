@@ -1,4 +1,4 @@
-"""The paper's cone: projection on the positive orthant, and its χ̄² weights.
+"""The paper's cone: projection on the positive orthant (equation (1)), and its χ̄² weights (Theorem 4).
 
 Both take the whitened problem. A score w ~ N(0, I), (B, q), is projected on {Rm: m ≥ 0}, where R,
 (B or 1, q, q), is upper triangular and R'R is the covariance of the constrained coordinates.

@@ -1,4 +1,4 @@
-"""The part of a group's second-order score that comes from products of its different rows.
+"""The part of a group's second-order score (§2.5) that comes from products of its different rows.
 
 A group has p''/p = (Σ g)(Σ g)' + Σ ℓ'', where g = ℓ' is a row's own score. That is the sum of the rows' own p''/p,
 and of the products g_i g_j' for i ≠ j. If the rows are independent, those products are uncorrelated with anything

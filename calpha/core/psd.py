@@ -1,4 +1,4 @@
-"""The cone of positive semidefinite matrices: projection and χ̄² weights.
+"""The cone of positive semidefinite matrices, which narrows that of §2.5: projection and χ̄² weights.
 
 A score w ~ N(0, I), (B, d), is projected on {Rm}, where m lists the entries of a positive semidefinite
 k × k matrix in the order of ``pairs(k)``, and R is (B or 1, d, d). For `project`, w and the rows of R may be fewer.

@@ -24,7 +24,36 @@ TIE = 1e-9  # two statistics that differ by this share are equal but for roundin
 
 
 class Sample:
-    """Each name in ``tests`` or ``costly_tests`` is a method that returns that test's Statistic."""
+    """A batch of B data sets from one model, with a method for each of its tests.
+
+    The builders, such as `sims.plugin.panel_sample`, return one. Subclass it only for a model that has no builder.
+
+    Attributes
+    ----------
+    tests : tuple of str
+        The names of the methods that each return a test's `Statistic`.
+    costly_tests : tuple of str
+        Further ones that are computed only when a study names them.
+
+    Notes
+    -----
+    All the tests of a study share one sample, so its arrays are read-only. Stock designs and `sims.FromData` have
+    `given` too. Where a stock panel is drawn as sufficient statistics, its rows are made on demand, and are demeaned
+    by unit. In a resample, `given` holds the fitted null with new errors or outcomes.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sims.plugin import Normal, Sample, Statistic
+    >>> class Signs(Sample):
+    ...     tests = ("sign",)
+    ...     def __init__(self, y):
+    ...         self.y = y
+    ...     def sign(self):
+    ...         return Statistic(np.sign(self.y).sum(axis=1) / np.sqrt(self.y.shape[1]), Normal())
+    >>> Signs(np.array([[1, 2, 3, 4], [1, -2, 3, -4]])).statistic("sign").value
+    array([2., 0.])
+    """
 
     tests: ClassVar[tuple[str, ...]]
     # Those that must fit an alternative, and so are computed only when asked for by name.
@@ -43,6 +72,7 @@ class Sample:
         raise CalphaError(f"bootstrap critical values need a method {type(self).__name__}.resample")
 
     def statistic(self, name: str) -> Statistic:
+        """The test of this name, on every data set of the batch."""
         method = self.calpha_method if name == "calpha" else name
         with np.errstate(all="ignore"):  # a failed member is NaN, and the caller counts it
             statistic: Statistic = getattr(self, method)()

@@ -1,4 +1,4 @@
-"""Steps one and two: a second-order score, and the projection that frees it of nuisance parameters."""
+"""Steps one and two: a second-order score (§2.2), and the projection that frees it of nuisance parameters (§2.3)."""
 
 from dataclasses import dataclass
 

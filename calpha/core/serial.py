@@ -1,4 +1,4 @@
-"""The robust test of slopes where each group's rows are a series in time, whose errors may persist.
+"""The robust form of §2.5's test of slopes, where each group's rows are a series in time whose errors may persist.
 
 Products of different rows then have a mean above zero. But in the cosine basis a persistent series has nearly
 uncorrelated coefficients, even at a unit root, so the same score is built from products of different frequencies.

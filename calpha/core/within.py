@@ -1,4 +1,4 @@
-"""The robust test of slopes alone. Each group has an intercept of its own, since those would pass for slopes."""
+"""The robust form of §2.5's test of slopes. Each group has its own intercept, since those would pass for slopes."""
 
 from dataclasses import dataclass
 from typing import Protocol

@@ -25,9 +25,23 @@ def cone_test(score: ArrayLike, covariance: ArrayLike, constrained: ArrayLike | 
         With the tests ``calpha`` and ``information_matrix``, which is S'Σ⁻¹S. Where every coordinate is constrained,
         also ``most_stringent``: the most stringent somewhere most powerful test of §2.5, which is a one-sided z.
 
+    Notes
+    -----
+    It assumes that the score is normal with this covariance, so the nuisance scores must already have been projected
+    out. The statistic's null law is a `ChiBarSquare`. Neither it nor ``most_stringent`` always has more power: the
+    second wins where the standardised coordinates of the alternative are alike, and loses where one stands alone.
+
+    References
+    ----------
+    - Gu, J. (2016). Neyman's C(α) test for unobserved heterogeneity. Econometric Theory 32(6), §2.5, Theorem 4.
+    - Kudô, A. (1963). A multivariate analogue of the one-sided test. Biometrika 50, 403-418.
+
     Examples
     --------
-    >>> result = cone_test([2, -1], [[1, 0], [0, 1]])
+    Of two independent scores, only the positive one counts:
+
+    >>> import calpha
+    >>> result = calpha.cone_test([2, -1], [[1, 0], [0, 1]])
     >>> round(result.statistic, 6), round(result.pvalue, 4)
     (4.0, 0.0566)
     >>> round(result.tests["most_stringent"].statistic, 4)

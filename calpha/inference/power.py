@@ -17,9 +17,7 @@ LARGEST_N = 1e18  # the search for a sample size ends here
 def local_power(
     result: Result, sd: Spread, *, n: int | None = None, correlation: float = 0.0, level: float = 0.05
 ) -> float:
-    """The asymptotic power of a result's headline test, on data with the same design and null fit.
-
-    It holds in the limit. Where a few rows or groups carry much of the information, the true power is well below it.
+    """The asymptotic power of a result's headline test, on data with the same design and null fit (Corollary 2).
 
     Parameters
     ----------
@@ -34,12 +32,29 @@ def local_power(
     level : float
         The level of the test.
 
+    Returns
+    -------
+    float
+        The chance that the test rejects.
+
+    Notes
+    -----
+    With J for the information on one variance, the power is Φ(sd² √J − z), where z is the critical value. That
+    assumes weak heterogeneity, a large sample, and new rows like the pilot's. Where a few rows or groups carry much
+    of the information, the true power is well below it. `sims.FromData` simulates the true one.
+
+    References
+    ----------
+    - Gu, J. (2016). Neyman's C(α) test for unobserved heterogeneity. Econometric Theory 32(6), Corollary 2 and §2.5.
+
     Examples
     --------
-    >>> from calpha import poisson_test
-    >>> pilot = poisson_test("y ~ 1", {"y": [2, 5, 3, 6] * 50})
-    >>> round(local_power(pilot, 0.2), 2), sample_size(pilot, 0.2, power=0.8)
-    (0.48, 484)
+    The chance that 200 counts near 4, or 500, show a factor on the mean whose standard deviation is 0.2:
+
+    >>> import calpha
+    >>> pilot = calpha.poisson_test("y ~ 1", {"y": [2, 5, 3, 6] * 50})
+    >>> round(calpha.local_power(pilot, 0.2), 2), round(calpha.local_power(pilot, 0.2, n=500), 2)
+    (0.48, 0.81)
     """
     curve, pilot_n = _power_curve(result, sd, correlation, level)
     if n is not None and not n > 0:
@@ -50,7 +65,45 @@ def local_power(
 def sample_size(
     result: Result, sd: Spread, *, power: float = 0.8, correlation: float = 0.0, level: float = 0.05
 ) -> int:
-    """The least n at which `local_power` reaches ``power``."""
+    """The least sample size at which a result's headline test has a given asymptotic power (Corollary 2).
+
+    Parameters
+    ----------
+    result : Result
+        A test on pilot data, which supplies the information.
+    sd : float, array_like or dict
+        The standard deviation of the random coefficients: one for all, one for each, or by name.
+    power : float
+        The target, between the level and 1.
+    correlation : float
+        The correlation between any two random coefficients.
+    level : float
+        The level of the test.
+
+    Returns
+    -------
+    int
+        The number of observations, or of groups if the test has groups.
+
+    Notes
+    -----
+    This inverts `local_power`, and so assumes weak heterogeneity and new rows like the pilot's. The size grows as
+    sd⁻⁴: to find half the standard deviation takes 16 times the data. On real regressors the answer is often too
+    small, so take it as a lower limit. `sims.solve` finds the size by simulation.
+
+    References
+    ----------
+    - Gu, J. (2016). Neyman's C(α) test for unobserved heterogeneity. Econometric Theory 32(6), Corollary 2 and §2.5.
+
+    Examples
+    --------
+    The counts near 4 that are needed to show a factor on the mean whose standard deviation is 0.2:
+
+    >>> import calpha
+    >>> pilot = calpha.poisson_test("y ~ 1", {"y": [2, 5, 3, 6] * 50})
+    >>> calpha.sample_size(pilot, 0.2, power=0.8)
+    484
+    """
     curve, _ = _power_curve(result, sd, correlation, level)
     if not level < power < 1:
         raise CalphaError(f"the power must lie between the level, {level}, and 1, not {power}")

@@ -21,7 +21,22 @@ SAME_PLACE = 1e-6  # of a period; sums of fractional steps are rounded
 
 @dataclass(frozen=True)
 class Regressors:
-    """k regressors as rows: (k, n) if the batch shares them, or else (B, k, n)."""
+    """The regressors of a batch of B data sets, as `sims.plugin.PoissonSample` takes them.
+
+    Parameters
+    ----------
+    x : (k, n) or (B, k, n)
+        Each regressor is a row, which is the transpose of a model matrix. With two axes, the batch shares them. No
+        constant is added.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sims.plugin import Regressors
+    >>> X = Regressors(np.array([[1.0, 1, 1], [0, 1, 2]]))
+    >>> X.index(np.array([[1, 0.5]]))
+    array([[1. , 1.5, 2. ]])
+    """
 
     x: Array
 

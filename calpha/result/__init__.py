@@ -31,21 +31,46 @@ class Result:
 
     Attributes
     ----------
+    title, null, alternative : str
+        The test and its hypotheses, in words.
+    assumes : str
+        What the p-value rests on.
     tests : mapping of str to Outcome
         Each test's ``statistic``, ``pvalue``, ``distribution``, 5% ``critical_value``, ``asymptotic_pvalue``,
         ``n_resamples``, and ``df`` or ``weights``. The first is the headline.
     nobs, ngroups : int or None
-        With frequency weights, ``nobs`` is their sum.
+        The observations and the groups that were tested. With frequency weights, ``nobs`` is their sum.
     dropped_by_reason : mapping of str to int
         The rows left out.
     coefficients : mapping of str to float
         The fit under the null; in a panel, the weighted fixed effects estimate.
-    assumes : str
-        What the p-value rests on.
     warnings, notes : tuple of str
-        Where the data contradict that, and what was done to the data.
+        Where the data contradict what is assumed, and what was done to the data.
+    simulation_error : float or None
+        The standard error that a simulated information adds to the statistic.
     formula : str or None
         As it was typed.
+
+    Notes
+    -----
+    With one random coefficient the statistic is a z, and large positive values reject. With several it is the T of the
+    paper's equation (1). Regressions and panels report T even for one slope, to compare with their two-sided tests.
+
+    If a failed check could alone explain the p-value, the printed result begins "No verdict" and gives the call to
+    run instead. Every number is still there, so a program should read ``warnings`` or ``to_dict()["verdict"]`` too.
+
+    To see which coefficient varies, read the intervals in ``components``, and not each one's z: one random coefficient
+    raises the z of the others too. A pickled result opens only in the release that made it; ``to_json`` is for keeping.
+
+    Examples
+    --------
+    >>> import calpha
+    >>> accidents = {"count": [0, 1, 2, 3, 4, 5], "workers": [447, 132, 42, 21, 3, 2]}
+    >>> result = calpha.poisson_test("count ~ 1", accidents, weights="workers")
+    >>> round(result.statistic, 2), round(result.components[0].sd, 2)
+    (8.72, 1.02)
+    >>> round(result.tests["dean_lawless"].statistic, 2)
+    8.75
     """
 
     title: str

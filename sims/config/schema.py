@@ -1,4 +1,4 @@
-"""The structured config. Hydra refuses any key that is not here; docs/studies.md explains each."""
+"""The structured config. Hydra refuses any key that is not here; docs/reference/studies.md explains each."""
 
 from dataclasses import dataclass, field, fields
 from typing import Any

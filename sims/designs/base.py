@@ -26,10 +26,41 @@ class NoDensityError(CalphaError):
 
 @dataclass(frozen=True, kw_only=True)
 class Design(ABC):
-    """One cell of a study. Every field can be an axis of its grid.
+    """A way to simulate data, as a frozen dataclass. An instance is one cell of a study, and each field can be an axis.
 
-    ``h`` is the strength of heterogeneity, and 0 is the null. ``design_seed`` picks the draw of whatever the
-    design holds fixed across replications.
+    A plain function ``generate(rng, N=100, h=0.0)`` is a design too. A subclass draws a whole batch at once, which is
+    faster for small data sets. It can also hold covariates fixed, and have a power bound.
+
+    Parameters
+    ----------
+    N : int
+        The sample size.
+    h : float
+        The strength of the heterogeneity.
+    design_seed : int
+        Picks the draw of whatever the design holds fixed across replications.
+
+    Notes
+    -----
+    A subclass must have `sampler`, and draw only from the generators that it is given. At h = 0 its null must be
+    true, since size-corrected critical values are drawn there. Its docstring describes it in the report.
+
+    Examples
+    --------
+    >>> from dataclasses import dataclass
+    >>> import sims
+    >>> from sims.plugin import Design, poisson_sample
+    >>> @dataclass(frozen=True, kw_only=True)
+    ... class ZeroInflated(Design):
+    ...     mean: float = 2.0
+    ...     def sampler(self, fixed):
+    ...         def draw(rng, size):
+    ...             is_kept = rng.random((size, self.N)) >= self.h
+    ...             return poisson_sample(is_kept * rng.poisson(self.mean, (size, self.N)))
+    ...         return draw
+    >>> results = sims.run(design=ZeroInflated(), grid={"h": [0, 0.2]}, replications=1000, n_jobs=1, cache=None)
+    >>> results.table.query("test == 'second_moment' and critical == 'size_corrected'").rate.round(2).tolist()
+    [0.05, 0.79]
     """
 
     N: int = 100

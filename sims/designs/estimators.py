@@ -40,6 +40,31 @@ class Estimate:
         Their standard errors. Coverage is that of value ± 1.96 se.
     interval : pair of (B,), optional
         In place of ``se``, the ends of a 95% interval of any other kind.
+
+    Notes
+    -----
+    An estimator is a function from a sample to one of these. It may also take ``rng``, and ``design``, whose attributes
+    are the cell's settings, as in ``truth=design.h``. A study reports its bias, RMSE and coverage over the replications
+    that did not fail, each with its Monte Carlo error. For a study of estimators alone, give ``tests=[]``.
+
+    References
+    ----------
+    - Morris, T. P., White, I. R. and Crowther, M. J. (2019). Using simulation studies to evaluate statistical methods.
+      Statistics in Medicine 38, 2074-2102.
+
+    Examples
+    --------
+    >>> import sims
+    >>> from sims.plugin import Estimate, poisson_sample
+    >>> def counts(rng, N=50, h=0.0):
+    ...     return poisson_sample(rng.poisson(4 * rng.lognormal(-h**2 / 2, h, N)))
+    >>> def mean(sample, design):
+    ...     value = sample.given.y.mean(axis=1)
+    ...     return Estimate(value, truth=4, se=(value / design.N) ** 0.5)
+    >>> results = sims.run(
+    ...     design=counts, grid={"h": [0, 0.5]}, tests=[], estimators=[mean], replications=1000, n_jobs=1, cache=None)
+    >>> results.estimates.coverage.round(2).tolist()
+    [0.95, 0.82]
     """
 
     value: ArrayLike

@@ -125,6 +125,25 @@ class FromData(PreparedDesign):
         ``not_missing`` and ``time_format``; and the laws ``mixing``, ``share``, ``direction``, ``slopes``,
         ``errors`` and ``rho``. The laws and the test's switches can be axes. So can ``N``, which repeats the rows or
         whole units, or leaves some out, and fits the null to those; ``design_seed`` picks which.
+
+    Notes
+    -----
+    The critical values hold for these regressors, if the fitted null and the law of ``errors`` are true. Another N
+    takes whole copies of the data, and then the first few of one random order. So it supposes that further units are
+    like those that you have.
+
+    Examples
+    --------
+    With twelve counts, the true 5% critical value is well below the asymptotic one:
+
+    >>> import sims
+    >>> data = {"y": [2, 0, 3, 1, 4, 2, 7, 5, 6, 9, 14, 11], "x": list(range(12))}
+    >>> design = sims.FromData("poisson", "y ~ x", data)
+    >>> results = sims.run(design=design, grid={"h": 0}, tests="second_moment", replications=2000, n_jobs=1, cache=None)
+    >>> results.table[["critical", "critical_value", "rate"]].round(2)
+             critical  critical_value  rate
+    0      asymptotic            1.64  0.02
+    1  size_corrected            1.23  0.04
     """
 
     own_options: ClassVar[tuple[str, ...]] = ()  # those that `prepare` takes out before it calls the test

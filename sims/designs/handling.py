@@ -220,7 +220,7 @@ def _describe_data(design: FromData) -> Description:
         typical_h = TYPICAL_H * prepared.null.error_sd / float(np.sqrt(np.mean(x**2)))
     return Description(
         name=type(design).__qualname__,
-        equations=_docstring(type(design)),
+        equations=_docstring(type(design)).partition("\n\nParameters\n")[0],
         identity={"content": prepared.stream_digest, **laws},
         content=prepared.exact_digest,
         config={"_target_": design, **design.arguments(), **design.laws_given},

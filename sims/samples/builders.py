@@ -54,14 +54,35 @@ def panel_sample(
         The regressors, without a constant.
     random : str or list of str, optional
         The slopes that may differ, as "x1", "x2" and so on. By default all may.
+    correlated : bool
+        Whether several coefficients may vary together.
+    cone : {"orthant", "psd"}
+        The paper's alternatives, or only covariance matrices.
     controls : (N, T, c) or (B, N, T, c), optional
         Regressors with a coefficient for each unit, which are not tested.
-    correlated, cone, time_effects, cce, bootstrap, robust
-        As in the test. The p-value of a test that resamples is that of a study's bootstrap rows.
+    time_effects, cce : bool
+        Remove an effect for each period; or partial out the cross-sectional averages.
+    bootstrap : {"parametric", "wild", "block"}, optional
+        How a study's bootstrap rows are resampled.
+    robust : bool
+        The robust statistic. Its p-value comes from resamples, so its rates are those of ``critical="bootstrap"``.
+
+    Returns
+    -------
+    Sample
+        For a design to return. ``given`` has ``y`` and ``x``, with the batch first.
+        It also has ``y`` (B, n) and ``x`` (B or 1, k, n), both after the within transformation, and ``units``.
+
+    Notes
+    -----
+    Data sets with the same shape and gaps share a batch, and the others are fitted one by one. With ``controls``,
+    collinear regressors, or one that never varies in a unit, each goes through the public test, which is far slower.
+    A data set that the test would refuse counts as a failed replication. A wrong shape or value ends the run.
 
     Examples
     --------
     >>> import numpy as np
+    >>> from sims.plugin import panel_sample
     >>> rng = np.random.default_rng(0)
     >>> sample = panel_sample(rng.standard_normal((30, 10)), rng.standard_normal((30, 10, 2)))
     >>> sample.given.x.shape, sample.statistic("calpha").pvalue.shape
@@ -106,8 +127,36 @@ def regression_sample(
         The regressors. A constant is added.
     random : str or list of str, optional
         The coefficients that may vary, as "x1", "x2" and so on. By default every slope.
-    correlated, studentize, cone, bootstrap, robust
-        As in the test.
+    correlated : bool
+        Whether several coefficients may vary together.
+    cone : {"orthant", "psd"}
+        The paper's alternatives, or only covariance matrices.
+    studentize : bool
+        Koenker's form, which does not need normal errors. False gives the paper's.
+    bootstrap : {"parametric", "permutation"}, optional
+        How a study's bootstrap rows are resampled.
+    robust : bool
+        The robust statistic. Its p-value comes from resamples, so its rates are those of ``critical="bootstrap"``.
+
+    Returns
+    -------
+    Sample
+        For a design to return. ``given`` has ``y`` and ``x``, with the batch first.
+
+    Notes
+    -----
+    A data set with collinear regressors goes through the public test, which is far slower than a batch.
+    A data set that the test would refuse counts as a failed replication. A wrong shape or value ends the run.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sims.plugin import regression_sample
+    >>> rng = np.random.default_rng(0)
+    >>> x, error = rng.standard_normal((2, 1000, 200))  # a batch of 1,000 data sets
+    >>> sample = regression_sample(x + error, x[:, :, None])
+    >>> print(round((sample.statistic("calpha").pvalue <= 0.05).mean(), 2))
+    0.06
     """
     arrays = Arrays("y", y, ("n",), FINITE)
     k = arrays.regressors("x", x, FINITE, least=1)
@@ -138,8 +187,32 @@ def location_scale_sample(
         The outcome of N units. NaN, here or in x, marks a missing period.
     x : (N, T, k) or (B, N, T, k), optional
         The regressors. A constant is added.
-    correlated, cone, robust
-        As in the test.
+    correlated : bool
+        Whether a unit's mean and variance may move together.
+    cone : {"orthant", "psd"}
+        The paper's alternatives, or only covariance matrices.
+    robust : bool
+        The robust statistic. Its p-value comes from resamples, so its rates are those of ``critical="bootstrap"``.
+
+    Returns
+    -------
+    Sample
+        For a design to return. ``given`` has ``y`` and ``x``, with the batch first.
+
+    Notes
+    -----
+    Data sets with the same shape and gaps share a batch, and the others are fitted one by one. One with collinear
+    regressors goes through the public test, which is far slower.
+    A data set that the test would refuse counts as a failed replication. A wrong shape or value ends the run.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sims.plugin import location_scale_sample
+    >>> rng = np.random.default_rng(0)
+    >>> sample = location_scale_sample(rng.standard_normal((50, 1)) + rng.standard_normal((50, 5)))
+    >>> sample.statistic("location").pvalue < 0.001
+    array([ True])
     """
     arrays = Arrays("y", y, ("N", "T"), FINITE_OR_MISSING)
     arrays.regressors("x", x, FINITE_OR_MISSING)
@@ -170,10 +243,35 @@ def poisson_sample(
         The regressors. A constant is added.
     exposure, weights, entity : (n,) or (B, n), optional
         Each row's exposure, frequency and group.
+    k : callable or float, optional
+        The k of the alternative λ = λ₀ + ξ k(λ₀) U, or a power p for k(λ) = λᵖ.
     random : str or list of str, optional
         The coefficients that may vary, as "Intercept", "x1", "x2" and so on.
-    k, correlated, cone, robust
-        As in the test.
+    correlated : bool
+        Whether several coefficients may vary together.
+    cone : {"orthant", "psd"}
+        The paper's alternatives, or only covariance matrices.
+    robust : bool
+        The robust statistic. Its p-value comes from resamples, so its rates are those of ``critical="bootstrap"``.
+
+    Returns
+    -------
+    Sample
+        For a design to return. ``given`` has the arrays by these names, with the batch first.
+
+    Notes
+    -----
+    With ``weights``, collinear regressors or separation, a data set goes through the public test, which is far slower.
+    A data set that the test would refuse counts as a failed replication. A wrong shape or value ends the run.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sims.plugin import poisson_sample
+    >>> rng = np.random.default_rng(0)
+    >>> sample = poisson_sample(rng.poisson(rng.gamma(4, 1, 200)))
+    >>> sample.statistic("second_moment").pvalue < 0.001
+    array([ True])
     """
     arrays = Arrays("y", y, ("n",), COUNTS)
     regressors = arrays.regressors("x", x, FINITE)
@@ -205,10 +303,39 @@ def binomial_sample(
     ----------
     y : (n,) or (B, n)
         The successes.
+    x : (n, k) or (B, n, k), optional
+        The regressors. A constant is added.
     trials : int, (n,) or (B, n)
         The trials of each row.
-    x, random, entity, correlated, cone, robust
-        As in `poisson_sample`.
+    random : str or list of str, optional
+        The coefficients that may vary, as "Intercept", "x1", "x2" and so on.
+    entity : (n,) or (B, n), optional
+        The groups that they vary by.
+    correlated : bool
+        Whether several coefficients may vary together.
+    cone : {"orthant", "psd"}
+        The paper's alternatives, or only covariance matrices.
+    robust : bool
+        The robust statistic. Its p-value comes from resamples, so its rates are those of ``critical="bootstrap"``.
+
+    Returns
+    -------
+    Sample
+        For a design to return. ``given`` has the arrays by these names, with the batch first.
+
+    Notes
+    -----
+    With collinear regressors or separation, a data set goes through the public test, which is far slower.
+    A data set that the test would refuse counts as a failed replication. A wrong shape or value ends the run.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sims.plugin import binomial_sample
+    >>> rng = np.random.default_rng(0)
+    >>> sample = binomial_sample(rng.binomial(10, rng.beta(3, 3, 100)), trials=10)
+    >>> sample.statistic("calpha").pvalue < 0.001
+    array([ True])
     """
     arrays = Arrays("y", y, ("n",), COUNTS)
     k = arrays.regressors("x", x, FINITE)
@@ -241,8 +368,30 @@ def hazard_sample(
         1 where the spell ended and 0 where it was censored. By default none is censored.
     entity : (n,) or (B, n), optional
         The groups that share a frailty.
-    baseline, robust
-        As in the test.
+    baseline : {"weibull", "exponential", "cox"}
+        The baseline hazard. Cox's needs ``entity``.
+    robust : bool
+        The robust statistic. Its p-value comes from resamples, so its rates are those of ``critical="bootstrap"``.
+
+    Returns
+    -------
+    Sample
+        For a design to return. ``given`` has the arrays by these names, with the batch first.
+
+    Notes
+    -----
+    With ``entity`` or collinear regressors, a data set goes through the public test, which is far slower.
+    A data set that the test would refuse counts as a failed replication. A wrong shape or value ends the run.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sims.plugin import hazard_sample
+    >>> rng = np.random.default_rng(0)
+    >>> spell = rng.exponential(1 / rng.gamma(2, 0.5, 500))
+    >>> sample = hazard_sample(np.minimum(spell, 5), event=spell < 5, baseline="exponential")
+    >>> sample.statistic("calpha").pvalue < 0.001
+    array([ True])
     """
     arrays = Arrays("time", time, ("n",), POSITIVE)
     arrays.regressors("x", x, FINITE)

@@ -35,24 +35,80 @@ def binomial_test(
     rng: Seed = None,
     workers: int = 1,
 ) -> Result:
-    """Test a binomial regression with a logit link for extra-binomial variation.
+    """Test a binomial regression with a logit link for extra-binomial variation, or for random coefficients (§2.5).
 
     Parameters
     ----------
     formula, data
-        A formula for the number of successes, or for cbind(successes, failures), and a frame; or y and X as arrays;
-        or a fitted statsmodels logit alone. Of an outcome with two words, the second in order is the success.
+        An R formula for the number of successes, or for ``cbind(successes, failures)``, and a frame; or y and X as
+        arrays; or a fitted statsmodels logit alone. Of an outcome with two words, the second in order is the success.
     trials : str, int or array_like
         The number of trials in each row.
-    random, entity, correlated, cone, mixture, robust, n_resamples, rng, workers
-        As in `poisson_test`. By default the intercept may vary from row to row. The mixture's factor is on the odds.
-    step, totals
-        As in `panel_slope_test`.
+    random : str or list of str, optional
+        The coefficients that may vary; by default the intercept.
+    entity : str or array_like, optional
+        The groups that they vary by; by default each row. ``(1 | g)`` or ``(0 + x | g)`` in the formula gives both.
+    correlated : bool
+        Whether several coefficients may vary together. If not, only their variances are tested.
+    cone : {"orthant", "psd"}
+        With several coefficients, the alternatives: the paper's, in which no variance is negative; or only those
+        that are covariance matrices.
+    mixture : bool
+        Also run ``mixture_lr``, the likelihood ratio test against any law of a factor on the odds, which finds a rare
+        group that C(α) can miss; and ``combined``, which joins the two. Both are always resampled.
+    step : number, str or pandas offset, optional
+        One period, for ``lag()`` in a formula: a number, a pandas frequency, or "next" for each unit's next row.
+        By default the step that units usually take.
+    totals : {"auto", "keep"}
+        Whether rows that plainly sum other rows are left out, or every row is kept.
+    robust : bool
+        The parametric bootstrap. With ``entity``, a score that overdispersed rows do not move; and if only slopes
+        are ``random``, a free intercept for each group, and allowance for errors that persist in time.
+    n_resamples : int, optional
+        The size of a parametric bootstrap. By default none is drawn, or 999 with ``robust`` or ``mixture``.
+    rng : int or Generator, optional
+        The seed of the resamples. ``Result.seed`` has the one that was used.
+    workers : int
+        Threads that share the resamples; -1 is all cores. The result does not depend on it.
 
     Returns
     -------
     Result
         With the tests ``calpha`` and ``information_matrix``.
+
+    Raises
+    ------
+    DegenerateScoreError
+        For yes/no rows with neither groups nor a continuous regressor, since a single trial cannot be overdispersed.
+
+    Notes
+    -----
+    With m trials and the fitted chance p in each row, the score of a random intercept is
+
+        S = ½ Σ_groups [(Σ (y − mp))² − Σ mp(1 − p)].
+
+    The coefficients' scores are projected out of it (Theorem 2), and it is divided by its standard deviation.
+
+    The null is that the rows are independent and binomial, with log odds that are linear in the regressors. By
+    default, rows that are overdispersed can therefore pass for a group effect. ``robust`` tells the two apart.
+
+    References
+    ----------
+    - Gu, J. (2016). Neyman's C(α) test for unobserved heterogeneity. Econometric Theory 32(6), §2.2 to §2.5.
+    - Dean, C. B. (1992). Testing for overdispersion in Poisson and binomial regression models.
+      Journal of the American Statistical Association 87, 451-457.
+    - Lin, X. (1997). Variance component testing in generalised linear models with random effects.
+      Biometrika 84, 309-326.
+
+    Examples
+    --------
+    Twenty seeds are sown on each of eight plates, and the plates differ by more than chance allows:
+
+    >>> import calpha
+    >>> plates = {"sprouted": [4, 15, 9, 12, 3, 16, 11, 10]}
+    >>> result = calpha.binomial_test("sprouted ~ 1", plates, trials=20, robust=True, rng=1)
+    >>> round(result.statistic, 2), result.pvalue < 0.01
+    (5.75, True)
     """
     problem = binomial_problem(
         formula,

@@ -50,7 +50,7 @@ def poisson_test(
     Parameters
     ----------
     formula, data
-        A formula and a frame; or y and X as arrays; or a fitted statsmodels Poisson result alone.
+        An R formula and a frame; or y and X as arrays; or a fitted statsmodels Poisson result alone.
         Fixed effects stand after a bar, as in ``y ~ x | firm + year``.
     exposure : str or array_like, optional
         Multiplies the mean: the offset is its log.
@@ -58,26 +58,36 @@ def poisson_test(
         Frequency weights: how many equal observations each row stands for. They are not a survey's sampling weights.
     k : callable or float, optional
         The k of the alternative λ = λ₀ + ξ k(λ₀) U, or a power p for k(λ) = λᵖ.
-    random, entity : optional
-        Coefficients that may vary (by default the intercept), and the groups that they vary by.
-    correlated, cone
-        As in `regression_test`.
+    random : str or list of str, optional
+        The coefficients that may vary; by default the intercept.
+    entity : str or array_like, optional
+        The groups that they vary by. ``(1 | g)`` or ``(0 + x | g)`` in the formula gives both.
+    correlated : bool
+        Whether several coefficients may vary together. If not, only their variances are tested.
+    cone : {"orthant", "psd"}
+        With several coefficients, the alternatives: the paper's, in which no variance is negative; or only those
+        that are covariance matrices.
     mixture : bool
         Also run ``mixture_lr``, the likelihood ratio test against any law of a factor on the mean, which finds a rare
         group that C(α) can miss; and ``combined``, which joins the two. Both are always resampled. The other tests
         stay as they are.
+    step : number, str or pandas offset, optional
+        One period, for ``lag()`` in a formula: a number, a pandas frequency, or "next" for each unit's next row.
+        By default the step that units usually take.
+    totals : {"auto", "keep"}
+        Whether rows that plainly sum other rows are left out, or every row is kept.
     robust : bool
         The parametric bootstrap. With ``entity``, a score that overdispersed rows do not move; and if only slopes
         are ``random``, a free intercept for each group, and allowance for errors that persist in time.
     corrected : bool
         Correct the p-values for the size of the sample, without resampling (§6). The statistics stay. It assumes the
         null model's law, so it is no substitute for ``robust``. It takes neither random slopes nor fixed effects.
-    n_resamples, rng : optional
-        The size and seed of a parametric bootstrap.
+    n_resamples : int, optional
+        The size of a parametric bootstrap. By default none is drawn, or 999 with ``robust`` or ``mixture``.
+    rng : int or Generator, optional
+        The seed of the resamples. ``Result.seed`` has the one that was used.
     workers : int
         Threads that share the resamples; -1 is all cores. The result does not depend on it.
-    step, totals
-        As in `panel_slope_test`.
 
     Returns
     -------
@@ -87,12 +97,34 @@ def poisson_test(
         ``random`` or ``entity`` the tests are ``calpha`` and ``information_matrix``. With fixed effects each test
         allows for them, and those of Cameron and Trivedi, which cannot, are left out.
 
+    Notes
+    -----
+    With λ for the fitted means, the second moment test of §3.1.1 is
+
+        Z = Σ [(y − λ)² − y] / √(2 Σ λ²).
+
+    It is standard normal under the null, and large values reject. It is the best test if something unobserved
+    multiplies the mean. The second factorial moment test of §3.1.2 is the best if the variance is a multiple of it.
+
+    The null is that the counts are independent and Poisson, with a log mean that is linear in the regressors. So a
+    wrong mean can reject too. Where a few large means carry the test, the asymptotic p-value is too cautious.
+
+    References
+    ----------
+    - Gu, J. (2016). Neyman's C(α) test for unobserved heterogeneity. Econometric Theory 32(6), §3.1 and §4.2.
+    - Dean, C. and Lawless, J. F. (1989). Tests for detecting overdispersion in Poisson regression models.
+      Journal of the American Statistical Association 84, 467-472.
+    - Cameron, A. C. and Trivedi, P. K. (1990). Regression-based tests for overdispersion in the Poisson model.
+      Journal of Econometrics 46, 347-364.
+    - Gu, J., Koenker, R. and Volgushev, S. (2018). Testing for homogeneity in mixture models. Econometric Theory 34.
+
     Examples
     --------
     Deaths by horse kick in 200 corps-years of the Prussian army (Bortkiewicz 1898) show no heterogeneity:
 
+    >>> import calpha
     >>> kicks = {"deaths": [0, 1, 2, 3, 4], "years": [109, 65, 22, 3, 1]}
-    >>> result = poisson_test("deaths ~ 1", kicks, weights="years")
+    >>> result = calpha.poisson_test("deaths ~ 1", kicks, weights="years")
     >>> result.nobs, round(result.statistic, 3), round(result.pvalue, 3)
     (200, -0.034, 0.514)
     """

@@ -50,15 +50,14 @@ def hazard_test(
     rng: Seed = None,
     workers: int = 1,
 ) -> Result:
-    """Test a proportional hazards model for frailty, in each spell or shared by a group.
+    """Test a proportional hazards model for frailty, in each spell or shared by a group (§3).
 
-    For single spells these are the tests of Kiefer (1984) and Lancaster (1985). For groups under Cox's baseline it is
-    that of Commenges and Andersen (1995), and it can also ask whether slopes vary by group.
+    A frailty is an unobserved factor on the hazard. Under Cox's baseline the test can also ask whether slopes vary.
 
     Parameters
     ----------
     formula, data
-        A formula for the duration, or for Surv(time, event), and a frame; or durations and X as arrays.
+        An R formula for the duration, or for ``Surv(time, event)``, and a frame; or durations and X as arrays.
         A timedelta, or a difference of dates, is taken in days. Cox's baseline also takes ``strata(g)``, and
         ``Surv(start, stop, event)`` for late entry and for regressors that change with time.
     event : str or array_like
@@ -70,23 +69,63 @@ def hazard_test(
     random : str or list of str, optional
         Under Cox's baseline, the coefficients that may vary by group; by default "Intercept", which is the frailty.
         ``(0 + x | centre)`` in the formula says the same.
-    correlated, cone
-        As in `regression_test`.
+    correlated : bool
+        Whether several coefficients may vary together. If not, only their variances are tested.
+    cone : {"orthant", "psd"}
+        With several coefficients, the alternatives: the paper's, in which no variance is negative; or only those
+        that are covariance matrices.
+    step : number, str or pandas offset, optional
+        One period, for ``lag()`` in a formula: a number, a pandas frequency, or "next" for each unit's next row.
+        By default the step that units usually take.
+    totals : {"auto", "keep"}
+        Whether rows that plainly sum other rows are left out, or every row is kept.
     robust : bool
         The parametric bootstrap; for durations in coarse bins, with the likelihood of those bins. With ``entity``, a
         score that neither a wrong baseline nor a frailty of the single spells moves; and if only slopes are
         ``random``, a baseline for each group.
-    n_resamples, rng : optional
-        The size and seed of a parametric bootstrap, which keeps the pattern of censoring.
+    n_resamples : int, optional
+        The size of a parametric bootstrap, which keeps the pattern of censoring. With ``robust`` it is 999.
+    rng : int or Generator, optional
+        The seed of the resamples. ``Result.seed`` has the one that was used.
     workers : int
         Threads that share the resamples; -1 is all cores. The result does not depend on it.
-    step, totals
-        As in `panel_slope_test`.
 
     Returns
     -------
     Result
         With the tests ``calpha`` and ``information_matrix``. The coefficients are log hazard ratios.
+
+    Notes
+    -----
+    Let Λ be a spell's fitted cumulative hazard, and δ its event. The score of a frailty in each spell is
+
+        S = ½ Σ (Λ² − 2δΛ),
+
+    which gives the tests of Kiefer (1984) and Lancaster (1985) that §3 names. A shared frailty adds the products of
+    the residuals δ − Λ over each group's pairs of spells. Under Cox's baseline that is Commenges and Andersen's test.
+
+    It assumes proportional hazards and independent censoring. A wrong parametric baseline, or times rounded into
+    coarse bins, can pass for frailty or hide it. For single spells the asymptotic p-value is too cautious.
+
+    References
+    ----------
+    - Gu, J. (2016). Neyman's C(α) test for unobserved heterogeneity. Econometric Theory 32(6), §2.2 to §2.5, §3.
+    - Commenges, D. and Andersen, P. K. (1995). Score test of homogeneity for survival data.
+      Lifetime Data Analysis 1, 145-156.
+
+    Examples
+    --------
+    Forty clinics have ten patients each, and log frailties with a standard deviation of 0.7:
+
+    >>> import numpy as np
+    >>> import calpha
+    >>> rng = np.random.default_rng(0)
+    >>> clinic, x = np.repeat(np.arange(40), 10), rng.standard_normal(400)
+    >>> spell = rng.exponential(np.exp(-0.5 * x - rng.normal(0, 0.7, 40)[clinic]))
+    >>> patients = {"time": np.minimum(spell, 2), "died": spell < 2, "x": x, "clinic": clinic}
+    >>> result = calpha.hazard_test("Surv(time, died) ~ x + (1 | clinic)", patients, baseline="cox")
+    >>> result.pvalue < 0.001, round(result.components[0].sd, 1)
+    (True, 0.8)
     """
     problem = hazard_problem(
         formula,

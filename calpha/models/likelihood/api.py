@@ -73,8 +73,11 @@ def likelihood_test(
         simulation. Without it the information is an outer product, and a SizeWarning says so.
     gradient, hessian : callable, optional
         Like ``logpdf``, returning (n, p) and (n, p, p). By default they are numerical.
-    correlated, cone
-        As in `regression_test`.
+    correlated : bool
+        Whether several parameters may vary together. If not, only their variances are tested.
+    cone : {"orthant", "psd"}
+        With several parameters, the alternatives: the paper's, in which no variance is negative; or only those
+        that are covariance matrices.
     n_simulations : int
         Data sets to simulate for the information. ``Result.simulation_error`` reports the noise left. A fit needs
         none, since its information is found by quadrature.
@@ -93,11 +96,39 @@ def likelihood_test(
     Result
         With the tests ``calpha`` (Z_n for one parameter, T_n for several) and ``information_matrix``.
 
+    Raises
+    ------
+    DegenerateScoreError
+        If heterogeneity looks just like a change in the parameters, as in a normal mean with a free variance.
+
+    Notes
+    -----
+    Let a parameter be θ + ξU, for an unobserved U of mean 0 and variance 1. The score for ξ is zero whatever the data
+    are, so the test takes that for ξ², which is the density's second derivative in θ:
+
+        S = Σ p''/2p.
+
+    It is regressed on all the first-order scores, and the residual is standardised (Theorem 2). Several parameters
+    give the T of equation (1).
+
+    It assumes independent observations from this density, which must be twice differentiable at an estimate that is
+    on no boundary (Assumption 1). It assumes nothing more of the law of U.
+
+    References
+    ----------
+    - Gu, J. (2016). Neyman's C(α) test for unobserved heterogeneity. Econometric Theory 32(6), §2.2 to §2.5.
+    - Neyman, J. (1959). Optimal asymptotic tests of composite statistical hypotheses. In Probability and Statistics:
+      the Harald Cramér Volume, 213-234.
+    - Chesher, A. (1984). Testing for neglected heterogeneity. Econometrica 52, 865-872.
+
     Examples
     --------
+    Negative binomial counts are tested under a Poisson log density, whose constants may be left out:
+
     >>> import numpy as np
+    >>> import calpha
     >>> y = np.random.default_rng(0).negative_binomial(4, 0.5, 200)
-    >>> result = likelihood_test(
+    >>> result = calpha.likelihood_test(
     ...     lambda theta, y: y * np.log(theta["mean"]) - theta["mean"], y, {"mean": y.mean()},
     ...     random="mean", sampler=lambda theta, rng: rng.poisson(theta["mean"], 200), rng=1)
     >>> result.pvalue < 1e-6
@@ -218,9 +249,18 @@ def restriction_test(
         Of the derivative that serves as the score. "auto" takes the first that is neither zero nor a combination of
         the other parameters' scores, and any other is refused. Above 1, ``logpdf`` must be smooth on both sides of the
         null value.
-    sampler, gradient, n_simulations, n_resamples, rng, workers
-        As in `likelihood_test`. Above order 1, the simulated information gives way to the exact one if ``logpdf`` has
-        all its constants, and the sampler draws one number for each observation.
+    sampler : callable, optional
+        ``sampler(theta, rng)`` returns new data from the model, and gives the expected information by simulation.
+        Without it the information is an outer product, and a SizeWarning says so. Above order 1 it is exact, if
+        ``logpdf`` has all its constants and the sampler draws one number for each observation.
+    gradient : callable, optional
+        Like ``logpdf``, returning (n, p). By default it is numerical.
+    n_simulations : int
+        Data sets to simulate for the information. ``Result.simulation_error`` reports the noise left.
+    n_resamples, rng : optional
+        The size of a Monte Carlo test at the estimate, which needs the ``sampler``; and the seed of all simulation.
+    workers : int
+        Threads that share the resamples; -1 is all cores. The result does not depend on it.
 
     Returns
     -------
@@ -228,12 +268,32 @@ def restriction_test(
         With the test ``calpha``: a χ² at order 1, a one-sided z at order 2, and at order 3 a two-sided z with the sign
         of the parameter's departure. Unless ``order`` is 1, the first note says which was used, and why.
 
+    Notes
+    -----
+    The tested parameters' score is regressed on the other parameters' scores. With S for the residual and Σ for its
+    covariance, the statistic is S'Σ⁻¹S. If a score leaves no residual, the information is singular. The other
+    parameters then move along a curve that removes it, as Lee and Chesher (1986) do, and the next derivative is tried.
+
+    It assumes independent observations from this density, and an estimate that is on no boundary. Higher derivatives
+    are numerical, and the test is refused if their error is too large to tell zero from not zero.
+
+    References
+    ----------
+    - Gu, J. (2016). Neyman's C(α) test for unobserved heterogeneity. Econometric Theory 32(6), §2.1, §2.3 and §6.
+    - Neyman, J. (1959). Optimal asymptotic tests of composite statistical hypotheses. In Probability and Statistics:
+      the Harald Cramér Volume, 213-234.
+    - Rotnitzky, A., Cox, D. R., Bottai, M. and Robins, J. (2000). Likelihood-based inference with singular
+      information matrix. Bernoulli 6, 243-284.
+
     Examples
     --------
+    At zero skewness the skew-normal law needs the third derivative, and the statistic is the skewness z:
+
     >>> import numpy as np
     >>> from scipy import stats
+    >>> import calpha
     >>> y = stats.skewnorm.rvs(3, size=200, random_state=0)
-    >>> result = restriction_test(
+    >>> result = calpha.restriction_test(
     ...     lambda theta, y: stats.skewnorm.logpdf(y, *theta), y, [0, y.mean(), y.std()], tested=0, order="auto",
     ...     sampler=lambda theta, rng: rng.normal(theta[1], theta[2], 200), n_simulations=100, rng=1)
     >>> result.notes[0][:16], f"{result.statistic:.4f}" == f"{stats.skew(y) * np.sqrt(200 / 6):.4f}"

@@ -58,31 +58,70 @@ def location_scale_test(
     Parameters
     ----------
     formula, data
-        A formula and a frame; or y and X as arrays; or a fitted statsmodels OLS result alone.
+        An R formula and a frame; or y and X as arrays; or a fitted statsmodels OLS result alone.
     entity : str or array_like
         The units. By default the first level of an (entity, time) index.
     time : str or array_like, optional
-        The periods, which only lag(), lead() and diff() need.
+        The periods, which only ``lag()``, ``lead()`` and ``diff()`` need.
     correlated : bool
         Whether a unit's mean and variance may move together, which adds the cross term.
-    cone
-        As in `regression_test`.
+    cone : {"orthant", "psd"}
+        With ``correlated``, the alternatives: the paper's, in which neither variance is negative; or only those that
+        are covariance matrices.
+    step : number, str or pandas offset, optional
+        One period, for ``lag()`` in a formula: a number, a pandas frequency, or "next" for each unit's next row.
+        By default the step that units usually take.
+    totals : {"auto", "keep"}
+        Whether rows that plainly sum other rows are left out, or every row is kept.
     robust : bool
         A permutation test, for errors of any one law.
     corrected : bool
         Correct the p-values for the size of the sample, without resampling (§6). The statistics stay. It assumes the
         null model's law, so it is no substitute for ``robust``.
-    n_resamples, rng : optional
-        The size and seed of a Monte Carlo test, which is exact under normal errors.
+    n_resamples : int, optional
+        The size of a Monte Carlo test, which is exact under normal errors. With ``robust`` it is 999.
+    rng : int or Generator, optional
+        The seed of the resamples. ``Result.seed`` has the one that was used.
     workers : int
         Threads that share the resamples; -1 is all cores. The result does not depend on it.
-    step, totals
-        As in `panel_slope_test`.
 
     Returns
     -------
     Result
         With the tests ``calpha``, ``location`` (Honda's), ``scale`` and ``breusch_pagan``.
+
+    Notes
+    -----
+    The model is y = x'β + μᵢ + σᵢε, and the null is that all units have the same μ and σ. The standardised scores t₁
+    for the location and t₂ for the scale are uncorrelated, so Corollary 3 gives
+
+        T = max(t₁, 0)² + max(t₂, 0)²,
+
+    whose null law is ¼χ²(0) + ½χ²(1) + ¼χ²(2). The panel may be unbalanced.
+
+    It assumes independent normal errors. Heavy tails pass for variances that differ, unless ``robust`` is set.
+    Autocorrelation passes for means that differ, and no option allows for it.
+
+    References
+    ----------
+    - Gu, J. (2016). Neyman's C(α) test for unobserved heterogeneity. Econometric Theory 32(6), §3.3 and Appendix B.
+    - Honda, Y. (1985). Testing the error components model with non-normal disturbances.
+      Review of Economic Studies 52, 681-690.
+    - Breusch, T. S. and Pagan, A. R. (1980). The Lagrange multiplier test and its applications to model
+      specification in econometrics. Review of Economic Studies 47, 239-253.
+
+    Examples
+    --------
+    Fifty units have one mean, and variances that differ:
+
+    >>> import numpy as np
+    >>> import calpha
+    >>> rng = np.random.default_rng(0)
+    >>> unit = np.repeat(np.arange(50), 8)
+    >>> y = rng.normal(0, rng.uniform(0.5, 2, 50)[unit])
+    >>> result = calpha.location_scale_test("y ~ 1", {"y": y, "unit": unit}, entity="unit", robust=True, rng=1)
+    >>> result.tests["location"].pvalue < 0.05, result.tests["scale"].pvalue < 0.05
+    (False, True)
     """
     problem = location_scale_problem(
         formula,

@@ -20,7 +20,7 @@ COORDINATES = {"location": 0, "breusch_pagan": 0, "scale": 1}  # of the score, f
 
 
 def location_scale_score(e: Array, units: Groups) -> Score:
-    """The residual scores of the variance of μᵢ/σ, the variance of log σᵢ², and their covariance.
+    """The residual scores of the variance of μᵢ/σ, the variance of log σᵢ², and their covariance (Appendix B).
 
     ``e`` (B, n) holds the residuals over σ. A unit enters through s = Σ e and Z = Σ e²/2. The scores of the mean's
     coefficients are orthogonal to all three, so only that of log σ² is projected out.
@@ -45,7 +45,7 @@ def location_scale_score(e: Array, units: Groups) -> Score:
 
 
 def location_scale_cumulants(weights: Array, Q: Regressors, units: Groups) -> Cumulants:
-    """Those of the combination of `location_scale_score` with these weights (B, 3), under normal errors.
+    """Those of the combination of `location_scale_score` with these weights (B, 3), under normal errors (§6).
 
     The location's are exact. The others' are the units' own, times what fitting the mean and σ² leaves of them.
     """
@@ -127,11 +127,11 @@ class LocationScaleSample(ConeSample):
         return None if cumulants is None else corrected(self.statistic(name), cumulants)
 
     def location(self) -> Statistic:
-        """t₁, which is Honda's test."""
+        """The t₁ of §3.3, which is Honda's test."""
         return self._score.z(0)
 
     def scale(self) -> Statistic:
-        """t₂."""
+        """The t₂ of §3.3."""
         return self._score.z(1)
 
     def breusch_pagan(self) -> Statistic:

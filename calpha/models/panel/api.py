@@ -71,14 +71,17 @@ def panel_slope_test(
     Parameters
     ----------
     formula, data
-        A formula and a frame; or y and X as arrays. Each unit has its own intercept and error variance.
+        An R formula and a frame; or y and X as arrays. Each unit has its own intercept and error variance.
         ``y ~ x | firm`` gives ``entity``, and ``y ~ x | firm + year`` gives ``time`` and ``time_effects`` too.
     entity, time : str or array_like
-        By default the two levels of the frame's index.
+        The units and the periods. By default the two levels of the frame's index.
     random : str or list of str, optional
         The slopes that may differ; the others are common to all units. By default all may differ.
-    correlated, cone
-        As in `regression_test`.
+    correlated : bool
+        Whether several coefficients may vary together. If not, only their variances are tested.
+    cone : {"orthant", "psd"}
+        With several coefficients, the alternatives: the paper's, in which no variance is negative; or only those
+        that are covariance matrices.
     controls : str or list of str, optional
         Columns or terms with a coefficient for each unit, which are partialled out and not tested.
     time_effects : bool
@@ -86,21 +89,24 @@ def panel_slope_test(
     cce : bool
         Partial out the cross-sectional averages of y and X (Pesaran's common correlated effects).
     bootstrap : {"parametric", "wild", "block"}, optional
-        "wild" allows heteroskedasticity, and "block" autocorrelation as well.
-    robust : bool
-        Allows autocorrelation, heteroskedasticity and lags of the outcome. Prefer it to ``bootstrap``.
-    corrected : bool
-        Correct the p-values for the size of the sample, without resampling (§6). The statistics stay. It assumes the
-        null model's law, so it is no substitute for ``robust``.
-    n_resamples, rng : optional
-        The bootstrap's size and seed. ``n_resamples`` alone is parametric; ``bootstrap`` alone draws 999.
-    workers : int
-        Threads that share the resamples; -1 is all cores. The result does not depend on it.
+        "wild" allows heteroskedasticity. "block" allows autocorrelation as well, but rejects far too often on
+        trending regressors and with ``cce``.
     step : number, str or pandas offset, optional
         One period, for lags and ``robust``: a number (of days, for dates), a pandas frequency, or "next" for each
         unit's next row. By default the step that units usually take.
     totals : {"auto", "keep"}
         Whether rows that plainly sum other rows are left out, or every row is kept.
+    robust : bool
+        Allows autocorrelation, heteroskedasticity and lags of the outcome. Prefer it to ``bootstrap``.
+    corrected : bool
+        Correct the p-values for the size of the sample, without resampling (§6). The statistics stay. It assumes the
+        null model's law, so it is no substitute for ``robust``.
+    n_resamples : int, optional
+        The size of the bootstrap, which is parametric by default. With ``robust`` or ``bootstrap`` it is 999.
+    rng : int or Generator, optional
+        The seed of the resamples. ``Result.seed`` has the one that was used.
+    workers : int
+        Threads that share the resamples; -1 is all cores. The result does not depend on it.
 
     Returns
     -------
@@ -108,6 +114,43 @@ def panel_slope_test(
         With the tests ``calpha``, ``information_matrix``, ``pesaran_yamagata`` (the adjusted Δ),
         ``pesaran_yamagata_one_sided``, ``delta``, ``delta_xthst``, ``swamy``, ``swamy_joint`` and ``delta_hac``.
         Resampling adds ``combined``, which joins ``calpha`` and the one-sided test.
+
+    Notes
+    -----
+    With X demeaned by unit and e for the residuals of the weighted fixed effects fit, unit i has the score
+    gᵢ = Xᵢ'eᵢ/σ̂ᵢ², whose variance under the null is Aᵢ = Xᵢ'Xᵢ/σ̂ᵢ². Slopes that differ make it vary by more, so
+
+        S = ½ Σ (gᵢgᵢ' − Aᵢ).
+
+    The statistic is the T of equation (1) for that score, also with one slope. Its null law is a `ChiBarSquare`.
+
+    It assumes strictly exogenous regressors, independent units, and errors that are independent over time with one
+    variance in each unit. Few real panels are like that, and the default can then reject almost always. So pass
+    ``robust=True``, and add ``cce=True`` for common shocks. A unit needs k + 2 periods for k tested slopes.
+
+    References
+    ----------
+    - Gu, J. (2016). Neyman's C(α) test for unobserved heterogeneity. Econometric Theory 32(6), §3.4 and Theorem 4.
+    - Pesaran, M. H. and Yamagata, T. (2008). Testing slope homogeneity in large panels.
+      Journal of Econometrics 142, 50-93.
+    - Swamy, P. A. V. B. (1970). Efficient inference in a random coefficient regression model.
+      Econometrica 38, 311-323.
+    - Pesaran, M. H. (2006). Estimation and inference in large heterogeneous panels with a multifactor error
+      structure. Econometrica 74, 967-1012.
+
+    Examples
+    --------
+    Forty firms are seen for 15 years, and their slopes have a standard deviation of 0.5:
+
+    >>> import numpy as np
+    >>> import calpha
+    >>> rng = np.random.default_rng(0)
+    >>> firm, year = np.divmod(np.arange(600), 15)
+    >>> x, error = rng.standard_normal((2, 600))
+    >>> panel = {"y": rng.normal(1, 0.5, 40)[firm] * x + error, "x": x, "firm": firm, "year": year}
+    >>> result = calpha.panel_slope_test("y ~ x", panel, entity="firm", time="year", robust=True, rng=1)
+    >>> result.pvalue, round(result.components[0].sd, 1)
+    (0.005, 0.5)
     """
     problem = panel_slope_problem(
         formula,

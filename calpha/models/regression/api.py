@@ -57,7 +57,7 @@ def regression_test(
     Parameters
     ----------
     formula, data
-        A formula and a frame; or y and X as arrays; or a fitted statsmodels OLS result alone.
+        An R formula and a frame; or y and X as arrays; or a fitted statsmodels OLS result alone.
     random : str or list of str, optional
         The terms or columns whose coefficients may vary. By default every slope.
     random_intercept : bool
@@ -65,37 +65,66 @@ def regression_test(
         likelihood. ``y ~ x + (0 + x | g)`` takes the slope as unrelated to the intercept, and ``(1 + x | g)`` allows
         any correlation. The tests are then ``calpha`` and ``information_matrix``.
     correlated : bool
-        Whether they may vary together. If not, the cross-products are left out.
+        Whether several coefficients may vary together. If not, only their variances are tested.
     studentize : bool
         Koenker's form, which does not need normal errors. False gives the paper's.
     cone : {"orthant", "psd"}
-        The paper's cone, or that of positive semidefinite covariances.
+        With several coefficients, the alternatives: the paper's, in which no variance is negative; or only those
+        that are covariance matrices.
     bootstrap : {"parametric", "permutation"}, optional
         A Monte Carlo test, which is exact under normal errors; or permuted residuals, for errors of any one law.
+    step : number, str or pandas offset, optional
+        One period, for ``lag()`` in a formula: a number, a pandas frequency, or "next" for each unit's next row.
+        By default the step that units usually take.
+    totals : {"auto", "keep"}
+        Whether rows that plainly sum other rows are left out, or every row is kept.
     robust : bool
         Permuted residuals, on the cone of possible covariance matrices.
     corrected : bool
         Correct the p-values for the size of the sample, without resampling (§6). The statistics stay. It assumes the
         null model's law, so it is no substitute for ``robust``.
-    n_resamples, rng : optional
-        The bootstrap's size and seed. ``n_resamples`` alone is parametric; ``bootstrap`` alone draws 999.
+    n_resamples : int, optional
+        The size of the bootstrap, which is parametric by default. With ``robust`` or ``bootstrap`` it is 999.
+    rng : int or Generator, optional
+        The seed of the resamples. ``Result.seed`` has the one that was used.
     workers : int
         Threads that share the resamples; -1 is all cores. The result does not depend on it.
-    step, totals
-        As in `panel_slope_test`.
 
     Returns
     -------
     Result
         With the tests ``calpha`` and ``breusch_pagan``.
 
+    Notes
+    -----
+    A random slope on x makes the error's variance grow with x². With û for the OLS residuals, and z for the squares
+    and cross-products of the tested regressors, the residual score is
+
+        S = Σ (z − z̄) û².
+
+    Breusch and Pagan's test reads it in every direction. C(α) is the T of equation (1), also with one slope, and
+    counts only the directions in which no variance is negative. Its null law is a `ChiBarSquare`.
+
+    It assumes a linear mean, and independent errors of one law. No test can tell random slopes from other
+    heteroskedasticity that grows with x².
+
+    References
+    ----------
+    - Gu, J. (2016). Neyman's C(α) test for unobserved heterogeneity. Econometric Theory 32(6), §3.2 and Theorem 4.
+    - Breusch, T. S. and Pagan, A. R. (1979). A simple test for heteroscedasticity and random coefficient variation.
+      Econometrica 47, 1287-1294.
+    - Koenker, R. (1981). A note on studentizing a test for heteroscedasticity. Journal of Econometrics 17, 107-112.
+
     Examples
     --------
+    Each of 500 rows has its own slope, with a standard deviation of 0.8:
+
     >>> import numpy as np
+    >>> import calpha
     >>> x, u, e = np.random.default_rng(0).standard_normal((3, 500))
-    >>> result = regression_test("y ~ x", {"y": (1 + 0.8 * u) * x + e, "x": x})
-    >>> result.pvalue < 0.001, result.components[0].name
-    (True, 'x')
+    >>> result = calpha.regression_test("y ~ x", {"y": (1 + 0.8 * u) * x + e, "x": x})
+    >>> result.pvalue < 0.001, round(result.components[0].sd, 1)
+    (True, 0.7)
     """
     problem = regression_problem(
         formula,

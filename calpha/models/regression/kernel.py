@@ -144,7 +144,7 @@ class RegressionSample(ConeSample):
         return np.square(e, out=e)
 
     def score(self) -> Score:
-        """Σ (z − z̄) û², in units of ``squares_sd``, so that its covariance is the same for the whole batch."""
+        """Σ (z − z̄) û² (§3.2), in units of ``squares_sd``, so that its covariance is the same for the whole batch."""
         value = self.z.cross(self.squares) / squares_sd(self.squares, self.studentize)[:, None]
         return Score(value, self.z.covariance)
 
@@ -160,6 +160,7 @@ class RegressionSample(ConeSample):
         return Statistic(semidefinite.value, self.limit.mixture)
 
     def breusch_pagan(self) -> Statistic:
+        """The LM test of §3.2: the same score, without the cone."""
         return self.limit.unconstrained()
 
     def likelihood_ratio(self) -> Statistic:

@@ -1,4 +1,4 @@
-"""Overdispersion in a Poisson regression with a fixed effect for each group.
+"""The tests of overdispersion of §3.1, carried over to a Poisson regression with a fixed effect for each group.
 
 Fitting a group's effect makes its fitted means add up to its total n, so the residuals are too small. Given that
 total, though, the counts are multinomial with chances p = λ / Σ λ, whatever the effect is. The score's mean and

@@ -48,7 +48,7 @@ class CountRows(RowScores):
 
     @cached_property
     def joint_score(self) -> Score:
-        """The single rows' second-order scores, followed by the scores of β."""
+        """The single rows' second-order scores, followed by the scores of β (§2.5)."""
         k2, k3, k4 = self.model.cumulants
         e, X, zz = self.model.y - self.mean, self.model.X, Regressors(products(self.z))
         with_beta = zz.x @ (X.x * k3[:, None]).mT / 2

@@ -1,4 +1,4 @@
-"""The mixture likelihood ratio test of Gu, Koenker and Volgushev (2018), for counts and proportions.
+"""The mixture likelihood ratio test of Gu, Koenker and Volgushev (2018), for counts and proportions: a rival (§2.3).
 
 Under the alternative each unit, a row or a group of rows, has its own factor on the fitted mean (for proportions, on
 the fitted odds). The factors' law is left free, and β stays at its null estimate. Below, a is the log of a factor.

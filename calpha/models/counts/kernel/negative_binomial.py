@@ -1,4 +1,4 @@
-"""The likelihood ratio of a negative binomial regression, with Var y = λ + αλ², against the Poisson one."""
+"""A rival of §3.1.1's test: the likelihood ratio of a negative binomial regression, with Var y = λ + αλ²."""
 
 import numpy as np
 from scipy.special import gammaln

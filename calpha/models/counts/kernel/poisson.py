@@ -87,9 +87,36 @@ def dispersion_cumulants(mean: Array, scale: Array | None, counts: Array, X: Reg
 
 @dataclass(frozen=True)
 class PoissonSample(Sample):
-    """Counts y (B, n) with regressors X, and optionally exposures and frequency weights, (n,).
+    """A batch of Poisson regressions, with their tests of overdispersion (§3.1, §4.2).
 
-    Where X is in another basis than the user's, ``regressors`` (n, k) holds theirs, less the constant.
+    The stock Poisson design hands one to a study's tests. To make a sample, prefer `sims.plugin.poisson_sample`.
+
+    Parameters
+    ----------
+    y : (B, n)
+        The counts.
+    X : Regressors
+        With any constant among them.
+    exposure, weights : (n,), optional
+        Each row's exposure and frequency.
+    start : array, optional
+        Coefficients from which the fit starts.
+    k : callable, optional
+        The k of the alternative λ = λ₀ + ξ k(λ₀) U, for the test ``calpha``. By default k(λ) = λ.
+    regressors : (n, k), optional
+        Where X is in another basis than the user's, theirs, less the constant.
+
+    Notes
+    -----
+    It checks nothing, and assumes whole counts and regressors of full rank. A fit that fails gives NaN.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sims.plugin import PoissonSample, Regressors
+    >>> sample = PoissonSample(np.array([[0.0, 1, 2, 9]]), Regressors(np.ones((1, 4))))
+    >>> sample.mean.round(2), sample.second_moment().value.round(2)
+    (array([[3., 3., 3., 3.]]), array([4.48]))
     """
 
     y: Array
@@ -132,6 +159,7 @@ class PoissonSample(Sample):
 
     @cached_property
     def mean(self) -> Array:
+        """The fitted means λ, (B, n)."""
         return poisson_means(self.fit.theta, self.X, self.exposure)
 
     @property
@@ -157,11 +185,11 @@ class PoissonSample(Sample):
 
     @cached_property
     def multiplicative_score(self) -> Score:
-        """The score for k(λ) = λ."""
+        """The score for k(λ) = λ (§3.1.1)."""
         return dispersion_score(self._excess, self.mean, None, self._counts)
 
     def score(self) -> Score:
-        """The score for this sample's own k(λ), by default λ."""
+        """The score for this sample's own k(λ), by default λ (§4.2)."""
         if self.k is None:
             return self.multiplicative_score
         return dispersion_score(self._excess, self.mean, self._scale, self._counts)

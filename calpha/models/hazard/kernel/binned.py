@@ -1,4 +1,4 @@
-"""The fit and the frailty score of `parametric`, for durations that are known only by their bin.
+"""The fit and the frailty score (§2.2) of `parametric`, for durations that are known only by their bin.
 
 A spell that ended between the edges a and b has the likelihood exp(−Λ(a)) − exp(−Λ(b)). In each bin that it enters it
 ends with the chance 1 − exp(−ΔΛ), so the information is summed over those bins, under any independent censoring.

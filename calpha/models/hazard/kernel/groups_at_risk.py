@@ -1,4 +1,4 @@
-"""The groups' second-order score in a Cox model, in n log n steps and not in one for each group and event.
+"""The groups' second-order score (§2.5) in a Cox model, in n log n steps and not in one for each group and event.
 
 The coefficients on z may be random, and a frailty is the case z = 1. A group's first-order score is U = Σ zM. At an
 event, p is a row's share of the risk, and m a group's Σ pz. The second-order score is half of

@@ -1,4 +1,4 @@
-"""The fit and the frailty score of an exponential or Weibull proportional hazards model.
+"""The fit and the frailty score of an exponential or Weibull proportional hazards model (§3).
 
 A spell with regressors x has the cumulative hazard Λ(t) = t^α exp(x'β) · v. Under the null the frailty v is 1. The
 exponential model has α = 1. A spell is seen to end (δ = 1) or is censored (δ = 0), and H is Λ at that time.

@@ -1,4 +1,4 @@
-"""The row scores of a frailty, or of other coefficients, that all the spells of a group share.
+"""The row scores of a frailty, or of other coefficients, that all the spells of a group share (§2.5).
 
 A spell's first-order score is z times its martingale residual M = δ − H. A frailty has z = 1, and the score is that of
 the variance of its log.

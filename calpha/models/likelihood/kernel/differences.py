@@ -53,7 +53,7 @@ def derivatives(logpdf: LogDensity, theta: Array, steps: Array, random: Array) -
 
 
 def contributions(gradient: Array, hessian: Array, random: Array, groups: Array | None) -> Array:
-    """Each group's p''/2p = (ℓ'' + ℓ'ℓ')/2 for the ``random`` parameters, then its ℓ', (d + p, N)."""
+    """Each group's p''/2p = (ℓ'' + ℓ'ℓ')/2 for the ``random`` parameters, then its ℓ', (d + p, N): §2.2, §2.5."""
     if groups is not None:
         gradient, hessian = _sum_by_group(gradient, groups), _sum_by_group(hessian, groups)
     a, b = pairs(len(random))

@@ -1,4 +1,4 @@
-"""A regression with any law for its rows: the fit, and each row's scores with their moments.
+"""A regression with any law for its rows: the fit, and each row's scores (§2.2, §2.5) with their moments.
 
 Each of the law's J parameters follows from an index, x'θ plus an offset. Derivatives are taken in those indices, so
 their cost does not grow with the number of regressors. A row's F *features* are its p''/2p for each pair of indices,

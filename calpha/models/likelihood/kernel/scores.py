@@ -78,7 +78,7 @@ class LikelihoodRows(RowScores):
 
     @cached_property
     def joint_score(self) -> Score:
-        """The single rows' second-order scores, followed by the scores of θ."""
+        """The single rows' second-order scores, followed by the scores of θ (§2.5)."""
         likelihood = self.fitted.likelihood
         a, b = pairs(len(self.z))
         x = np.vstack([products(self.z), likelihood.x])

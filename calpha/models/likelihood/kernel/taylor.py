@@ -1,4 +1,4 @@
-"""The Taylor coefficients of each observation's log density along a path, by finite differences, with their errors."""
+"""The Taylor coefficients (§6) of each log density along a path, by finite differences, with their errors."""
 
 from collections.abc import Callable
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""Three cumulants of a combination of the panel's score, under normal errors, for the finite-sample correction.
+"""Three cumulants of a combination of the panel's score, under normal errors, for the correction that §6 leaves open.
 
 With weights U on the score's entries, a unit's term is ½ (g'Ug − tr UA). Given σ̂ᵢ², that is a quadratic form on a
 sphere of mᵢ dimensions. Fitting β then ties the units together through k coordinates.

@@ -40,7 +40,7 @@ class PanelFit(NamedTuple):
 
 
 def fit_panel(xx: Array, xy: Array, yy: Array, m: Array) -> PanelFit:
-    """The null fit in two steps: pool the units equally, and then again with the weights 1/σ̃ᵢ²."""
+    """The null fit of §3.4, in two steps: pool the units equally, and then again with the weights 1/σ̃ᵢ²."""
 
     def pooled(weight: Array) -> tuple[Array, Array, Array]:
         """β = (Σ wᵢXᵢ'Xᵢ)⁻¹ Σ wᵢXᵢ'yᵢ, with each unit's X'e and e'e/m."""
@@ -61,7 +61,7 @@ def _combine(beta: Array, rows: Array) -> Array:
 
 
 def slope_score(xx: Array, xe: Array, variance: Array, m: Array) -> Score:
-    """The residual score ½ Σᵢ (gᵢgᵢ' − Aᵢ), with gᵢ = Xᵢ'eᵢ/σ̂ᵢ² and Aᵢ = Xᵢ'Xᵢ/σ̂ᵢ².
+    """The residual score ½ Σᵢ (gᵢgᵢ' − Aᵢ), with gᵢ = Xᵢ'eᵢ/σ̂ᵢ² and Aᵢ = Xᵢ'Xᵢ/σ̂ᵢ² (§3.4).
 
     Its entries (a, b) and (c, d) have the covariance ¼ Σᵢ (A_ac A_bd + A_ad A_bc − 2 A_ab A_cd / mᵢ). The last term
     is what projecting out σᵢ² takes.
@@ -85,7 +85,7 @@ def slope_score(xx: Array, xe: Array, variance: Array, m: Array) -> Score:
 
 
 def attenuation(m: Array) -> float:
-    """The κ for which the score has the mean κΣt under a local alternative t. It tends to 1 as T grows.
+    """The κ for which the score has the mean κΣt under a local alternative t (Corollary 2). It tends to 1 as T grows.
 
     Estimating each σᵢ² scales that mean by m/(m + 2), and Σ by m²/((m − 2)(m − 4)).
     """
@@ -188,7 +188,7 @@ class PanelMoments(ConeSample):
         return Statistic(rivals.delta(self._distances, self.random, variance), Normal(two_sided=True))
 
     def pesaran_yamagata(self) -> Statistic:
-        """The adjusted Δ. With m = T − 1 the variance is 2k(T − k − 1)/(T + 1)."""
+        """The adjusted Δ of §3.4. With m = T − 1 the variance is 2k(T − k − 1)/(T + 1)."""
         k = self.random
         return self._delta(2 * k * (self.m - k) / (self.m + 2))
 

@@ -1,4 +1,4 @@
-"""The likelihood ratio of normal random slopes against common ones, as a mixed model has it.
+"""A rival of §3.4's test: the likelihood ratio of normal random slopes against common ones, as a mixed model has it.
 
 Unit i's demeaned outcomes have the covariance σ²Ωᵢ, with Ωᵢ = I + ZᵢVZᵢ' for the tested regressors Z. As in lme4, all
 units share one σ². The likelihood is that of the mᵢ contrasts that the unit's intercept leaves.

@@ -1,7 +1,7 @@
 """How persistent each unit's errors are: the posterior of its ρ, and the ψ that all units share.
 
 `calpha.numerics.autoregression` defines the two. A unit has too few periods to fix its own ρ, so the units lend each
-other a prior, by empirical Bayes. docs/methods.md has the method under "The robust tests".
+other a prior, by empirical Bayes. docs/reference/methods.md has the method under "The robust tests".
 """
 
 from functools import cache

@@ -1,8 +1,8 @@
-"""The panel tests on whitened rows, with a bootstrap that does every step again.
+"""The panel tests of §3.4 on whitened rows, with a bootstrap that does every step again.
 
 A test takes three steps: estimate each unit's autocorrelation, whiten its rows, and compute the usual statistics. A
 resample puts random signs on the whitened residuals, colours them again, and rebuilds whatever depends on the outcome:
-its lags, and the cross-sectional averages. docs/methods.md has the reasons, under "The robust tests".
+its lags, and the cross-sectional averages. docs/reference/methods.md has the reasons, under "The robust tests".
 """
 
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""The score for slopes that vary by group, with the variances of the errors and of the intercepts projected out.
+"""The score for slopes by group (§2.5), with the errors' and the intercepts' variances projected out (Theorem 2).
 
 Let e and z be a group's whitened residuals and regressors. Its first-order score is U = z'e, with the covariance
 G = z'z, and its second-order score is (UU' − G)/2. The first regressor is the intercept's, so the first entry of that
