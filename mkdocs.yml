@@ -31,25 +31,28 @@ validation:
 not_in_nav: results/*
 nav:
   - Start: index.md
-  - tutorial.md
-  - Test your data:
-      - choosing.md
-      - p-values.md
-      - correction.md
-      - data.md
-      - r-and-stata.md
-      - likelihood.md
-  - Simulate:
-      - replication.md
-      - critical-values.md
-      - studies.md
-      - python.md
-      - extensions.md
-      - optimality.md
-  - Look up:
-      - reference.md
-      - paper.md
-      - methods.md
-      - limits.md
-      - performance.md
+  - Manual:
+      - manual/reproduce.md
+      - manual/critical-values.md
+      - manual/own-study.md
+      - manual/own-data.md
+  - Evidence:
+      - evidence/replication.md
+      - evidence/size.md
+      - evidence/verdicts.md
+      - evidence/optimality.md
+      - evidence/power.md
+      - evidence/performance.md
+  - Reference:
+      - reference/api.md
+      - reference/models.md
+      - reference/likelihood.md
+      - reference/p-values.md
+      - reference/correction.md
+      - reference/data.md
+      - reference/r-and-stata.md
+      - reference/studies.md
+      - reference/paper.md
+      - reference/methods.md
+      - reference/limits.md
       - architecture.md

@@ -1,4 +1,4 @@
-# docs/studies.md explains every key.
+# docs/reference/studies.md explains every key.
 defaults:
   - schema
   - _self_

@@ -19,14 +19,15 @@ from sims.config.composition import compose
 from sims.config.studies import studies
 from sims.designs.from_data import RData
 from sims.designs.values import as_label
-from sims.reports import bounds, caveats, surfaces
+from sims.reports import caveats, surfaces
 from sims.reports.comparison import beside_printed
 from sims.storage import store
 from sims.storage.folder import Folder
+from tools.evidence import optimality, replication, verdicts
 
 ROOT = Path(__file__).parents[1]
 RESULTS = ROOT / "results"
-VERDICTS = ROOT / "docs/verdicts.csv"
+VERDICTS = ROOT / "results/checks/verdicts.csv"
 # For each study, the design and the axes of a cell that bears on what the tests below say of it.
 CELLS = {
     "poisson": ("poisson_sqrt", {"h": 0.15}),
@@ -147,9 +148,10 @@ def test_no_test_beats_the_power_bound(study):
 
 def test_the_mixture_tests_hold_their_size_and_combined_is_near_the_better():
     assert rows("mixture_size", "test != 'calpha'").rate.between(0.04, 0.06).all()
-    power = pd.concat(bounds.power(checked(study)) for study in ("optimality_paper", "optimality_losses"))
-    shortfalls = (power[["calpha", "mixture_lr"]].max(axis=1) - power.combined).dropna()
-    assert (len(shortfalls), shortfalls[shortfalls > 0.06].round(3).tolist()) == (30, [0.065])  # docs/optimality.md
+    for study in optimality.CELLS:
+        checked(study)
+    shortfalls = optimality.shortfalls_of_combined()
+    assert (len(shortfalls), shortfalls[shortfalls > 0.06].round(3).tolist()) == (30, [0.065])
 
 
 @pytest.mark.parametrize("study", store.names(RESULTS))
@@ -161,7 +163,7 @@ def test_no_replication_failed(study):
 def test_a_run_in_the_checkout_knows_every_stored_file_as_its_own():
     folder = Folder(ROOT)
     recorded = {name for study in ["", *CELLS] for name in folder.files_of(study) if folder.unedited(name, study)}
-    assert recorded == {path.relative_to(ROOT).as_posix() for path in [*RESULTS.iterdir(), *ROOT.glob("figures/*")]}
+    assert recorded == {path.relative_to(ROOT).as_posix() for path in [*RESULTS.glob("*.*"), *ROOT.glob("figures/*")]}
 
 
 def test_robust_holds_in_every_placebo_cell_that_the_docs_do_not_list():
@@ -187,15 +189,10 @@ def test_robust_holds_its_level_and_has_power_in_the_everyday_models():
 def test_every_size_holds_in_cox_models_beside_a_random_intercept_and_with_crossed_effects():
     size = rows("grouped_size")
     assert (size.dgp.nunique(), size.rate.between(0.035, 0.065).all()) == (19, True)
-    page = (ROOT / "docs/p-values.md").read_text(encoding="utf-8")
-    for _, cell in size.groupby(["dgp", "errors"], dropna=False):
-        default = cell.query("critical == 'asymptotic'").sort_values("robust").rate.iloc[0]
-        robust = cell.query("robust and critical == 'bootstrap'").rate.item()
-        assert f"| {robust:.3f} ({default:.3f}) |" in page
 
 
 def test_slopes_beside_a_random_intercept_have_the_power_of_rlrsim():
-    study, stored = runpy.run_path(str(ROOT / "tools/rlrt.py")), pd.read_csv(ROOT / "docs/rlrt.csv")
+    study, stored = runpy.run_path(str(ROOT / "tools/rlrt.py")), pd.read_csv(ROOT / "results/checks/rlrt.csv")
     assert list(study["cells"]()) == list(stored.iloc[:, :3].itertuples(index=False, name=None))
     assert study["ours"](*study["drawn"](*stored.iloc[2, :3])) == pytest.approx(stored.calpha[2], abs=MOVED)
     ours, theirs = stored.calpha / stored.replications, stored.rlrt / stored.replications
@@ -231,19 +228,14 @@ def test_an_everyday_default_strays_only_under_a_wrong_baseline_which_it_warns_o
 def test_theorem_4_as_printed_removes_the_bias_against_table_1():
     gaps = beside_printed(checked("as_printed")).groupby(["test", "measure"]).difference
     assert gaps.size().tolist() == [16] * 4
-    assert gaps.mean().round(4).tolist() == [0.0151, 0.0059, 0.0021, 0.0001]  # as in docs/replication.md
+    assert gaps.mean().round(4).tolist() == [0.0151, 0.0059, 0.0021, 0.0001]
 
 
 def test_a_fixed_design_explains_the_scatter_of_two_tests_but_not_the_level_of_calpha():
-    """The figures under "What the paper leaves open" in docs/replication.md."""
-    over_designs = rows("fixed_design").groupby(["N", "T", "test"]).rate.var().rename("variance").reset_index()
-    power = beside_printed(checked("panel_table")).query("measure == 'power'").merge(over_designs)
-
-    def root_mean_square(printed_variance):
-        return ((power.difference**2 / (printed_variance + power.mcse**2)).groupby(power.test).mean() ** 0.5).round(1)
-
-    assert root_mean_square(power.mcse**2).tolist() == [3.7, 2.0, 1.9]  # C(α), IM, PY
-    assert root_mean_square(power.variance).tolist() == [2.6, 1.1, 1.1]
+    for study in ("fixed_design", "panel_table"):
+        checked(study)
+    root_mean_squares, _ = replication.scatter()
+    assert root_mean_squares.round(1).to_numpy().tolist() == [[1.9, 3.7, 2.0], [1.1, 2.6, 1.1]]  # PY, C(α), IM
 
 
 def checked_verdicts(design, data):
@@ -259,24 +251,18 @@ def checked_verdicts(design, data):
 def test_a_default_call_seldom_asserts_what_is_not_there_and_seldom_withholds_what_is():
     stored = checked_verdicts("counts, random groups", "datasets/discoveries").set_index(["kind", "design", "data"])
     shares = stored.div(stored.replications, axis=0)
-    page = (RESULTS.parent / "docs/p-values.md").read_text(encoding="utf-8")
     assert shares.loc["well-behaved"].withheld.max() <= 0.01
-    for design, own in shares.loc["real"].groupby("design"):
-        assert own.asserted.mean() <= 0.1
-        assert f"| {design} | {len(own)} | {own.rejected.mean():.2f} | {own.asserted.mean():.2f} |" in page
+    assert shares.loc["real"].groupby("design").asserted.mean().max() <= 0.1
 
 
 def test_robust_seldom_asserts_what_is_not_there_even_where_its_p_value_fails():
     stored = checked_verdicts("journals, falling_variance", "h = 0").query("kind == 'placebo'")
-    page = (RESULTS.parent / "docs/p-values.md").read_text(encoding="utf-8")
-    for design, own in stored.groupby("design"):
+    for _, own in stored.groupby("design"):
         null, strong = own[["rejected", "asserted"]].div(own.replications, axis=0).itertuples(index=False)
         assert null.asserted <= 0.1
         assert strong.asserted > 2 * null.asserted
-        assert f"| {design} | {' | '.join(f'{share:.2f}' for share in (*null, *strong))} |" in page
-    size, null = rows("placebo", "robust and critical == 'bootstrap'"), stored.query("data == 'h = 0'")
-    measured = dict(zip(null.design, null.asserted / null.replications, strict=True))
-    at_most = (size.dgp + ", " + size.errors).map(measured).fillna(size.rate)  # only a rejection can be asserted
+    checked("placebo")
+    at_most = verdicts.asserted_at_most()
     assert (at_most.max() <= 0.1, 0.04 <= at_most.mean() <= 0.06) == (True, True)
 
 
@@ -297,11 +283,11 @@ def test_the_stored_surfaces_are_those_of_the_stored_cells_and_nearly_all_fit():
     fresh, printed = surfaces.coefficients(checked("surfaces")), pd.read_csv(RESULTS / "surfaces_surfaces.csv")
     numbers = list(printed.columns[printed.columns.get_loc("constant") :])
     np.testing.assert_allclose(fresh[numbers], printed[numbers], atol=2e-4)
-    assert (len(printed), (printed["p of the fit"] >= 0.01).sum()) == (24, 22)  # as in docs/critical-values.md
+    assert (len(printed), (printed["p of the fit"] >= 0.01).sum()) == (24, 22)
 
 
 def test_the_printed_intervals_and_detectable_sizes_hold():
-    study, stored = runpy.run_path(str(ROOT / "tools/claims.py")), pd.read_csv(ROOT / "docs/claims.csv")
+    study, stored = runpy.run_path(str(ROOT / "tools/claims.py")), pd.read_csv(ROOT / "results/checks/claims.csv")
     assert [cell[:3] for cell in study["cells"]()] == list(stored.iloc[:, :3].itertuples(index=False, name=None))
     fresh = study["cell"]("proportions by group", "cbpp", "interval", 0.4)
     assert fresh in stored.to_dict("records")

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-OURS = {"calpha", "sims", "tests", "benchmarks"}
+OURS = {"calpha", "sims", "tests", "benchmarks", "tools"}
 DISTRIBUTIONS = {"hydra": "hydra-core", "yaml": "pyyaml", "jupyter_client": "jupyter-client"}
 
 

@@ -1,4 +1,4 @@
-"""Whether the intervals and the detectable sizes that a result prints hold: docs/claims.csv.
+"""Whether the intervals and the detectable sizes that a result prints hold: results/checks/claims.csv.
 
 A linear model keeps a real outcome, and gets a made-up regressor or random groups with heterogeneity of a known size.
 The others keep real regressors, and draw their outcomes from the fit. R's help pages credit the data's sources.
@@ -272,4 +272,4 @@ def cells():
 if __name__ == "__main__":
     workers = Parallel(n_jobs=-1, backend="multiprocessing")  # the default cannot send the cached functions
     table = pd.DataFrame(workers(delayed(cell)(*arguments) for arguments in cells()))
-    table.to_csv(Path(__file__).resolve().parents[1] / "docs/claims.csv", index=False, lineterminator="\n")
+    table.to_csv(Path(__file__).resolve().parents[1] / "results/checks/claims.csv", index=False, lineterminator="\n")

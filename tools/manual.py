@@ -15,7 +15,7 @@ MODELS_MARK = "<!-- each test in the table of models -->"
 
 def on_files(files, config):
     files.append(File.generated(config, "index.md", content=(ROOT / "README.md").read_text(encoding="utf-8")))
-    for path in [*ROOT.glob("figures/*"), *ROOT.glob("results/*")]:
+    for path in [*ROOT.glob("figures/*"), *ROOT.glob("results/*.*"), *ROOT.glob("results/checks/*")]:
         files.append(File.generated(config, path.relative_to(ROOT).as_posix(), abs_src_path=str(path)))
     return files
 
@@ -26,8 +26,9 @@ def on_page_markdown(markdown, page, **_):
         page.meta["search"] = {"exclude": True}
         return markdown
     markdown = markdown.replace(MODELS_MARK, reference_of_models())
-    markdown = markdown.replace("](../README.md)", "](index.md)")
-    return re.sub(r"\]\((?:\.\./|docs/)", "](", markdown)
+    markdown = markdown.replace("](../../README.md", "](../index.md")
+    markdown = markdown.replace("](../../", "](../")
+    return markdown.replace("](docs/", "](")
 
 
 def reference_of_models():

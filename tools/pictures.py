@@ -5,10 +5,11 @@ import re
 from pathlib import Path
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
-EXAMPLE_OR_PICTURE = re.compile(r"```pycon\n(.*?)```|\]\((pictures/\w+\.png)\)", re.DOTALL)
+EXAMPLE_OR_PICTURE = re.compile(r"```pycon\n(.*?)```|\]\(\.\./(pictures/\w+\.png)\)", re.DOTALL)
 
-parts = EXAMPLE_OR_PICTURE.findall((DOCS / "choosing.md").read_text("utf-8"))
-parts += reversed(EXAMPLE_OR_PICTURE.findall((DOCS / "tutorial.md").read_text("utf-8")))  # its example comes last
+parts = EXAMPLE_OR_PICTURE.findall((DOCS / "reference/models.md").read_text("utf-8"))
+# In the manual, the example comes after its picture.
+parts += reversed(EXAMPLE_OR_PICTURE.findall((DOCS / "manual/own-data.md").read_text("utf-8")))
 
 names = {}
 for code, picture in parts:

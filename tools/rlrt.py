@@ -1,4 +1,4 @@
-"""The test of slopes beside a random intercept against RLRsim's, on the same data sets: docs/rlrt.csv.
+"""The test of slopes beside a random intercept against RLRsim's, on the same data sets: results/checks/rlrt.csv.
 
 Each design keeps a real regressor and its groups. Errors and intercepts have the variance 1, and the intercepts are
 normal. It needs Rscript, with lme4 and RLRsim. R's help pages credit the data's sources.
@@ -71,4 +71,4 @@ def cells():
 
 if __name__ == "__main__":
     table = pd.DataFrame(Parallel(n_jobs=-1)(delayed(cell)(*arguments) for arguments in cells()))
-    table.to_csv(ROOT / "docs/rlrt.csv", index=False, lineterminator="\n")
+    table.to_csv(ROOT / "results/checks/rlrt.csv", index=False, lineterminator="\n")

@@ -1,4 +1,4 @@
-"""How often a call asserts heterogeneity, and how often it withholds its verdict: docs/verdicts.csv.
+"""How often a call asserts heterogeneity, and how often it withholds its verdict: results/checks/verdicts.csv.
 
 Real outcomes get a made-up regressor or random groups, so that there is no heterogeneity of the tested kind.
 Well-behaved data follow each test's own model. The placebo study's cells in which robust=True rejects too often are
@@ -257,4 +257,4 @@ def cells():
 
 if __name__ == "__main__":
     table = pd.DataFrame(Parallel(n_jobs=-1)(delayed(cell)(*arguments) for arguments in cells()))
-    table.to_csv(ROOT / "docs/verdicts.csv", index=False, lineterminator="\n")
+    table.to_csv(ROOT / "results/checks/verdicts.csv", index=False, lineterminator="\n")

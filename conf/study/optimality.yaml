@@ -1,4 +1,4 @@
-# How much power C(α) leaves on the table, and where. docs/optimality.md gives the answer.
+# How much power C(α) leaves on the table, and where. docs/evidence/optimality.md gives the answer.
 defaults:
   - /study@parts.optimality_paper: optimality_paper
   - /study@parts.optimality_local: optimality_local
