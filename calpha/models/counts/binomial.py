@@ -39,9 +39,11 @@ def binomial_test(
 
     Parameters
     ----------
-    formula, data
-        An R formula for the number of successes, or for ``cbind(successes, failures)``, and a frame; or y and X as
-        arrays; or a fitted statsmodels logit alone. Of an outcome with two words, the second in order is the success.
+    formula : str, array_like or fitted model
+        An R formula for the number of successes, or for ``cbind(successes, failures)``; or y as an array; or a fitted
+        statsmodels logit alone. Of an outcome with two words, the second in order is the success.
+    data : table or array_like, optional
+        A pandas or polars frame, an Arrow table or a dict of columns; or X, to which no constant is added.
     trials : str, int or array_like
         The number of trials in each row.
     random : str or list of str, optional

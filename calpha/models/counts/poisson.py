@@ -49,9 +49,11 @@ def poisson_test(
 
     Parameters
     ----------
-    formula, data
-        An R formula and a frame; or y and X as arrays; or a fitted statsmodels Poisson result alone.
-        Fixed effects stand after a bar, as in ``y ~ x | firm + year``.
+    formula : str, array_like or fitted model
+        An R formula; or y as an array; or a fitted statsmodels Poisson result alone. Fixed effects stand after a bar,
+        as in ``y ~ x | firm + year``.
+    data : table or array_like, optional
+        A pandas or polars frame, an Arrow table or a dict of columns; or X, to which no constant is added.
     exposure : str or array_like, optional
         Multiplies the mean: the offset is its log.
     weights : str or array_like, optional

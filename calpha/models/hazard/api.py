@@ -56,10 +56,12 @@ def hazard_test(
 
     Parameters
     ----------
-    formula, data
-        An R formula for the duration, or for ``Surv(time, event)``, and a frame; or durations and X as arrays.
-        A timedelta, or a difference of dates, is taken in days. Cox's baseline also takes ``strata(g)``, and
-        ``Surv(start, stop, event)`` for late entry and for regressors that change with time.
+    formula : str or array_like
+        An R formula for the duration, or for ``Surv(time, event)``; or the durations as an array. A timedelta, or a
+        difference of dates, is taken in days. Cox's baseline also takes ``strata(g)``, and ``Surv(start, stop, event)``
+        for late entry and for regressors that change with time.
+    data : table or array_like, optional
+        A pandas or polars frame, an Arrow table or a dict of columns; or X, to which no constant is added.
     event : str or array_like
         1 where the spell ended and 0 where it was right-censored. By default none is censored.
     entity : str or array_like, optional

@@ -59,7 +59,7 @@ def likelihood_test(
         A statsmodels fit alone: Poisson, negative binomial, zero-inflated, logit, probit, beta or a GLM. It brings its
         own data, estimate, sampler and derivatives. Or ``logpdf(theta, data)``, which returns the log density of
         each observation, (n,).
-    data
+    data : object
         Anything; it is only handed to the user's functions.
     estimate : array_like or dict
         Any √n-consistent estimate under the null (Theorem 3). ``theta`` arrives in the same form.
@@ -85,8 +85,10 @@ def likelihood_test(
         The Monte Carlo test, with 999 resamples unless told otherwise. It needs the ``sampler``. A fit's resamples
         are fitted again, and with ``groups`` its score is one that a wrong law of the single rows does not move.
         If only slopes are ``random``, each group then has its own intercept, as in `poisson_test`.
-    n_resamples, rng : optional
-        The size of a Monte Carlo test at the estimate, and the seed of all simulation.
+    n_resamples : int, optional
+        The size of a Monte Carlo test at the estimate.
+    rng : int or Generator, optional
+        The seed of all simulation.
     workers : int
         Threads that share the resamples; -1 is all cores. The result does not depend on it. Several may call
         your ``logpdf``, ``gradient`` and ``hessian`` at once.
@@ -239,8 +241,10 @@ def restriction_test(
 
     Parameters
     ----------
-    logpdf, data
+    logpdf : callable
         ``logpdf(theta, data)`` returns the log density of each observation, (n,).
+    data : object
+        Anything; it is only handed to the user's functions.
     estimate : array_like or dict
         The null values of the tested parameters, and any √n-consistent estimate of the others under the null.
     tested : name, position, or a list of them
@@ -257,8 +261,10 @@ def restriction_test(
         Like ``logpdf``, returning (n, p). By default it is numerical.
     n_simulations : int
         Data sets to simulate for the information. ``Result.simulation_error`` reports the noise left.
-    n_resamples, rng : optional
-        The size of a Monte Carlo test at the estimate, which needs the ``sampler``; and the seed of all simulation.
+    n_resamples : int, optional
+        The size of a Monte Carlo test at the estimate. It needs the ``sampler``.
+    rng : int or Generator, optional
+        The seed of all simulation.
     workers : int
         Threads that share the resamples; -1 is all cores. The result does not depend on it.
 

@@ -57,8 +57,10 @@ def location_scale_test(
 
     Parameters
     ----------
-    formula, data
-        An R formula and a frame; or y and X as arrays; or a fitted statsmodels OLS result alone.
+    formula : str, array_like or fitted model
+        An R formula; or y as an array; or a fitted statsmodels OLS result alone.
+    data : table or array_like, optional
+        A pandas or polars frame, an Arrow table or a dict of columns; or X, to which no constant is added.
     entity : str or array_like
         The units. By default the first level of an (entity, time) index.
     time : str or array_like, optional

@@ -70,9 +70,11 @@ def panel_slope_test(
 
     Parameters
     ----------
-    formula, data
-        An R formula and a frame; or y and X as arrays. Each unit has its own intercept and error variance.
-        ``y ~ x | firm`` gives ``entity``, and ``y ~ x | firm + year`` gives ``time`` and ``time_effects`` too.
+    formula : str or array_like
+        An R formula, or y as an array. Each unit has its own intercept and error variance. ``y ~ x | firm`` gives
+        ``entity``, and ``y ~ x | firm + year`` gives ``time`` and ``time_effects`` too.
+    data : table or array_like, optional
+        A pandas or polars frame, an Arrow table or a dict of columns; or X.
     entity, time : str or array_like
         The units and the periods. By default the two levels of the frame's index.
     random : str or list of str, optional

@@ -56,8 +56,10 @@ def regression_test(
 
     Parameters
     ----------
-    formula, data
-        An R formula and a frame; or y and X as arrays; or a fitted statsmodels OLS result alone.
+    formula : str, array_like or fitted model
+        An R formula; or y as an array; or a fitted statsmodels OLS result alone.
+    data : table or array_like, optional
+        A pandas or polars frame, an Arrow table or a dict of columns; or X, to which no constant is added.
     random : str or list of str, optional
         The terms or columns whose coefficients may vary. By default every slope.
     random_intercept : bool
