@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
+import cloudpickle
 import numpy as np
 import pandas as pd
 import pytest
@@ -244,7 +245,8 @@ def checked_verdicts(design, data):
     cells = list(study["cells"]())
     assert [cell[:3] for cell in cells] == list(stored[["kind", "design", "data"]].itertuples(index=False, name=None))
     place = stored.index[(stored.design == design) & (stored.data == data)][0]
-    assert study["cell"](*cells[place]) == stored.loc[place].to_dict()
+    as_a_worker_gets_it = cloudpickle.loads(cloudpickle.dumps(cells[place]))
+    assert study["cell"](*as_a_worker_gets_it) == stored.loc[place].to_dict()
     return stored
 
 

@@ -198,15 +198,14 @@ MADE_UP = {
 }
 
 
-@cache
 def placebo_design(dgp, errors, h):
     fields = dict(OmegaConf.load(ROOT / "conf/designs/real.yaml")[dgp])
     del fields["_target_"], fields["label"]
     return RData(**fields, errors=errors, rho=0.7, h=h)
 
 
-def placebo_data(dgp, errors, h, rng):
-    return pd.DataFrame(columns_of(placebo_design(dgp, errors, h).sampler(rng)(rng, 1).given, 0)).dropna()
+def placebo_data(design, rng):
+    return pd.DataFrame(columns_of(design.sampler(rng)(rng, 1).given, 0)).dropna()
 
 
 def placebo_test(dgp):
@@ -225,7 +224,7 @@ def placebo_cells():
     for dgp, errors in sizes.loc[sizes.rate > TOO_OFTEN, ["dgp", "errors"]].values:
         if "dynamic" not in dgp:
             for h in (0, 2 * strengths[dgp]):
-                draw = partial(placebo_data, dgp, errors, h)
+                draw = partial(placebo_data, placebo_design(dgp, errors, h))
                 yield "placebo", f"{dgp}, {errors}", f"h = {h:g}", draw, placebo_test(dgp), PLACEBO
 
 
