@@ -6,8 +6,10 @@ from tools.evidence.stored import rows
 
 def findings():
     gaps = replication.gaps_to_table_1().groupby("measure").difference.agg(lambda gaps: gaps.abs().max())
-    common = replication.power_by_length()[0].loc["common"].mean()
-    leads = 100 * (common.calpha - common)
+    power, _ = replication.power_by_length()
+    common, independent = (100 * power.loc[slopes].mean() for slopes in ("common", "independent"))
+    leads = common.calpha - common
+    loss = independent.pesaran_yamagata_one_sided - independent.calpha
     to_the_bound = optimality.largest_leads().filter(like="poisson", axis=0).power_bound.max()
     rare = optimality.chosen_cells("optimality_losses").query("dgp == 'rare_low'").set_index("test").rate
     placebo = size.beside_the_default("placebo")
@@ -17,7 +19,8 @@ def findings():
 - [Table 1 replicates](docs/evidence/replication.md), with every size within {gaps["size"]:.3f} of the printed one and
   every power within {gaps["power"]:.3f}.
 - In its panels C(α) has {leads.pesaran_yamagata:.1f} points more power than Pesaran and Yamagata's test, on average.
-  If that test is run one-sided, the lead is {leads.pesaran_yamagata_one_sided:.1f}.
+  If that test is run one-sided, the lead is {leads.pesaran_yamagata_one_sided:.1f}, and when the two slopes vary
+  independently C(α) is {loss:.0f} points behind.
 - In the paper's designs for counts, [no test can beat C(α)](docs/evidence/optimality.md) by more than
   {to_the_bound:.2f} of power. Against a rare group it has {rare.calpha:.2f}, where a mixture test has
   {rare.mixture_lr:.2f}.
