@@ -7,6 +7,8 @@ from scipy import stats
 
 from calpha.models import MODELS
 
+MOVED = 2  # replications that another processor's rounding may take across a critical value
+
 
 def mixed_frame(seed=0, units=20, periods=12):
     """A small panel with a column of each awkward kind."""

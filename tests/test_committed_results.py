@@ -24,6 +24,7 @@ from sims.reports import caveats, surfaces
 from sims.reports.comparison import beside_printed
 from sims.storage import store
 from sims.storage.folder import Folder
+from tests.helpers import MOVED
 from tools.evidence import optimality, replication, verdicts
 
 ROOT = Path(__file__).parents[1]
@@ -63,7 +64,6 @@ CELLS = {
     "corrected_paper": ("poisson_sqrt", {"N": 50}),
     "surfaces": ("slopes_normal", {"N": 30}),
 }
-MOVED = 2  # replications that another processor's rounding may take across a critical value
 
 
 @cache

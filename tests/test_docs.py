@@ -16,6 +16,7 @@ import calpha
 import sims
 from calpha.models import MODELS
 from sims import plugin
+from tests.helpers import MOVED
 from tools import evidence
 
 ROOT = Path(__file__).parents[1]
@@ -23,7 +24,6 @@ PAGES = {"README.md": ROOT / "README.md"}
 PAGES |= {page.relative_to(ROOT / "docs").as_posix(): page for page in sorted(ROOT.glob("docs/**/*.md"))}
 MANUAL = [page for page in PAGES if page.startswith("manual/")]
 FILE_NAME = re.compile(r"# (\S+\.(py|yaml))")
-MOVED = 3  # replications that another processor's rounding may take across a critical value
 
 
 def text_of(page):
@@ -63,7 +63,8 @@ def paper_has_the_stored_rates(folder, printed):
         fresh, stored = (pd.read_csv(root / f"results/{study}.csv") for root in (folder / "paper", ROOT))
         np.testing.assert_allclose(fresh.rate, stored.rate, rtol=0, atol=MOVED / stored.replications.min())
     exhibits = re.findall(r"`((?:figures|results)/\w+\.\w+)`", text_of("manual/reproduce.md"))
-    assert (len(exhibits) >= 8, [name for name in exhibits if not (folder / "paper" / name).exists()]) == (True, [])
+    assert len(exhibits) >= 8
+    assert [name for name in exhibits if not (folder / "paper" / name).exists()] == []
     assert len(list(folder.glob("outputs/**/report.html"))) == 2
 
 
@@ -76,6 +77,7 @@ def own_class_has_size_and_power(folder, printed):
     rates = pd.read_csv(folder / "zeros/results/poisson.csv").query("test == 'zeros' and level == 0.05 and mean == 3")
     assert rates.query("h == 0").rate.between(0.025, 0.075).all()
     assert rates.query("h == 0.1").rate.min() > 0.99
+    assert len(list(folder.glob("outputs/**/report.html"))) == 3
 
 
 def plug_in_test_fails(folder, printed):

@@ -3,7 +3,8 @@
 import pandas as pd
 
 from sims.reports import bounds
-from tools.evidence.stored import frame_table, paragraphs, rows, source, span, spread, study, table
+from sims.reports.markup import span
+from tools.evidence.stored import TEST_NAMES, frame_table, paragraphs, rows, source, spread, study, table
 
 RIVALS = ["calpha", "likelihood_ratio", "mixture_lr", "combined", "point_optimal", "power_bound"]
 CLOSE = 0.06  # of power
@@ -54,7 +55,7 @@ def in_short():
 def as_n_grows():
     shown = rows("optimality_local_differences")
     leads = spread(shown, ["label", "test"], "N", "difference").sort_index(axis=1)
-    leads = leads.rename(index={"point_optimal": "point-optimal", "power_bound": "bound"})
+    leads = leads.rename(index=TEST_NAMES)
     names = {N: f"N = {N:,}" for N in leads.columns}
     return paragraphs(frame_table(leads, ["design", "lead of"], ".2f", names), source("optimality_local", shown))
 
@@ -85,8 +86,6 @@ def most_stringent():
     for dgp, design in {"slopes_normal": "Figure 2's regression", "panel_normal": "Figure 3's panel"}.items():
         lead = shown[shown.dgp == dgp].set_index("angle").difference
         ahead = lead.index[lead > 0]
-        body.append(
-            [design, f"{ahead.min():g}° to {ahead.max():g}°", f"{lead[45]:.2f}", span(-lead[[0, 90]], digits=2)]
-        )
+        body.append([design, f"{ahead.min():g}° to {ahead.max():g}°", f"{lead[45]:.2f}", span(-lead[[0, 90]], ".2f")])
     header = ["design", "it is ahead from", "its lead at equal variances", "its loss where one slope varies alone"]
     return paragraphs(table(header, body), source("most_stringent", shown))

@@ -3,8 +3,9 @@
 import pandas as pd
 
 from sims.reports.comparison import beside_printed
+from sims.reports.markup import number, span
 from sims.storage import store
-from tools.evidence.stored import RESULTS, frame_table, number, paragraphs, rows, source, span, spread, study, table
+from tools.evidence.stored import RESULTS, frame_table, paragraphs, rows, source, spread, study, table
 
 TESTS = ["pesaran_yamagata", "calpha", "information_matrix"]
 SECOND, FACTORIAL, IM = "second_moment", "second_factorial_moment", "information_matrix"
@@ -45,7 +46,7 @@ def leads():
         for critical in ("asymptotic", "size_corrected"):
             power = rows(name, f"{cells} and h > 0 and critical == '{critical}'")
             power = spread(power, ["dgp", *study(name).axes], "test")
-            spans.append(span(power[test] - power[rival], digits=2))
+            spans.append(span(power[test] - power[rival], ".2f"))
         body.append([claim, *spans])
     return table(["the lead in power that the paper claims", "asymptotic", "size-corrected"], body)
 

@@ -2,16 +2,19 @@
 
 import pandas as pd
 
-from tools.evidence.stored import RESULTS, frame_table, paragraphs, rows, source, span, spread, study, table
+from sims.reports.markup import span
+from tools.evidence.stored import RESULTS, frame_table, paragraphs, rows, source, spread, study, table
 
 TOO_OFTEN = 0.08  # a size above this is bold
-LAWS = {
+INDEPENDENT_LAWS = {
     "normal": "the model's own",
     "t": "t₅",
     "heteroskedastic": "heterosk.",
     "falling_variance": "falling variance",
     "overdispersed": "overdispersed rows",
     "common_factor": "common factor",
+}
+PERSISTENT_LAWS = {
     "autocorrelated": "AR(1)",
     "autocorrelated_heteroskedastic": "AR(1), heterosk.",
     "autocorrelated_scaled": "AR(1), scaled",
@@ -19,12 +22,12 @@ LAWS = {
     "ar2": "AR(2)",
     "ma1": "MA(1)",
 }
-PERSISTENT = [law for law in LAWS if "autocorrelat" in law or law in ("ar2", "ma1")]
+LAWS = INDEPENDENT_LAWS | PERSISTENT_LAWS
 LIKE_A_SLOPE = ["falling_variance", "autocorrelated_scaled"]
 # The study of each table, and its cells.
 TABLES = {
-    "panels": ("placebo", f"model == 'panel' and errors not in {PERSISTENT}"),
-    "persistent_panels": ("placebo", f"model == 'panel' and errors in {PERSISTENT}"),
+    "panels": ("placebo", f"model == 'panel' and errors not in {list(PERSISTENT_LAWS)}"),
+    "persistent_panels": ("placebo", f"model == 'panel' and errors in {list(PERSISTENT_LAWS)}"),
     "regressions": ("placebo", "model in ['regression', 'location-scale']"),
     "counts_and_spells": ("placebo", "model in ['poisson', 'binomial', 'hazard']"),
     "fits_and_fixed_effects": ("everyday_size", "model != 'hazard'"),
@@ -96,9 +99,10 @@ def corrected():
     body = []
     for name, own in pd.concat([real, paper]).groupby("name", sort=False):
         line = [name, len(own.query("level == 0.05 and critical == 'corrected'"))]
-        for level, digits in {0.05: 3, 0.01: 3, 0.001: 4}.items():
+        for level, form in {0.05: ".3f", 0.01: ".3f", 0.001: ".4f"}.items():
             sizes = own[own.level == level].groupby("critical").rate
-            line.append(f"{span(sizes.get_group('corrected'), digits)} ({span(sizes.get_group('asymptotic'), digits)})")
+            with_it, by_default = sizes.get_group("corrected"), sizes.get_group("asymptotic")
+            line.append(f"{span(with_it, form)} ({span(by_default, form)})")
         body.append(line)
     header = ["regressors", "designs", "at 5%", "at 1%", "at 0.1%"]
     return paragraphs(table(header, body), source("corrected_size", real), source("corrected_paper", paper))

@@ -1,9 +1,11 @@
 """Reading the stored results, and writing their figures as Markdown."""
 
+from functools import cache
 from pathlib import Path
 
 import pandas as pd
 
+from sims.reports.markup import number
 from sims.storage import store
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -24,6 +26,7 @@ TEST_NAMES = {
 }
 
 
+@cache
 def study(name):
     return store.load(RESULTS, name)
 
@@ -51,15 +54,6 @@ def spread(frame, down, across, values="rate"):
     return wide.reindex(index=frame.set_index(down).index.unique(), columns=frame.set_index(across).index.unique())
 
 
-def span(values, digits=3):
-    least, most = (number(value, f".{digits}f") for value in (min(values), max(values)))
-    return least if least == most else f"{least} to {most}"
-
-
-def number(value, form):
-    return format(value, form.replace(".", "z.")).replace("-", "−")
-
-
 def table(header, body):
     lines = [header, ["---"] * len(header), *body]
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
@@ -69,9 +63,7 @@ def frame_table(frame, stub, form=".3f", names=TEST_NAMES):
     """A frame as a table. ``stub`` heads its index, ``names`` its columns, and a missing entry stays empty."""
 
     def entry(value):
-        if isinstance(value, str):
-            return value
-        return "" if pd.isna(value) else number(value, form)
+        return value if isinstance(value, str) else number(value, form)
 
     body = []
     for key, values in frame.iterrows():

@@ -1,6 +1,7 @@
 """The figures of docs/evidence/verdicts.md."""
 
-from tools.evidence.stored import counts, paragraphs, rows, span, table
+from sims.reports.markup import span
+from tools.evidence.stored import counts, paragraphs, rows, table
 
 ENOUGH = 50  # results that printed a claim, for its rate to be shown
 
@@ -60,7 +61,7 @@ def claims():
         line = [kind, own.data.nunique()]
         for claim in ("interval", "power"):
             printed = own[(own.claim == claim) & (own.printed >= ENOUGH)]
-            line.append(span(printed.held / printed.printed, digits=2) if len(printed) else "not printed")
+            line.append(span(printed.held / printed.printed, ".2f") if len(printed) else "not printed")
         body.append(line)
     header = ["test", "designs", "coverage of the 95% interval", "power where 80% is promised"]
     return paragraphs(
