@@ -44,7 +44,7 @@ def dispersion_checks(detail: DispersionDetail, heterogeneity: Heterogeneity, re
 def absorbed_checks(sample: AbsorbedSample, resampling: Resampling) -> Findings:
     """The score counts pairs of events that share a row. If few are expected, its law is far from normal."""
     notes = []
-    if (error := sample.simulation_error()) is not None:
+    if error := sample.simulation_error():  # it is 0 where the groups absorb every further effect
         notes.append(
             "with so many levels the effects' leverage is estimated, which gives a z near its critical value a "
             f"standard error of {error:.2g}"

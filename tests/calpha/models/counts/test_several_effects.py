@@ -104,6 +104,15 @@ def test_estimated_leverage_gives_the_exact_statistic_within_the_error_that_it_s
     )
 
 
+def test_an_effect_that_the_units_absorb_changes_nothing_however_many_levels_it_has(monkeypatch):
+    data = flows().eval("region = a // 4")
+    alone = poisson_test("y ~ x | a", data)
+    as_if_large(monkeypatch)
+    nested = poisson_test("y ~ x | a + region", data)
+    assert nested.statistic == pytest.approx(alone.statistic)
+    assert nested.notes == alone.notes
+
+
 def test_more_levels_than_a_factor_may_have():
     data = flows(n=40_000, levels=(3000, 2500))
     problem = problem_of(poisson_test, "y ~ x | a + b", data)
