@@ -182,6 +182,11 @@ def _docstring(kind: Kind) -> str:
     return inspect.cleandoc(kind.__doc__ or "")
 
 
+def equations_in(docstring: str) -> str:
+    """The part that a report shows: all that comes before the list of parameters."""
+    return docstring.partition("\n\nParameters\n")[0]
+
+
 def _same(value: object, default: object) -> bool:
     if isinstance(value, float) and isinstance(default, float):
         return f"{value:.12g}" == f"{default:.12g}"
@@ -220,7 +225,7 @@ def _describe_data(design: FromData) -> Description:
         typical_h = TYPICAL_H * prepared.null.error_sd / float(np.sqrt(np.mean(x**2)))
     return Description(
         name=type(design).__qualname__,
-        equations=_docstring(type(design)).partition("\n\nParameters\n")[0],
+        equations=equations_in(_docstring(type(design))),
         identity={"content": prepared.stream_digest, **laws},
         content=prepared.exact_digest,
         config={"_target_": design, **design.arguments(), **design.laws_given},

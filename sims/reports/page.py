@@ -4,6 +4,7 @@ from base64 import b64encode
 from collections.abc import Mapping, Sequence
 from html import escape
 
+from sims.designs.handling import equations_in
 from sims.designs.values import as_label
 from sims.reports import captions, findings
 from sims.reports.catalogue import OTHER, STUDIES
@@ -122,7 +123,7 @@ def _designs(stored: Stored) -> str:
     by_equations: dict[str, list[str]] = {}
     for dgp in designs:
         docstring = stored.manifest.get("equations", {}).get(dgp, "")
-        equations = docstring.partition("\n\nParameters\n")[0].replace("``", "")
+        equations = equations_in(docstring).replace("``", "")
         entry = f"<dt>{escape(design_label(stored, dgp))}</dt><dd>{escape(_settings(stored, dgp))}.</dd>"
         by_equations.setdefault(equations, []).append(entry)
     body = "".join(
